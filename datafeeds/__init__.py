@@ -1,0 +1,6 @@
+"""Sources of returns and factors, aligned into one `MarketData`."""
+
+from datafeeds.errors import DataError, DataWarning
+from datafeeds.market import MarketData, Source
+
+__all__ = ["DataError", "DataWarning", "MarketData", "Source"]

@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of third-party prices and factors, which cannot be part of the repository."""
+    folder = os.environ.get("DROFOLIO_REAL_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set DROFOLIO_REAL_DATA to run the checks on real data")
+    return Path(folder).resolve()
