@@ -1,0 +1,111 @@
+"""The data flags that several commands share. `--help` imports this, so it loads nothing heavy."""
+
+import sys
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from datafeeds import MarketData
+
+PATH_OPTIONS = ("prices", "returns", "factors", "benchmark")
+"""Fields that may hold paths. All but `prices` may instead hold a name, such as `ff5` or `market`."""
+
+_DATA = "Data"
+_FILES = "Files that can be read in two ways"
+
+
+def _flag(name: str, metavar: str | None, text: str, panel: str = _DATA) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    """One field for each keyword of `datafeeds.load`. None means not given."""
+
+    prices: Annotated[
+        list[str] | None, _flag("--prices", "PATH", "A file of prices, or a folder of them. Repeatable.")
+    ] = None
+    returns: Annotated[
+        list[str] | None,
+        _flag("--returns", "PATH", "A file or folder of simple returns, or french:DATASET. Repeatable."),
+    ] = None
+    tickers: Annotated[str | None, _flag("--tickers", "A,B", "Symbols to download.")] = None
+    source: Annotated[
+        str | None,
+        _flag("--source", "NAME", "Where to download: yahoo (default), alphavantage or an installed feed."),
+    ] = None
+    assets: Annotated[str | None, _flag("--assets", "A,B", "Choose and order the assets.")] = None
+    factors: Annotated[
+        str | None,
+        _flag("--factors", "PATH|NAME", "A file or folder of factors; ff3, ff5, carhart or french:DATASET."),
+    ] = None
+    factor_names: Annotated[
+        str | None,
+        _flag("--factor-names", "A,B", "Default: Mkt-RF, SMB, HML, RMW if all exist, else all but RF."),
+    ] = None
+    benchmark: Annotated[
+        str | None,
+        _flag("--benchmark", "PATH|NAME", "A price file, an asset, a ticker or 'market' to compare with."),
+    ] = None
+    start: Annotated[str | None, _flag("--start", "YYYY-MM-DD", "First return date, inclusive.")] = None
+    end: Annotated[str | None, _flag("--end", "YYYY-MM-DD", "Last return date, inclusive.")] = None
+    frequency: Annotated[str | None, _flag("--frequency", "NAME", "weekly (default), daily or monthly.")] = (
+        None
+    )
+    offline: Annotated[bool | None, _flag("--offline", None, "Download nothing; use the cache.")] = None
+    refresh: Annotated[bool | None, _flag("--refresh", None, "Download again, whatever is cached.")] = None
+    date_order: Annotated[
+        str | None, _flag("--date-order", "dmy|mdy|ymd", "How to read a date like 01/02/03.", _FILES)
+    ] = None
+    dated: Annotated[
+        str | None,
+        _flag("--dated", "start|end", "Which end of its week or month a row's date marks.", _FILES),
+    ] = None
+    decimal: Annotated[str | None, _flag("--decimal", "point|comma", "The decimal mark.", _FILES)] = None
+    units: Annotated[
+        str | None, _flag("--units", "percent|decimal", "The unit of the --returns files.", _FILES)
+    ] = None
+    factor_units: Annotated[
+        str | None, _flag("--factor-units", "percent|decimal", "The unit of the --factors files.", _FILES)
+    ] = None
+    column: Annotated[
+        str | None, _flag("--column", "NAME", "The column that holds the price or return.", _FILES)
+    ] = None
+    layout: Annotated[
+        str | None,
+        _flag("--layout", "wide|single|long", "One asset a column, one a file, or one a row.", _FILES),
+    ] = None
+    table: Annotated[
+        str | None,
+        _flag("--table", "NAME|N", "The sheet, zip member or table that holds the assets.", _FILES),
+    ] = None
+    factor_table: Annotated[
+        str | None, _flag("--factor-table", "NAME|N", "The same for the factors.", _FILES)
+    ] = None
+    encoding: Annotated[
+        str | None, _flag("--encoding", "NAME", "The code page of text that is not Unicode.", _FILES)
+    ] = None
+
+
+def load_data(options: Mapping[str, Any], *, verbose: bool = False) -> "MarketData":
+    """Load the data that `options` name, and tell its warnings (if `verbose`, its notes too) on stderr.
+
+    `options` maps the names of `DataOptions` to values; other names are ignored.
+    """
+    import datafeeds
+
+    given = {
+        each.name: options[each.name] for each in fields(DataOptions) if options.get(each.name) is not None
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", datafeeds.DataWarning)
+        data = datafeeds.load(**given)
+    for note in data.notes if verbose else ():
+        print(note, file=sys.stderr)
+    for warning in data.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    return data
