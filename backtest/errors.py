@@ -1,0 +1,21 @@
+"""What can go wrong in a backtest."""
+
+
+class InputError(ValueError):
+    """A setting, file or name cannot be used. The message names the cause and the remedy."""
+
+
+class LimitError(InputError):
+    """The work asked for is beyond a stated size limit."""
+
+
+class RunError(RuntimeError):
+    """A run that had started could not finish."""
+
+
+class StrategyError(RunError):
+    """A strategy raised an exception or returned unusable weights. The message has its label and the date."""
+
+
+class RunWarning(UserWarning):
+    """The run finished, but its reader must be told something."""

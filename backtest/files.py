@@ -1,0 +1,77 @@
+"""Reading users' text files, and writing files that appear whole or not at all."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import pandas as pd
+
+from backtest.errors import InputError
+from datafeeds.text import escape_cell
+
+PARTIAL_SUFFIX = ".partial"
+_LARGEST_TEXT = 2**28
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+
+
+@contextmanager
+def atomic_file(path: Path) -> Iterator[BinaryIO]:
+    """Open a binary file that takes the place of `path` only once it is complete and on disk."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL_SUFFIX}")
+    try:
+        with partial.open("wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_file(path) as stream:
+        stream.write(text.encode(errors="backslashreplace"))
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """A table without its index as CSV: full precision, ISO dates, and no text that runs as a formula."""
+    safe = table.copy()
+    for position, kind in enumerate(safe.dtypes):
+        if kind.kind == "O":
+            cells = safe.iloc[:, position]
+            texts = {cell for cell in cells.unique() if isinstance(cell, str) and escape_cell(cell) != cell}
+            if texts:
+                safe.isetitem(position, [escape_cell(cell) if cell in texts else cell for cell in cells])
+    header = [escape_cell(str(name)) for name in safe.columns]
+    return safe.to_csv(index=False, header=header, date_format="%Y-%m-%d", lineterminator="\n")
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write `csv_text(table)` atomically."""
+    write_text(path, csv_text(table))
+
+
+def read_text(path: Path) -> str:
+    """Read a study or problem file, as UTF-8 or as its byte-order mark says, with any line ends."""
+    try:
+        if path.stat().st_size > _LARGEST_TEXT:
+            raise InputError(f"{path} is over the limit of {_LARGEST_TEXT // 2**20} MiB for this kind of file.")
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    encoding = next((name for marks, name in _MARKS if raw.startswith(marks)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: the encoding is not UTF-8. Save the file as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")

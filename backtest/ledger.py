@@ -1,0 +1,79 @@
+"""From target weights to returns: drift, turnover and costs. Nothing here knows how targets were chosen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from backtest.arrays import Floats
+
+
+class Event(NamedTuple):
+    """Something that the ledger had to settle by rule."""
+
+    row: int
+    kind: Literal["no return", "not tradable", "ruin"]
+    asset: int | None
+    weight: float
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """What one strategy held and earned, from its first held row to the end of the data."""
+
+    weights: Floats
+    """(periods, assets) at the start of each period, after trading. The rest is cash, which earns 0."""
+    gross: Floats
+    """(periods,) decimal returns before costs."""
+    turnover: Floats
+    """(periods,) the sum of |target weight - drifted weight|."""
+    events: tuple[Event, ...]
+
+    def net(self, cost_bps: float) -> Floats:
+        """(periods,) decimal returns after costs."""
+        paid = np.minimum(cost_bps * 1e-4 * self.turnover, 1.0)
+        return self.gross - paid * (1 + self.gross)
+
+
+def drift(weights: Floats, returns: Floats) -> tuple[Floats, float]:
+    """Hold `weights` (assets,) through one period: the weights at its end, and its return."""
+    gross = float((weights * returns).sum())
+    if gross <= -1:
+        return np.zeros_like(weights), -1.0
+    return weights * (1 + returns) / (1 + gross), gross
+
+
+def keep_ledger(
+    returns: Floats, targets: Mapping[int, Floats], first_row: int, delisting_return: float
+) -> Ledger:
+    """Trade to `targets[row]` (assets,) at the start of each row of `returns` (periods, assets) that has one.
+
+    A held asset with no return in a period is booked at `delisting_return` and sold, at the usual cost, at
+    the start of the next. Nothing can be bought that had no return in the period just ended. A portfolio
+    that loses everything stays empty.
+    """
+    periods = len(returns) - first_row
+    weights, gross, turnover = np.zeros((periods, returns.shape[1])), np.zeros(periods), np.zeros(periods)
+    missing = np.isnan(returns)
+    has_gap = missing.any(axis=1).tolist()
+    events: list[Event] = []
+    held: Floats = np.zeros(returns.shape[1])
+    for step, row in enumerate(range(first_row, len(returns))):
+        target = targets.get(row, held)
+        if has_gap[row - 1]:
+            if row in targets:
+                refused = np.flatnonzero(missing[row - 1] & (target != 0))
+                events += [Event(row, "not tradable", int(each), float(target[each])) for each in refused]
+            target = np.where(missing[row - 1], 0.0, target)
+        earned = returns[row]
+        if has_gap[row]:
+            stopped = np.flatnonzero(missing[row] & (target != 0))
+            events += [Event(row, "no return", int(each), float(target[each])) for each in stopped]
+            earned = np.where(missing[row], delisting_return, earned)
+        weights[step], turnover[step] = target, np.abs(target - held).sum()
+        held, gross[step] = drift(target, earned)
+        if gross[step] == -1:
+            events.append(Event(row, "ruin", None, 1.0))
+            break
+    return Ledger(weights, gross, turnover, tuple(events))

@@ -1,0 +1,205 @@
+"""What a backtest found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from backtest import checks
+from backtest.errors import InputError
+from backtest.ledger import Ledger
+from backtest.outcome import DECISION_COLUMNS
+from backtest.settings import Settings
+from backtest.strategy import Scenarios
+from backtest.track import StrategyInfo, Track
+from datafeeds import MarketData
+from datafeeds.text import listing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The decisions of a run and what they earned. Every date is the end of the period held."""
+
+    data: MarketData
+    settings: Settings
+    strategies: Mapping[str, StrategyInfo]
+    """By label, in the order given."""
+    _tracks: Mapping[str, tuple[Track, ...]]
+    _notices: tuple[str, ...] = ()
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+    """`versions`, `timings`, and for a run from the command line its `command` and `study` text."""
+    folder: Path | None = None
+    """Where the run is stored, if it is."""
+
+    @property
+    def labels(self) -> list[str]:
+        """The strategies' labels."""
+        return list(self.strategies)
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """The periods held."""
+        return pd.DatetimeIndex(self.data.returns.index[self.settings.first_row :], name="date")
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        """(periods, strategies) decimal returns after costs."""
+        cost = self.settings.cost_bps
+        return pd.DataFrame({label: book.net(cost) for label, book in self._ledgers.items()}, self.dates)
+
+    @property
+    def gross_returns(self) -> pd.DataFrame:
+        """(periods, strategies) decimal returns before costs."""
+        return pd.DataFrame({label: book.gross for label, book in self._ledgers.items()}, self.dates)
+
+    @property
+    def turnover(self) -> pd.DataFrame:
+        """(periods, strategies) the sum of |target weight - drifted weight|."""
+        return pd.DataFrame({label: book.turnover for label, book in self._ledgers.items()}, self.dates)
+
+    @cached_property
+    def decisions(self) -> pd.DataFrame:
+        """A row for each decision: date, strategy, status, risk, turnover, reason, and diagnostics."""
+        frames = []
+        for label, (track, *_) in self._tracks.items():
+            steps = np.array(list(track.outcomes)) - self.settings.first_row
+            outcomes = track.outcomes.values()
+            columns = (
+                self.dates[steps],
+                label,
+                [each.status for each in outcomes],
+                np.array([each.risk for each in outcomes], dtype=float),
+                self._ledgers[label].turnover[steps],
+                [each.reason for each in outcomes],
+                [each.assets for each in outcomes],
+                self.strategies[label].look_ahead,
+            )
+            frame = pd.DataFrame(dict(zip(DECISION_COLUMNS, columns, strict=True)))
+            frames.append(frame.join(pd.DataFrame([each.diagnostics for each in outcomes])))
+        return pd.concat(frames, ignore_index=True)
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """What the ledger settled by rule: date, strategy, event, asset, weight."""
+        dates, assets = self.data.returns.index, self.data.returns.columns
+        rows = [
+            (dates[row], label, kind, "" if asset is None else assets[asset], weight)
+            for label, book in self._ledgers.items()
+            for row, kind, asset, weight in book.events
+        ]
+        return pd.DataFrame(rows, columns=["date", "strategy", "event", "asset", "weight"])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a reader of these results must be told; `data.warnings` has the data's own."""
+        told = list(self._notices)
+        for label, (track, *others) in self._tracks.items():
+            if self.strategies[label].look_ahead:
+                told.append(f"{label}: LOOK-AHEAD. It saw the whole sample, so nobody could have earned this.")
+            told += [f"{label}: {text}" for text in track.warnings() + self._event_warnings(label)]
+            if failed := sum(other.count("failed") for other in others):
+                told.append(f"{label}: {failed} decisions failed under the further seeds.")
+        return tuple(told)
+
+    def weights(self, label: str) -> pd.DataFrame:
+        """(periods, assets) fractions of wealth at the start of each period, after trading."""
+        checks.choice("strategy", label, self.labels)
+        return pd.DataFrame(self._ledgers[label].weights, self.dates, self.data.returns.columns, copy=True)
+
+    def seed_returns(self, label: str) -> pd.DataFrame:
+        """(periods, seeds) returns after costs; a single column for a strategy that was not repeated."""
+        checks.choice("strategy", label, self.labels)
+        values, cost = self.data.returns.to_numpy(), self.settings.cost_bps
+        nets = {track.seed: track.ledger(values, self.settings).net(cost) for track in self._tracks[label]}
+        return pd.DataFrame(nets, self.dates).rename_axis(columns="seed")
+
+    def scenarios(self, label: str, date: str | pd.Timestamp | None = None) -> Scenarios | None:
+        """The worst case behind the decision for `date` (default: the last decision), if it has one."""
+        checks.choice("strategy", label, self.labels)
+        outcomes = self._tracks[label][0].outcomes
+        return outcomes[max(outcomes) if date is None else self._decision_row(date)].scenarios
+
+    def with_cost(self, cost_bps: float) -> "Result":
+        """The same decisions priced at another cost. Nothing is solved again."""
+        provenance = {key: value for key, value in self.provenance.items() if key not in ("command", "study")}
+        settings = replace(self.settings, cost_bps=cost_bps)
+        priced = replace(self, settings=settings, provenance=provenance, folder=None)
+        priced.__dict__["_ledgers"] = self._ledgers
+        return priced
+
+    def summary(self) -> pd.DataFrame:
+        """(strategies, metrics), cumulative return first. docs/metrics.md defines each."""
+        from backtest.metrics import summarize
+
+        return summarize(self)
+
+    def plot(self) -> "Figure":
+        """Draw the cumulative returns. `backtest.plots` has the other figures."""
+        from backtest.plots import cumulative
+
+        return cumulative(self)
+
+    def save(self, folder: str | PathLike[str], *, force: bool = False) -> Path:
+        """Write the run folder, with its tables, plots and report. `backtest.load` reads it back."""
+        from backtest.store import save
+
+        return save(self, Path(folder), force=force)
+
+    def __repr__(self) -> str:
+        from backtest.table import summary_text
+
+        return summary_text(self)
+
+    def _repr_html_(self) -> str:
+        from backtest.table import summary_html
+
+        return summary_html(self)
+
+    @cached_property
+    def _ledgers(self) -> dict[str, Ledger]:
+        values = self.data.returns.to_numpy()
+        return {label: tracks[0].ledger(values, self.settings) for label, tracks in self._tracks.items()}
+
+    def _decision_row(self, date: str | pd.Timestamp) -> int:
+        try:
+            wanted = pd.to_datetime(date, format="ISO8601").tz_localize(None)
+        except (ValueError, AttributeError):
+            wanted = None
+        if not isinstance(wanted, pd.Timestamp):
+            raise InputError(f"Cannot read the date {date!r}. Write it as YYYY-MM-DD.")
+        rows = self.settings.decision_rows(len(self.data.returns))
+        dates = pd.DatetimeIndex(self.data.returns.index[rows.start :: rows.step])
+        nearest = int(np.abs((dates - wanted).to_numpy()).argmin())
+        if dates[nearest] != wanted:
+            raise InputError(
+                f"No decision is dated {wanted:%Y-%m-%d}. The nearest is {dates[nearest]:%Y-%m-%d}; "
+                f"they run from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}."
+            )
+        return rows[nearest]
+
+    def _event_warnings(self, label: str) -> list[str]:
+        rules = {
+            "no return": f"held assets stopped trading, were booked at {self.settings.delisting_return:.0%} "
+            "(--delisting-return) and then sold",
+            "not tradable": "targets had stopped trading during the delay, and their weight stayed in cash",
+            "ruin": "the portfolio lost everything and held nothing afterwards",
+        }
+        dates, assets = self.data.returns.index, self.data.returns.columns
+        told = []
+        for kind, rule in rules.items():
+            cases = [
+                ("" if event.asset is None else f"{assets[event.asset]} ") + f"on {dates[event.row]:%Y-%m-%d}"
+                for event in self._ledgers[label].events
+                if event.kind == kind
+            ]
+            if cases:
+                told.append(f"{rule}: {listing(cases, 4)}.")
+        return told

@@ -1,0 +1,171 @@
+"""Risk measures: what a strategy promises, and what is measured afterwards on its realised losses."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from backtest import checks
+from backtest.arrays import Floats
+from backtest.errors import InputError
+
+_FORMS = "expectile:0.9, paper, cvar:0.95 or piecewise:SLOPES/INTERCEPTS/LEVEL (piecewise:0.1,1/1,0.1/0.6)"
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """The least cash t with E l(loss - t) <= level, where l(Z) = max(slopes * Z + intercepts).
+
+    Losses and t are decimal returns per period.
+    """
+
+    slopes: tuple[float, ...]
+    intercepts: tuple[float, ...]
+    level: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("slopes", "intercepts"):
+            values = getattr(self, name)
+            if np.ndim(values) != 1:
+                raise InputError(f"The loss's {name} must be a list of numbers, not {values!r}.")
+            for value in values:
+                checks.number(f"Each of the loss's {name}", value)
+            object.__setattr__(self, name, tuple(map(float, values)))
+        checks.number("The loss's level", self.level)
+        object.__setattr__(self, "level", float(self.level))
+        if len(self.slopes) != len(self.intercepts):
+            raise InputError(
+                f"The loss has {len(self.slopes)} slopes and {len(self.intercepts)} intercepts: "
+                "give one of each for every piece."
+            )
+        if not self.slopes or min(self.slopes) < 0 or max(self.slopes) == 0:
+            raise InputError(
+                f"The loss must be convex and increasing: its slopes must be 0 or more, and one above 0, "
+                f"not {list(self.slopes)}."
+            )
+        if self.floor >= self.level:
+            raise InputError(
+                f"The loss never falls below {self.floor:g}, so it cannot reach its level of {self.level:g}. "
+                "Raise the level, or lower the flat piece."
+            )
+
+    @classmethod
+    def expectile(cls, tau: float) -> "Shortfall":
+        """The coherent shortfall risk; `tau` is at least 0.5 (the mean) and below 1 (the worst loss)."""
+        if not 0.5 <= tau < 1:
+            raise InputError(
+                f"An expectile's level must be at least 0.5 and below 1, not {tau:g}: outside that range "
+                "the loss is not convex and increasing. Try expectile:0.9."
+            )
+        return cls((tau, round(1 - tau, 15)), (0.0, 0.0))
+
+    @cached_property
+    def pieces(self) -> tuple[tuple[float, float], ...]:
+        """(slope, intercept) of each piece."""
+        return tuple(zip(self.slopes, self.intercepts, strict=True))
+
+    @cached_property
+    def floor(self) -> float:
+        """The least value of the loss function."""
+        return max((intercept for slope, intercept in self.pieces if slope == 0), default=-math.inf)
+
+    @cached_property
+    def root(self) -> float:
+        """The Z at which l(Z) equals the level. Holding cash has risk -root."""
+        return min((self.level - intercept) / slope for slope, intercept in self.pieces if slope > 0)
+
+    def of(self, losses: ArrayLike, probabilities: ArrayLike | None = None) -> Floats:
+        """The risk of losses (..., outcomes) along the last axis; outcomes are equally likely by default."""
+        values, chances = _distribution(losses, probabilities)
+        slopes, intercepts = np.array(self.slopes), np.array(self.intercepts)
+        # Jensen's inequality puts this start below the answer, and from there Newton's steps on a convex
+        # piecewise-linear function rise to it in finitely many.
+        risk: Floats = values @ chances - self.root
+        for _ in range(200):
+            shifted = values - risk[..., None]
+            active = np.argmax(shifted[..., None] * slopes + intercepts, axis=-1)
+            excess = (slopes[active] * shifted + intercepts[active]) @ chances - self.level
+            step = excess / (slopes[active] @ chances)
+            risk = risk + step
+            if not np.any(step > 1e-15 * (1 + np.abs(risk))):
+                break
+        return risk
+
+    def __str__(self) -> str:
+        if self == PAPER_LOSS:
+            return "paper"
+        if 0.5 <= self.slopes[0] < 1 and self == Shortfall.expectile(self.slopes[0]):
+            return f"expectile:{self.slopes[0]!r}"
+        parts = (self.slopes, self.intercepts, (self.level,))
+        return "piecewise:" + "/".join(",".join(map(repr, part)) for part in parts)
+
+
+@dataclass(frozen=True)
+class CVaR:
+    """The mean loss in the worst 1 - confidence of outcomes, as a decimal return per period."""
+
+    confidence: float = 0.95
+
+    def __post_init__(self) -> None:
+        checks.number("CVaR's confidence", self.confidence)
+        if not 0 < self.confidence < 1:
+            raise InputError(f"CVaR's confidence must lie between 0 and 1, not {self.confidence:g}.")
+        object.__setattr__(self, "confidence", float(self.confidence))
+
+    def of(self, losses: ArrayLike, probabilities: ArrayLike | None = None) -> Floats:
+        """The risk of losses (..., outcomes) along the last axis; outcomes are equally likely by default."""
+        values, chances = _distribution(losses, probabilities)
+        worst_first = np.argsort(-values, axis=-1)
+        tail = 1 - self.confidence
+        shares = np.diff(np.minimum(np.cumsum(chances[worst_first], axis=-1), tail), prepend=0.0) / tail
+        risk: Floats = (np.take_along_axis(values, worst_first, axis=-1) * shares).sum(axis=-1)
+        return risk
+
+    def __str__(self) -> str:
+        return f"cvar:{self.confidence!r}"
+
+
+RiskMeasure = Shortfall | CVaR
+
+PAPER_LOSS = Shortfall(slopes=(1.0, 0.5), intercepts=(-0.5, 2.0), level=1.0)
+
+
+def risk_measure(loss: str | Mapping[str, Any] | RiskMeasure) -> RiskMeasure:
+    """Read a risk measure from its text (`str` of one gives it back) or from slopes, intercepts and level."""
+    if isinstance(loss, Shortfall | CVaR):
+        return loss
+    if isinstance(loss, str):
+        return _parse(loss)
+    if isinstance(loss, Mapping) and set(loss) | {"level"} == {"slopes", "intercepts", "level"}:
+        return Shortfall(**loss)
+    raise InputError(f"The loss must be {_FORMS}, or a table of slopes, intercepts and level, not {loss!r}.")
+
+
+@lru_cache(maxsize=256)
+def _parse(text: str) -> RiskMeasure:
+    kind, _, rest = text.strip().lower().partition(":")
+    checks.choice("loss", kind, ("expectile", "paper", "cvar", "piecewise"))
+    try:
+        numbers = [[float(each) for each in part.split(",")] for part in rest.split("/") if rest]
+    except ValueError:
+        numbers = [[], [], []]
+    match kind, numbers:
+        case "paper", []:
+            return PAPER_LOSS
+        case "expectile", [[tau]]:
+            return Shortfall.expectile(tau)
+        case "cvar", [[confidence]]:
+            return CVaR(confidence)
+        case "piecewise", [slopes, intercepts, [level]]:
+            return Shortfall(tuple(slopes), tuple(intercepts), level)
+    raise InputError(f"Cannot read the loss {text!r}. Write it as {_FORMS}.")
+
+
+def _distribution(losses: ArrayLike, probabilities: ArrayLike | None) -> tuple[Floats, Floats]:
+    values = np.asarray(losses, dtype=float)
+    count = values.shape[-1]
+    return values, np.full(count, 1 / count) if probabilities is None else np.asarray(probabilities, float)

@@ -1,0 +1,56 @@
+"""How a backtest is run, whatever the strategy."""
+
+from dataclasses import dataclass
+
+from backtest import checks
+from backtest.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The engine's settings. Lengths are in periods of the data."""
+
+    window: int = 250
+    """Rows that a decision sees, and the history that an asset needs to be eligible."""
+    expanding: bool = False
+    """Also show earlier rows, as far back as every eligible asset has returns."""
+    rebalance_every: int = 1
+    """Decide every so many periods; the weights drift in between."""
+    delay: int = 0
+    """Periods between the last row seen and the trade."""
+    cost_bps: float = 0.0
+    """Cost per unit of turnover, in basis points."""
+    delisting_return: float = 0.0
+    """The decimal return booked on a held asset in a period for which it has none."""
+    seed: int = 0
+    seeds: int = 1
+    """Runs of each strategy that uses the seed: with seed, seed + 1, and so on."""
+
+    def __post_init__(self) -> None:
+        checks.whole_number("window", self.window, 2)
+        checks.whole_number("rebalance_every", self.rebalance_every, 1)
+        checks.whole_number("delay", self.delay, 0)
+        checks.whole_number("seed", self.seed, 0, 2**62)
+        checks.whole_number("seeds", self.seeds, 1, 10_000)
+        checks.number("cost_bps", self.cost_bps, 0, 5_000)
+        checks.number("delisting_return", self.delisting_return, -1, 1)
+        if self.expanding not in (True, False):
+            raise InputError(f"expanding must be true or false, not {self.expanding!r}.")
+        # Equal settings must be stored alike, whether they came as 10, 10.0 or a NumPy number.
+        for name, kind in Settings.__annotations__.items():
+            object.__setattr__(self, name, kind(getattr(self, name)))
+
+    @property
+    def first_row(self) -> int:
+        """The first row of the data that is held."""
+        return self.window + self.delay
+
+    def decision_rows(self, periods: int) -> range:
+        """The rows of the data at whose start a decision takes effect."""
+        if periods <= self.first_row:
+            delay = f", a delay of {self.delay}" if self.delay else ""
+            raise InputError(
+                f"Too few rows: {self.first_row + 1} are needed (a window of {self.window}{delay} and one "
+                f"period to hold) and the data has {periods}. Give more data, or a smaller --window."
+            )
+        return range(self.first_row, periods, self.rebalance_every)

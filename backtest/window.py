@@ -1,0 +1,102 @@
+"""The read-only past that a strategy decides from."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from backtest.arrays import Floats, Ints
+from backtest.errors import InputError
+from datafeeds import MarketData
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The past, as one decision sees it: only assets with a return in every row, oldest row first.
+
+    `returns` and `factors` are DataFrames of simple decimal returns. They are built when first read, so a
+    strategy that wants speed reads `return_values` and `factor_values`.
+    """
+
+    return_values: Floats = field(repr=False)
+    """(periods, assets)."""
+    factor_values: Floats = field(repr=False)
+    """(periods, factors)."""
+    days: Ints = field(repr=False)
+    """(periods,) dates of the rows, in days since 1970."""
+    assets: tuple[str, ...]
+    factor_names: tuple[str, ...]
+    periods_per_year: int
+    seed: int = 0
+    _previous: Floats | None = field(default=None, repr=False)
+    _whole_sample: MarketData | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        for values in (self.return_values, self.factor_values, self.days):
+            values.flags.writeable = False
+
+    @classmethod
+    def from_data(
+        cls, data: MarketData, *, previous_weights: pd.Series | None = None, seed: int = 0
+    ) -> "Window":
+        """Use all of `data` as one window, without the assets that lack a return in some row.
+
+        `previous_weights` are fractions of wealth by asset name; the default is all cash.
+        """
+        returns = data.returns.dropna(axis="columns")
+        held = pd.Series(dtype=float) if previous_weights is None else previous_weights
+        return cls(
+            np.array(returns, dtype=float, order="C"),
+            np.array(data.factors, dtype=float, order="C"),
+            day_numbers(data),
+            tuple(returns.columns),
+            tuple(data.factors.columns),
+            data.periods_per_year,
+            seed,
+            held.reindex(returns.columns, fill_value=0.0).to_numpy(dtype=float),
+            data,
+        )
+
+    @cached_property
+    def dates(self) -> pd.DatetimeIndex:
+        """The end of each row's period."""
+        return pd.DatetimeIndex(self.days.astype("datetime64[D]").astype("datetime64[ns]"), name="date")
+
+    @cached_property
+    def returns(self) -> pd.DataFrame:
+        """(periods, assets), read-only."""
+        return pd.DataFrame(self.return_values, self.dates, list(self.assets), copy=False)
+
+    @cached_property
+    def factors(self) -> pd.DataFrame:
+        """(periods, factors), read-only. It has no columns when the data has no factors."""
+        return pd.DataFrame(self.factor_values, self.dates, list(self.factor_names), copy=False)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """Random numbers fixed by the run's seed and the window's last date."""
+        return np.random.default_rng([self.seed, int(self.days[-1]) % 2**32])
+
+    @property
+    def previous_weights(self) -> pd.Series:
+        """(assets,) fractions of wealth held now, after drift; all zero before the first purchase."""
+        if self._previous is None:
+            raise InputError(
+                "To read window.previous_weights, set `uses_previous_weights = True` on the strategy, "
+                "so that its decisions are made in order."
+            )
+        return pd.Series(self._previous, list(self.assets), copy=True)
+
+    @property
+    def whole_sample(self) -> MarketData:
+        """All the data, the future included. Every output marks a strategy that may read it."""
+        if self._whole_sample is None:
+            raise InputError("To read window.whole_sample, set `looks_ahead = True` on the strategy.")
+        return self._whole_sample
+
+
+def day_numbers(data: MarketData) -> Ints:
+    """(periods,) the data's dates in days since 1970."""
+    days: Ints = data.returns.index.to_numpy().astype("datetime64[D]").astype(np.int64)
+    return days
