@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, get_args
 
 import numpy as np
@@ -49,6 +50,8 @@ def checked_decision(answer: object, assets: Sequence[str]) -> tuple[Decision, F
         return Decision(weights), weights
     if answer.status not in _STATUSES:
         raise StrategyError(f"returned the status {answer.status!r}; use one of {listing(_STATUSES)}")
+    if answer.risk is not None and not isinstance(answer.risk, Real):
+        raise StrategyError(f"returned a risk that is not one number: {answer.risk!r:.80}")
     if answer.weights is None or answer.status == "failed":
         return answer, None
     return answer, checked_weights(answer.weights, assets)

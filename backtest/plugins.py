@@ -1,0 +1,188 @@
+"""Finding strategies: by installed name, in a user's file, or as a class or function in hand."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from backtest import checks, user_code
+from backtest.errors import InputError, StrategyError
+from backtest.parameters import checked_parameters, parse_parameters, plain, recorded_parameters, signature_of
+from backtest.risk import risk_measure
+from backtest.strategy import Strategy
+from backtest.track import StrategyInfo
+from backtest.window import Window
+
+GROUP = "drofolio.strategies"
+DEFAULT_STRATEGIES = ("factor-dro", "classic-dro", "saa", "equal-weight")
+_DECLARATIONS = ("uses_previous_weights", "uses_seed", "looks_ahead", "risk_measure", "check_setup", "label")
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A strategy by name, as the command line and study files give it."""
+
+    name: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def parse(cls, text: str) -> "Spec":
+        """Read `NAME[:key=value,...]`, where NAME may be `file.py:Class`."""
+        text = text.strip()
+        own_code = user_code.REFERENCE.match(text)
+        if own_code and not (":" in own_code["path"] and "=" in own_code["path"]):
+            name, rest = own_code[0], text[own_code.end() + 1 :]
+        else:
+            name, _, rest = text.partition(":")
+        if name.endswith(".py"):
+            raise InputError(f"Say which class or function of {name} to run: {name}:Name.")
+        return cls(name, parse_parameters(rest) if rest else {})
+
+
+StrategyLike = Strategy | Callable[[Window], Any] | str | Spec
+Strategies = StrategyLike | Iterable[StrategyLike] | Mapping[str, StrategyLike]
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """A strategy that is ready to run."""
+
+    info: StrategyInfo
+    strategy: Strategy
+    options_taken: frozenset[str] = frozenset()
+    """Which of the run's model options its signature has."""
+
+
+class FunctionStrategy:
+    """A plain function of the window, as a strategy."""
+
+    def __init__(self, function: Callable[..., Any], parameters: Mapping[str, Any]) -> None:
+        self.function, self.parameters = function, dict(parameters)
+        for name in _DECLARATIONS:
+            if hasattr(function, name):
+                setattr(self, name, getattr(function, name))
+
+    def decide(self, window: Window) -> Any:
+        """Call the function."""
+        return self.function(window, **self.parameters)
+
+
+@cache
+def installed() -> tuple[EntryPoint, ...]:
+    """Every registered strategy, none of them imported yet."""
+    return tuple(sorted(entry_points(group=GROUP), key=lambda point: (point.name, point.value)))
+
+
+def load_installed(point: EntryPoint) -> Any:
+    """Import one registered strategy."""
+    try:
+        return point.load()
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        package = point.dist.name if point.dist else point.module
+        raise InputError(
+            f"The plugin {point.name!r} is broken ({type(error).__name__}: {error}). "
+            f"Repair or uninstall the package {package}."
+        ) from error
+
+
+def as_strategy(given: StrategyLike) -> Strategy:
+    """An object with `decide`, from such an object, a function, or a name with parameters."""
+    return enter(given).strategy
+
+
+def enter(given: StrategyLike, options: Mapping[str, Any] | None = None, label: str | None = None) -> Entrant:
+    """Make one strategy ready. `options` reach those given by name that set `takes_model_options`."""
+    taken: frozenset[str] = frozenset()
+    if isinstance(given, str | Spec):
+        spec = Spec.parse(given) if isinstance(given, str) else given
+        name, target = _find(spec.name)
+        parameters = dict(spec.parameters)
+        label = label or (str(parameters["label"]) if "label" in parameters else name)
+        parameters.pop("label", None)
+        if getattr(target, "takes_model_options", False):
+            shared = {key: value for key, value in (options or {}).items() if key in signature_of(target)}
+            parameters, taken = shared | parameters, frozenset(shared)
+        strategy = _construct(name, target, parameters)
+    else:
+        name = _name_of(given)
+        strategy = _construct(name, given, {})
+        label = getattr(strategy, "label", None) or name if label is None else label
+    if not isinstance(label, str) or not label.strip() or label == "date" or not label.isprintable():
+        raise InputError(f"{label!r} cannot be a label: it must be one line of text, other than 'date'.")
+    measure = getattr(strategy, "risk_measure", None)
+    info = StrategyInfo(
+        label,
+        name,
+        plain(strategy.parameters)
+        if isinstance(strategy, FunctionStrategy)
+        else recorded_parameters(strategy),
+        bool(getattr(strategy, "looks_ahead", False)),
+        None if measure is None else risk_measure(measure),
+    )
+    return Entrant(info, strategy, taken)
+
+
+def enter_all(strategies: Strategies | None, options: Mapping[str, Any] | None = None) -> list[Entrant]:
+    """Make a run's strategies ready, each under a label of its own."""
+    if isinstance(strategies, Mapping):
+        entrants = [enter(each, options, label) for label, each in strategies.items()]
+    elif isinstance(strategies, str) or (strategies is not None and not isinstance(strategies, Iterable)):
+        entrants = [enter(strategies, options)]
+    else:
+        entrants = [
+            enter(each, options) for each in (DEFAULT_STRATEGIES if strategies is None else strategies)
+        ]
+    labels = [each.info.label for each in entrants]
+    if not labels:
+        raise InputError("There is no strategy to run.")
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"Two strategies have the label {label!r}. Give one of them label=SOMETHING.")
+    return entrants
+
+
+def _find(name: str) -> tuple[str, Any]:
+    if reference := user_code.REFERENCE.fullmatch(name):
+        return reference["name"], user_code.load_object(name)
+    points = [point for point in installed() if point.name.casefold() == name.casefold()]
+    if not points:
+        raise checks.unknown_name("strategy", name, [point.name for point in installed()])
+    if len({point.value for point in points}) > 1:
+        rivals = " and ".join(point.value for point in points)
+        raise InputError(f"Two installed plugins are named {name!r}: {rivals}. Uninstall one of them.")
+    return points[0].name, load_installed(points[0])
+
+
+def _name_of(given: object) -> str:
+    origin: Any = given if isinstance(given, type) or inspect.isroutine(given) else type(given)
+    address = f"{origin.__module__}:{origin.__qualname__}"
+    return next((point.name for point in installed() if point.value == address), str(origin.__name__))
+
+
+def _construct(name: str, target: Any, parameters: Mapping[str, Any]) -> Strategy:
+    decides = callable(getattr(target, "decide", None))
+    if not decides and (isinstance(target, type) or not callable(target)):
+        hint = " Wrap a skfolio optimiser in SkfolioStrategy." if hasattr(target, "fit") else ""
+        raise InputError(f"{name} is not a strategy: it needs a method decide(self, window).{hint}")
+    if not decides:
+        return FunctionStrategy(target, checked_parameters(name, target, parameters))
+    strategy: Strategy = target
+    if isinstance(target, type):
+        arguments = checked_parameters(name, target, parameters)
+        try:
+            strategy = target(**arguments)
+        except InputError as error:
+            raise type(error)(f"{name}: {error}") from None
+        except ValueError as error:
+            raise InputError(f"{name} refused its parameters: {error}") from error
+        except Exception as error:
+            raise StrategyError(
+                f"{name} failed as it was built.\n{user_code.user_traceback(error)}"
+            ) from error
+    elif parameters:
+        raise InputError(f"{name} is a ready-made object, so it takes no parameters.")
+    return strategy
