@@ -11,7 +11,7 @@ import typer
 if TYPE_CHECKING:
     from datafeeds import MarketData
 
-PATH_OPTIONS = ("prices", "returns", "factors", "benchmark")
+PATH_OPTIONS = ("prices", "returns", "factors", "risk_free", "benchmark")
 """Fields that may hold paths. All but `prices` may instead hold a name, such as `ff5` or `market`."""
 
 _DATA = "Data"
@@ -46,6 +46,10 @@ class DataOptions:
     factor_names: Annotated[
         str | None,
         _flag("--factor-names", "A,B", "Default: Mkt-RF, SMB, HML, RMW if all exist, else all but RF."),
+    ] = None
+    risk_free: Annotated[
+        str | None,
+        _flag("--risk-free", "PATH|NAME", "Returns of cash, in place of the factors' RF. May be monthly."),
     ] = None
     benchmark: Annotated[
         str | None,

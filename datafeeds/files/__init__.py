@@ -1,0 +1,1 @@
+"""Users' files, read in steps: containers, delimited text, tables, layouts, values."""

@@ -1,0 +1,1 @@
+"""Downloads: the feed protocol, the built-in providers and their cache."""

@@ -1,0 +1,148 @@
+"""Warnings about data that can be read but looks wrong. Nothing here changes a number."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from datafeeds import periods
+from datafeeds.journal import Journal
+from datafeeds.panel import Panel
+from datafeeds.periods import Frequency
+from datafeeds.resampling import native_frequency
+from datafeeds.text import listing
+
+# New price over old, and how near a move must come. Halvings happen in crashes too, so they must come nearer.
+_SPLITS = {1 / 2: 0.035, 2.0: 0.02, 3.0: 0.03} | {
+    ratio: 0.07
+    for shares in (3, 4, 5, 6, 7, 8, 10, 12, 15, 20)
+    for ratio in (1 / shares, shares)
+    if ratio != 3
+}
+_JUMP = 22
+_STALE_RUN = {"daily": 10, "weekly": 4, "monthly": 3}
+_SUBUNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
+
+
+def check_panels(panels: Sequence[Panel], first: pd.Timestamp, last: pd.Timestamp, journal: Journal) -> None:
+    """Look at the rows from `first` to `last` as they were read, before any resampling."""
+    for panel in panels:
+        values = panel.values.loc[first:last]
+        daily = native_frequency(panel) == "daily"
+        for name, column in values.items() if panel.kind == "prices" else ():
+            prices = column.dropna()
+            _check_jumps(str(name), (prices / prices.shift()).iloc[1:], journal)
+        if panel.kind == "returns":
+            for name in values.columns[(values > 4).any()]:
+                journal.warn(
+                    "Returns are above 400%; check them", f"{name} ({(values[name] > 4).idxmax().date()})"
+                )
+        if daily:
+            _check_holes(values, panel.origin, journal)
+        weekdays = np.bincount(pd.DatetimeIndex(values.index).dayofweek, minlength=7)
+        if daily and weekdays[periods.SUNDAY] > 4 + 2 * weekdays[periods.SATURDAY]:
+            journal.warn(
+                "Rows fall on Sundays; unless the market trades then, a change of time zone moved them by a day",
+                panel.origin,
+            )
+    _check_missing_days(
+        [panel for panel in panels if native_frequency(panel) == "daily"], first, last, journal
+    )
+    _check_currencies(panels, journal)
+
+
+def _check_holes(values: pd.DataFrame, origin: str, journal: Journal) -> None:
+    holders: dict[str, list[str]] = {}
+    for name, column in values.items():
+        dates = column.dropna().index
+        # New York's longest closure since 1933, in September 2001, left seven days between rows.
+        if (holes := periods.steps(dates) > 7).any():
+            before, after = dates[int(holes.argmax()) :][:2]
+            holders.setdefault(f"between {before.date()} and {after.date()}", []).append(str(name))
+    for hole, names in holders.items():
+        whose = origin if len(names) == values.shape[1] else listing(names, 3)
+        journal.warn("Daily rows are missing", f"{whose} ({hole})")
+
+
+def _check_jumps(name: str, ratios: pd.Series, journal: Journal) -> None:
+    moves = np.log(ratios.to_numpy())
+    for position in np.flatnonzero(np.abs(moves) > 0.6):
+        ratio = float(ratios.iloc[position])
+        place = f"{name} (x{ratio:.3g} on {ratios.index[position].date()})"
+        usual = np.median(np.abs(moves[max(position - 10, 0) : position + 11]))
+        if not 1 / _JUMP < ratio < _JUMP:
+            journal.warn(
+                "Prices jump as if their unit changed, as a hundredfold one from pounds to pence", place
+            )
+        elif abs(moves[position]) > 12 * usual and any(
+            abs(np.log(ratio / split)) < near for split, near in _SPLITS.items()
+        ):
+            journal.warn("Moves look like unadjusted splits; check them, and use adjusted prices", place)
+        elif not 1 / 5 < ratio < 5:
+            journal.warn("Prices jump more than fivefold in one step; check them", place)
+
+
+def _check_missing_days(
+    panels: Sequence[Panel], first: pd.Timestamp, last: pd.Timestamp, journal: Journal
+) -> None:
+    if not panels:
+        return
+    known = (
+        pd.concat([panel.values.loc[first:last] for panel in panels], axis=1, sort=True)
+        .dropna(how="all")
+        .notna()
+    )
+    for name, count in _inside(known).sum().items():
+        if count:
+            journal.note(
+                "Days are missing that other assets have, as on an exchange's holidays", f"{name} ({count})"
+            )
+
+
+def _inside(known: pd.DataFrame) -> pd.DataFrame:
+    """True where a value is missing between two that are not."""
+    return ~known & known.cummax() & known.iloc[::-1].cummax().iloc[::-1]
+
+
+def _check_currencies(panels: Sequence[Panel], journal: Journal) -> None:
+    holders: dict[str, list[str]] = {}
+    for panel in panels:
+        for name in panel.values.columns:
+            if currency := panel.currencies.get(name, "").upper():
+                holders.setdefault(_SUBUNITS.get(currency, currency), []).append(name)
+    if len(holders) > 1:
+        journal.warn(
+            "Currencies are mixed, and returns are not converted",
+            *(f"{currency} ({listing(names, 3)})" for currency, names in holders.items()),
+        )
+
+
+def check_returns(returns: pd.DataFrame, frequency: Frequency, journal: Journal) -> None:
+    """Look at the (periods, assets) returns for late starts, early ends, gaps and stale prices."""
+    known = returns.notna()
+    gaps = _inside(known)
+    run = _STALE_RUN[frequency]
+    stale = (returns == 0).rolling(run).sum() == run
+    period = periods.PERIOD_NAMES[frequency]
+    for name in returns.columns:
+        dates = returns.index[known[name]]
+        if len(dates) == 0:
+            journal.warn("Assets have no return on these dates, and cannot be held", name)
+            continue
+        if dates[0] > returns.index[0]:
+            journal.note("Assets start late", f"{name} ({dates[0].date()})")
+        if dates[-1] < returns.index[-1]:
+            journal.warn(
+                "Assets end before the rest, at their last price; if their files are only older, set --end",
+                f"{name} ({dates[-1].date()})",
+            )
+        if count := int(gaps[name].sum()):
+            journal.warn(
+                f"Returns have gaps, which are left empty ({period}s missing, and the first)",
+                f"{name} ({count}, {returns.index[gaps[name]][0].date()})",
+            )
+        if stale[name].any() and name != "RF":
+            since = returns.index[int(stale[name].argmax()) - run + 1].date()
+            journal.warn(
+                f"Prices look stale, unchanged for {run} {period}s or more", f"{name} (from {since})"
+            )

@@ -1,0 +1,192 @@
+"""Factors, the risk-free rate and the market's return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from datafeeds import arguments, periods
+from datafeeds.errors import DataError
+from datafeeds.files.options import Reading
+from datafeeds.files.vocabulary import key
+from datafeeds.frames import extent
+from datafeeds.inputs import Context, Inputs, all_names
+from datafeeds.journal import Journal
+from datafeeds.live import french
+from datafeeds.panel import Panel
+from datafeeds.resampling import compound_onto, native_frequency, to_returns
+
+MARKET, CASH = "Mkt-RF", "RF"
+DEFAULT_NAMES = (MARKET, "SMB", "HML", "RMW")
+_SPELLINGS = {key(name): name for name in (*DEFAULT_NAMES, "CMA", CASH)} | {"riskfree": CASH}
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """What a source of factors gave."""
+
+    returns: pd.DataFrame
+    """(periods, chosen factors) at the load's frequency. NaN in a gap."""
+    panels: Sequence[Panel]
+    """Everything that was read, under the usual spellings."""
+    origin: str
+
+
+def _usual(name: str) -> str:
+    return name if any(letter.isdigit() for letter in name) else _SPELLINGS.get(key(name), name)
+
+
+def respell(panels: Sequence[Panel]) -> list[Panel]:
+    """Give French's factors their usual names, so that MKT_RF and mktrf are both Mkt-RF."""
+    respelt = []
+    for panel in panels:
+        if len({_usual(name) for name in panel.names}) < len(panel.names):
+            respelt.append(panel)
+            continue
+        absent = None if panel.absent is None else panel.absent.rename(columns=_usual)
+        faults = {_usual(name): fault for name, fault in panel.faults.items()}
+        respelt.append(
+            replace(panel, values=panel.values.rename(columns=_usual), absent=absent, faults=faults)
+        )
+    return respelt
+
+
+def choose_names(names: arguments.Names | None, known: Sequence[str]) -> list[str]:
+    """The factors asked for; by default Mkt-RF, SMB, HML and RMW if all exist, or else all but RF."""
+    if names is not None:
+        asked = [
+            name if name in known else _usual(name)
+            for name in arguments.names(names, "--factor-names", known)
+        ]
+        return arguments.pick(asked, known, "factor", "--factor-names")
+    if set(DEFAULT_NAMES) <= set(known):
+        return list(DEFAULT_NAMES)
+    chosen = [name for name in known if name != CASH]
+    if not chosen:
+        raise DataError(
+            "--factors has no column but RF. Give a file of factors; --risk-free takes a rate alone."
+        )
+    return chosen
+
+
+def read_factors(
+    context: Context, inputs: Inputs, names: arguments.Names | None, reading: Reading
+) -> Factors:
+    """The chosen factors, each compounded on its own to the load's frequency."""
+    panels = respell(context.read(inputs, "factors", reading))
+    chosen = choose_names(names, all_names(panels))
+    used = context.take(panels, chosen)
+    # One panel at a time: a factor that ends mid-period has not been delisted, and its period is unfinished.
+    parts = [to_returns([panel], context.frequency, context.span, context.journal) for panel in used]
+    if context.frequency != "daily" and any(native_frequency(panel) == "daily" for panel in used):
+        context.journal.note(
+            f"Daily factors were each compounded to {context.frequency} ones; for long-short factors that is "
+            "an approximation."
+        )
+    context.journal.note("Factors", *chosen)
+    returns = pd.concat(parts, axis=1, sort=True)[chosen]
+    return Factors(returns, panels, " and ".join(panel.origin for panel in used))
+
+
+def market_panel(context: Context, panels: Sequence[Panel]) -> Panel:
+    """The market's total return, Mkt-RF + RF, on the factors' own dates."""
+    for panel in panels:
+        if {MARKET, CASH} <= set(panel.names):
+            (both,) = context.take([panel], [MARKET, CASH])
+            return replace(
+                both, values=(both.values[MARKET] + both.values[CASH]).to_frame("market"), absent=None
+            )
+    raise DataError(
+        "--benchmark market needs factors with Mkt-RF and RF. Add --factors ff5, or name a file or an asset."
+    )
+
+
+def cash_in_factors(context: Context, panels: Sequence[Panel], dates: pd.Index) -> pd.Series | None:
+    """(periods,) the factors' own RF on `dates`, mended where French's rounding or weeks distort it."""
+    holders = [panel for panel in panels if CASH in panel.names]
+    if not holders:
+        return None
+    (panel,) = context.take(holders[:1], [CASH])
+    native = native_frequency(panel)
+    if native == "weekly" and "over four weeks" in panel.preamble.lower():
+        context.journal.note(
+            "French's weekly RF is a quarter of a month's, so it was scaled to 52 weeks a year."
+        )
+        panel = replace(panel, values=(1 + panel.values) ** (48 / 52) - 1)
+    if native == "daily" and _is_coarse(panel.values[CASH].loc[dates[0] : dates[-1]]):
+        if panel.origin.startswith(french.PROVIDER):
+            try:
+                return read_cash(
+                    context, french.PREFIX + french.THREE_FACTORS, Reading("returns", True), dates
+                )
+            except DataError:
+                context.journal.note(
+                    "The monthly RF, which is more precise, could not be had for these dates."
+                )
+        context.journal.warn(
+            "The daily RF is rounded to 0.01%, which can put cash off by 1.3% a year and so shifts Sharpe ratios. "
+            "For a precise rate, give French's monthly factor file as --risk-free."
+        )
+    cash = _cash_on(panel, dates, context)
+    if cash.isna().any():
+        context.journal.warn(
+            f"RF has no value for {cash.index[cash.isna()][0].date()}, so no risk-free rate is used."
+        )
+        return None
+    return cash
+
+
+def read_cash(context: Context, inputs: Inputs, reading: Reading, dates: pd.Index) -> pd.Series:
+    """(periods,) the return of cash on `dates`, from a source's RF column or its only column."""
+    panels = respell(context.read(inputs, "risk-free", reading))
+    known = all_names(panels)
+    if CASH not in known and len(known) != 1:
+        raise DataError(f"{panels[0].origin}: --risk-free needs a column named RF, or only one column.")
+    (panel,) = context.take(panels, [CASH if CASH in known else known[0]])
+    cash = _cash_on(panel, dates, context)
+    if cash.isna().any():
+        raise DataError(
+            f"{panel.origin}: the risk-free rate runs from {extent(panel.values)}, and has no value for "
+            f"{cash.index[cash.isna()][0].date()}. Narrow --start and --end, or give a longer series."
+        )
+    return cash
+
+
+def _is_coarse(daily: pd.Series) -> bool:
+    """Whether every daily rate is a whole number of basis points, as French's have been since 2025."""
+    points = daily.dropna().to_numpy() * 1e4
+    return len(points) >= 20 and bool(np.allclose(points, points.round(), rtol=0, atol=1e-6) and points.any())
+
+
+def _cash_on(panel: Panel, dates: pd.Index, context: Context) -> pd.Series:
+    native = native_frequency(panel)
+    if native == "monthly" and context.frequency != "monthly":
+        # A bill's rate is known when its month starts, so spreading it looks at nothing ahead.
+        months = to_returns([panel], "monthly", context.span, Journal()).iloc[:, 0]
+        days = pd.bdate_range(months.index[0].replace(day=1), months.index[-1], unit="ns")
+        labels = periods.period_ends(days, "monthly")
+        counts = labels.value_counts().reindex(labels).to_numpy()
+        daily = (1 + months.reindex(labels).to_numpy()) ** (1 / counts) - 1
+        panel = replace(panel, values=pd.DataFrame({CASH: daily}, index=days), absent=None)
+        context.journal.note("The monthly risk-free rate was spread over each month's weekdays", panel.origin)
+    cash = on_dates(to_returns([panel], context.frequency, context.span, Journal()), dates, context).rename(
+        CASH
+    )
+    yearly = (
+        float(cash.mean()) * 365.25 / max(float(periods.steps(dates).mean()), 1) if len(dates) > 1 else 0.0
+    )
+    if yearly > 0.3:
+        context.journal.warn(
+            f"The risk-free rate comes to {yearly:.0%} a year. It must be a return per period, not an annual "
+            "rate, in the factors' unit",
+            panel.origin,
+        )
+    return cash
+
+
+def on_dates(returns: pd.DataFrame, dates: pd.Index, context: Context) -> pd.Series:
+    """(periods,) a one-column table on `dates`. Days that fall between them are compounded in."""
+    if context.frequency == "daily" and len(returns.loc[dates[0] : dates[-1]]):
+        returns = compound_onto(returns, dates)
+    return returns.iloc[:, 0].reindex(dates)

@@ -1,0 +1,213 @@
+"""Dates as people write them.
+
+pandas and dateutil settle day against month one cell at a time. Here the whole column must agree.
+"""
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from datafeeds import periods
+from datafeeds.errors import DataError
+from datafeeds.files.vocabulary import key
+from datafeeds.frames import local_dates
+from datafeeds.journal import Journal
+
+_MONTH_NAMES = (
+    "january januar jänner janvier enero gennaio janeiro januari",
+    "february februar février febrero febbraio fevereiro februari",
+    "march märz maerz mrz mars marzo março maart mrt marts",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augustus augusti",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro desember",
+)
+_MONTHS = {
+    key(name)[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, start=1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if key(name)[:length] != "jui"
+}
+_TIME = re.compile(
+    r"(?:T|,?\s+)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AP]\.?M\.?)?\s*(?:[A-Z]{1,5})?\s*(?:[+-]\d\d?:?(?:\d\d)?)?$",
+    re.IGNORECASE,
+)
+_FILLER = re.compile(
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:de|of)\b", re.IGNORECASE
+)
+_ISO = re.compile(r"(\d{4})[-/. 年]\s*(\d\d?)[-/. 月]\s*(\d\d?)[.日]?")
+_COMPACT = re.compile(r"(1[89]\d\d|2[01]\d\d)(\d\d)(\d\d)(?:\.0)?")
+_TRIPLE = re.compile(r"(\d\d?)[-/. ]\s*(\d\d?)[-/. ]\s*(\d{4}|\d\d)\.?")
+_YEAR_MONTH = re.compile(r"(1[89]\d\d|2[01]\d\d)(?:[-/Mm:](\d\d?)|(\d\d)(?:\.0)?)")
+_MONTH_YEAR = re.compile(r"(\d\d?)[-/](\d{4})")
+_ISO_WEEK = re.compile(r"(\d{4})-?W(\d\d)")
+_RANGE = re.compile(r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)")
+_SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,10}(?:\.0)?|\d{12,13}")
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+
+
+def _clean(cell: str) -> str:
+    text = cell.strip("'").translate({0x2010: "-", 0x2011: "-", 0x2013: "-", 0xA0: " ", 0x202F: " "})
+    return _FILLER.sub("", _TIME.sub("", text)).strip()
+
+
+def is_year(cell: object) -> bool:
+    """Whether `cell` is a bare year, as in an annual table."""
+    return re.fullmatch(r"1[89]\d\d|20\d\d", str(cell)) is not None
+
+
+def looks_like_date(cell: object, *, serials: bool = False) -> bool:
+    """Whether `cell` has the shape of a date. With `serials`, Excel's and Unix's day numbers count too."""
+    if isinstance(cell, datetime.date | pd.Period):
+        return True
+    text = str(cell)
+    if _ISO.fullmatch(text) or _COMPACT.fullmatch(text):
+        return True
+    if not 5 <= len(text) <= 60:
+        return False
+    text = _clean(text)
+    if _TRIPLE.fullmatch(text) or _ISO.fullmatch(text):
+        return True
+    return _unambiguous(text, None) is not None and (serials or not _SERIAL.fullmatch(text))
+
+
+def _year(digits: str) -> int:
+    year = int(digits)
+    if len(digits) > 2:
+        return year
+    return 2000 + year if 2000 + year <= datetime.date.today().year + 1 else 1900 + year
+
+
+def _month_end(year: int, month: int) -> datetime.date:
+    first = datetime.date(year, month, 1)
+    return (first + datetime.timedelta(days=31)).replace(day=1) - datetime.timedelta(days=1)
+
+
+def _unambiguous(text: str, order: str | None) -> datetime.date | None:
+    """The date of any spelling that does not leave day and month in doubt. A month gives its last day."""
+    try:
+        if found := _ISO.fullmatch(text) or _COMPACT.fullmatch(text):
+            return datetime.date(int(found[1]), int(found[2]), int(found[3]))
+        if found := _YEAR_MONTH.fullmatch(text):
+            return _month_end(int(found[1]), int(found[2] or found[3]))
+        if found := _MONTH_YEAR.fullmatch(text):
+            return _month_end(int(found[2]), int(found[1]))
+        if found := _ISO_WEEK.fullmatch(text):
+            return datetime.date.fromisocalendar(int(found[1]), int(found[2]), 5)
+        if found := _RANGE.fullmatch(text):
+            last = datetime.date.fromisoformat(found[1])
+            return last - datetime.timedelta(days=max(last.weekday() - periods.FRIDAY, 0))
+        if _SERIAL.fullmatch(text):
+            digits = re.split("[.,]", text)[0]
+            if len(digits) == 5:
+                return _EXCEL_EPOCH + datetime.timedelta(days=int(digits))
+            seconds = int(digits) // (1000 if len(digits) > 10 else 1)
+            return datetime.datetime.fromtimestamp(seconds, datetime.UTC).date()
+        return _with_month_name(text, order)
+    except ValueError:
+        return None
+
+
+def _with_month_name(text: str, order: str | None) -> datetime.date | None:
+    words, numbers = re.findall(r"[^\W\d_]+", text), re.findall(r"\d+", text)
+    month = _MONTHS.get(key(words[0])) if len(words) == 1 else None
+    if month is None or re.search(r"[^\w\s,./'-]", text):
+        return None
+    if len(numbers) == 1 and (len(numbers[0]) == 4 or (len(numbers[0]) == 2 and text[0].isalpha())):
+        return _month_end(_year(numbers[0]), month)
+    if len(numbers) != 2:
+        return None
+    year_first = len(numbers[0]) == 4 or (order == "ymd" and len(numbers[1]) <= 2)
+    year, day = numbers if year_first else reversed(numbers)
+    return datetime.date(_year(year), month, int(day)) if len(year) in (2, 4) and len(day) <= 2 else None
+
+
+def _in_order(parts: tuple[str, ...], order: str) -> datetime.date | None:
+    day, month, year = (parts[order.index(letter)] for letter in "dmy")
+    try:
+        return datetime.date(_year(year), int(month), int(day)) if len(year) > 1 else None
+    except ValueError:
+        return None
+
+
+def parse_dates(
+    cells: "pd.Series[Any]", origin: str, order: str | None, journal: Journal
+) -> pd.DatetimeIndex:
+    """The local date of each cell. The index of `cells` holds their row numbers, for messages."""
+    if cells.dtype.kind == "M" or isinstance(cells.dtype, pd.PeriodDtype):
+        return local_dates(pd.Index(cells), origin)
+    known: dict[object, datetime.date] = {}
+    triples: dict[object, tuple[str, ...]] = {}
+    rows = {cell: row for row, cell in cells.drop_duplicates().items()}
+    for cell, row in rows.items():
+        text = str(cell)
+        text = text if _ISO.fullmatch(text) else _clean(text)
+        if found := _TRIPLE.fullmatch(text):
+            triples[cell] = found.groups()
+        elif (date := _unambiguous(text, order)) is not None and 1700 <= date.year <= 2200:
+            known[cell] = date
+        else:
+            raise DataError(f"{origin}, row {row}: {str(cell)!r} is not a date. Write it as YYYY-MM-DD.")
+    mixed = bool(known and triples)
+    if triples:
+        known |= _settle(triples, rows, origin, order, journal)
+    dates = local_dates(pd.DatetimeIndex([known[cell] for cell in cells]), origin)
+    if mixed and not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
+        raise DataError(
+            f"{origin}, row {rows[next(iter(triples))]}: the dates are written in two ways and are out of order. "
+            "A spreadsheet may have swapped some days and months. Export them again as YYYY-MM-DD."
+        )
+    return dates
+
+
+def _settle(
+    triples: dict[object, tuple[str, ...]],
+    rows: dict[Any, Any],
+    origin: str,
+    order: str | None,
+    journal: Journal,
+) -> dict[object, datetime.date]:
+    """Read dates like 01/02/03 in the one order that suits them all."""
+    tried = {name: {cell: _in_order(parts, name) for cell, parts in triples.items()} for name in _ORDERS}
+    valid = {name: {cell: date for cell, date in dates.items() if date} for name, dates in tried.items()}
+    possible = [name for name in _ORDERS if len(valid[name]) == len(triples)]
+    if not possible:
+        best = max(_ORDERS, key=lambda name: len(valid[name]))
+        cell = next(cell for cell, date in tried[best].items() if date is None)
+        raise DataError(
+            f"{origin}, row {rows[cell]}: {cell!r} is not a date when read {_ORDERS[best]}, as most of the "
+            "others are. Write every date as YYYY-MM-DD."
+        )
+    if order is not None and order in possible:
+        possible = [order]
+    elif "ymd" in possible and len(triples) > 2:
+        # Taking days for two-digit years scatters the dates over decades.
+        reach = {name: max(valid[name].values()) - min(valid[name].values()) for name in possible}
+        possible = [name for name in possible if reach[name] <= 2 * min(reach.values()) or _even(valid[name])]
+    for cell in triples:
+        if len({valid[name][cell] for name in possible}) > 1:
+            readings = " or ".join(f"{valid[name][cell]} (--date-order {name})" for name in possible)
+            raise DataError(
+                f"{origin}, row {rows[cell]}: the date {cell!r} is ambiguous, and no other row settles whether "
+                f"the day or the month comes first. It may be {readings}."
+            )
+    chosen = possible[0]
+    if order not in (None, chosen):
+        journal.warn(f"Dates that cannot be {order} were read {_ORDERS[chosen]}", origin)
+    else:
+        journal.note(f"Dates were read {_ORDERS[chosen]}", origin)
+    return valid[chosen]
+
+
+def _even(dates: dict[object, datetime.date]) -> bool:
+    return bool(np.max(periods.steps(pd.DatetimeIndex(sorted(dates.values())))) <= 35)

@@ -1,0 +1,133 @@
+"""Bytes to rows of cells: the encoding and the separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+from datafeeds import limits
+from datafeeds.errors import DataError
+from datafeeds.files import vocabulary
+from datafeeds.files.dates import looks_like_date
+
+Row = tuple[int, list[object]]
+"""A row's number in its file, from 1, and its cells."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850")
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_INVISIBLE = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x1A])
+_SAMPLE_LINES = 200
+
+
+def decode(content: bytes, encoding: str | None, origin: str) -> tuple[str, str | None]:
+    """The text, and the code page if one had to be guessed."""
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    head = content[:4096]
+    if marked is None and head.count(0) > len(head) / 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    guess = None
+    try:
+        try:
+            text = content.decode(marked or "utf-8")
+        except UnicodeDecodeError:
+            if marked:
+                raise
+            guess = None if encoding else _guess_code_page(content)
+            text = content.decode(encoding or guess or "utf-8")
+    except UnicodeError as error:
+        raise DataError(
+            f"{origin}: the text cannot be decoded ({error}). Name its code page with --encoding, or save it as UTF-8."
+        ) from None
+    if "\0" in text:
+        raise DataError(
+            f"{origin}: this is not a text file, or it is damaged. Save it as CSV, .xlsx or Parquet."
+        )
+    return text if text.isascii() and "\x1a" not in text else text.translate(_INVISIBLE), guess
+
+
+def _guess_code_page(content: bytes) -> str | None:
+    from charset_normalizer import from_bytes
+
+    # Digits say nothing about a code page, so only the cells with other letters are shown to the detector.
+    cells = dict.fromkeys(cell for cell in re.split(rb'[,;\t|"\r\n]', content[: 2**20]) if not cell.isascii())
+    sample = list(cells)[:200]
+    for name in _CODE_PAGES:
+        words = [cell.decode(name, "replace") for cell in sample]
+        if any(word.replace(" ", "").isalpha() and vocabulary.field(word) for word in words):
+            return name
+    if not any(re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", cell) for cell in sample):
+        return "cp1252"
+    best = from_bytes(b" ".join(sample)).best()
+    return best.encoding if best else None
+
+
+def split(text: str, origin: str) -> tuple[list[Row], str]:
+    """The rows of delimited text, each cell stripped, and the separator."""
+    start = text[:2000].lstrip().lower()
+    if not start and not text.strip():
+        raise DataError(f"{origin}: the file is empty. Download or export it again.")
+    if re.match(r"<(?:!doctype|!--|\?xml|html|head|body|meta|script|div|table)\b", start) or "<html" in start:
+        raise DataError(
+            f"{origin}: this is a web page (HTML), not data; a download may have met a login or error page. "
+            "Download the raw CSV again."
+        )
+    if re.match(r'\{\s*"|\[\s*[\[{]', start):
+        raise DataError(
+            f"{origin}: this is JSON, not a table; it may be a provider's error reply. Save the data as CSV."
+        )
+    declared = re.match(r'\s*"?sep=([^\r\n])', text, re.IGNORECASE)
+    separator = declared[1] if declared else _separator(text)
+    limits.check_cells(text.count(separator if separator != " " else "\n"), origin)
+    return list(_rows(text, separator, origin)), separator
+
+
+def _separator(text: str) -> str:
+    """The separator under which most lines have a date in a cell of its own; then the one that gives most cells."""
+    lines = re.split(r"[\r\n]+", text[: 2**22], maxsplit=_SAMPLE_LINES)[:_SAMPLE_LINES]
+
+    def merit(separator: str) -> tuple[int, int]:
+        try:
+            rows = [
+                cells for _, cells in _rows("\n".join(lines), separator, "", strict=False) if len(cells) > 1
+            ]
+        except DataError:
+            return 0, 0
+        dated = sum(any(looks_like_date(cell, serials=True) for cell in [*row[:8], row[-1]]) for row in rows)
+        return dated, len(rows)
+
+    merits = {separator: merit(separator) for separator in _SEPARATORS}
+    most = max(dated for dated, _ in merits.values())
+    # Spaces and commas also occur inside cells, so they must do clearly better than an earlier separator.
+    good = [separator for separator, (dated, _) in merits.items() if dated and dated >= 0.8 * most]
+    return (
+        good[0] if good and good[0] != " " else max(merits, key=lambda each: (merits[each][1], each in good))
+    )
+
+
+def _rows(text: str, separator: str, origin: str, *, strict: bool = True) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if strict and reader.line_num - number > 5:
+                raise csv.Error("a quotation mark is never closed")
+            stripped: list[object] = [cell.strip() for cell in cells if cell or separator != " "]
+            if (
+                strict
+                and reader.line_num > number
+                and any(re.search(r"\n\d+[-/.\d]{5}", cell) for cell in cells)
+            ):
+                raise csv.Error("a quotation mark is not closed on its line")
+            yield number, stripped
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise DataError(
+            f"{origin}, row {number}: the CSV is malformed ({error}). Correct that row."
+        ) from None

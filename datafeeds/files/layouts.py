@@ -1,0 +1,258 @@
+"""Decide which columns of a table hold which asset's numbers."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from datafeeds.errors import DataError
+from datafeeds.files import vocabulary
+from datafeeds.files.dates import looks_like_date
+from datafeeds.files.numbers import is_blank, is_number, is_text
+from datafeeds.files.options import Reading
+from datafeeds.files.tables import Table
+from datafeeds.files.vocabulary import VALUE_FIELDS, field, key, may_be_ticker
+from datafeeds.journal import Journal
+from datafeeds.text import listing, unescape_cell, unknown
+
+# Listed stocks whose tickers are also the names of fields.
+_FIELD_TICKERS = ("open", "low")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table keeps its assets."""
+
+    name: str
+    """`wide`, `single`, `long` or `grouped` (several fields for each of several tickers)."""
+    columns: dict[str, int]
+    """Each asset's column. A long table has one entry, under its value column's name."""
+    owners: "pd.Series[str] | None" = None
+    """(rows,) each row's asset, in a long table."""
+
+
+def find_layout(
+    table: Table, dates: pd.DatetimeIndex, stem: str, reading: Reading, journal: Journal
+) -> Layout:
+    """The layout that `reading` names, or else the only one that fits the header."""
+    columns = [column for column in range(len(table.names)) if not _is_scaffolding(table, column, dates)]
+    if reading.layout in (None, "long") and table.tickers is None:
+        if found := _owners(table, columns, dates):
+            owners, used = found
+            rest = [column for column in columns if column not in used]
+            if owners.nunique() > 1 or _is_single(table, rest, reading):
+                column = _value_column(table, table.names, rest, reading, journal)
+                return Layout("long", {table.names[column]: column}, owners)
+        elif reading.layout == "long":
+            raise DataError(f"{table.origin}: no column names each row's asset. Head that column 'ticker'.")
+    if reading.layout != "wide" and (grouped := _grouped(table, columns, reading, journal)):
+        return Layout("grouped", grouped)
+    if reading.layout == "single" or (reading.layout is None and _is_single(table, columns, reading)):
+        return Layout("single", {stem: _value_column(table, table.names, columns, reading, journal)})
+    return Layout("wide", _wide(table, columns, journal))
+
+
+def _is_scaffolding(table: Table, column: int, dates: pd.DatetimeIndex) -> bool:
+    """Whether a column is only padding, row numbers, or a part of the date."""
+    name, cells = table.names[column], table.body[column]
+    if key(name) in ("year", "month", "day"):
+        return list(map(str, cells)) == list(map(str, getattr(dates, key(name))))
+    if name and not re.fullmatch(r"unnamed: [\d.]+|index|level_0|x|#|no\.?|nr\.?|row", name, re.IGNORECASE):
+        return False
+    if all(map(is_blank, cells)):
+        return not name or name.lower().startswith("unnamed")
+    if len(table.names) == 1 or not all(str(cell).isdigit() for cell in cells):
+        return False
+    return not name or bool(np.all(np.abs(np.diff([int(cell) for cell in cells])) == 1))
+
+
+def _labels(table: Table, column: int) -> "pd.Series[str]":
+    """A column as names. Only an empty cell is missing here: NA is a ticker."""
+    cells = table.body[column]
+    return cells.map({cell: _label(cell) for cell in cells.unique()}).fillna("").astype(str)
+
+
+def _label(cell: object) -> str:
+    if isinstance(cell, float):
+        return "" if np.isnan(cell) else f"{cell:.15g}"
+    return unescape_cell(str(cell))
+
+
+def _owners(
+    table: Table, columns: list[int], dates: pd.DatetimeIndex
+) -> "tuple[pd.Series[str], list[int]] | None":
+    """Each row's asset and the columns that say so, if the table has such a column."""
+    keys = {
+        key(table.names[column]): column for column in reversed(columns) if table.names[column].isprintable()
+    }
+    stable = next((keys[word] for word in vocabulary.STABLE_IDS if word in keys), None)
+    # ID and CODE may be tickers at the head of a column of prices.
+    repeats = 2 * dates.nunique() <= len(dates) + 1
+    named = [
+        keys[word]
+        for word in vocabulary.IDS
+        if word in keys
+        and (word in ("ticker", "symbol") or repeats or not is_number(_labels(table, keys[word]).max() or 0))
+    ]
+    if stable is None and not named and dates.has_duplicates:
+        named = [
+            column
+            for column in columns
+            if (is_text(table.body[column]) or not table.names[column])
+            and not pd.MultiIndex.from_arrays([dates, _labels(table, column)]).has_duplicates
+        ][:1]
+    if stable is None and not named:
+        return None
+    column = named[0] if stable is None else stable
+    owners = _labels(table, column)
+    if (owners == "").any():
+        raise DataError(
+            f"{table.origin}, row {(owners == '').idxmax()}: {table.names[column]!r} is empty. "
+            "Name the asset in every row."
+        )
+    if stable is not None and named:
+        # Tickers change and are reused, so the permanent number decides and the latest ticker only names.
+        tickers = _labels(table, named[0]).iloc[np.argsort(dates, kind="stable")]
+        latest = tickers[tickers != ""].groupby(owners).last()
+        latest = latest.where(~latest.duplicated(keep=False), latest + "." + latest.index)
+        owners = owners.map(latest).fillna(owners)
+    return owners, [column, *named]
+
+
+def _numeric(table: Table, columns: list[int]) -> list[int]:
+    return [column for column in columns if not is_text(table.body[column])]
+
+
+def _is_single(table: Table, columns: list[int], reading: Reading) -> bool:
+    """Whether the columns are one asset's fields rather than several assets."""
+    names = [table.names[column] for column in _numeric(table, columns)]
+    if reading.for_factors:
+        return names == [""]
+    if reading.column is not None and any(name.casefold() == reading.column.casefold() for name in names):
+        return True
+    known = {name: meaning for name in names if (meaning := field(name))}
+    values = [name for name, meaning in known.items() if meaning in VALUE_FIELDS[reading.kind]]
+    firm = [name for name in known if not may_be_ticker(name)]
+    if len(names) == 1:
+        return bool(values or firm) or vocabulary.is_nameless(names[0])
+    if {"high", "low"} <= set(known.values()) and (firm or len(known) == len(names)):
+        return True
+    if firm and len(known) >= 2 and (set(firm) & set(values) or 2 * len(known) > len(names)):
+        return True
+    telling = [name for name in known if name not in values and key(name) not in _FIELD_TICKERS]
+    if values and telling and len(known) == len(names):
+        return True
+    if doubtful := [name for name in firm if name in values or known[name] in ("adjusted", "close")]:
+        raise DataError(
+            f"{table.origin}: the columns ({listing(names)}) may be one asset's fields or several assets. "
+            f"Use --column {doubtful[0]!r} for one asset, or --layout wide for one asset a column."
+        )
+    return False
+
+
+def _value_column(
+    table: Table, names: list[str], columns: list[int], reading: Reading, journal: Journal
+) -> int:
+    """The column of one asset's `columns` that holds its price or return."""
+    if reading.column is not None:
+        best = [column for column in columns if names[column].casefold() == reading.column.casefold()]
+        if not best:
+            raise DataError(
+                f"{table.origin}: {unknown('--column', reading.column, (names[c] for c in columns))}"
+            )
+    else:
+        ranked = [
+            [c for c in columns if field(names[c]) == meaning] for meaning in VALUE_FIELDS[reading.kind]
+        ]
+        filled = [[c for c in rank if not all(map(is_blank, table.body[c]))] for rank in ranked]
+        best = next((rank for rank in filled + ranked if rank), [])
+        if not best:
+            best = [column for column in _numeric(table, columns) if len(columns) == 1 or names[column]]
+            best = best if len(best) == 1 and field(names[best[0]]) is None else []
+    if len(best) != 1:
+        other = "returns" if reading.kind == "prices" else "prices"
+        hint = (
+            f", or pass the file as --{other}"
+            if any(field(names[c]) in VALUE_FIELDS[other] for c in columns)
+            else ""
+        )
+        raise DataError(
+            f"{table.origin}: it is not clear which column holds the {reading.kind}. "
+            f"Name one of {listing((names[column] for column in best or columns), 12)} with --column{hint}."
+        )
+    name = names[best[0]]
+    if reading.kind == "prices" and field(name) != "adjusted":
+        journal.note(
+            f"Used the column {name!r}, which may not be adjusted for dividends and splits", table.origin
+        )
+    else:
+        journal.note(f"Used the column {name!r}", table.origin)
+    return best[0]
+
+
+def _grouped(table: Table, columns: list[int], reading: Reading, journal: Journal) -> dict[str, int] | None:
+    """One column a ticker, from a header of fields and tickers: in two rows, or joined as in AAPL.Close."""
+    names, tickers = list(table.names), table.tickers
+    if tickers is None:
+        if reading.for_factors or any(field(names[c]) and not may_be_ticker(names[c]) for c in columns):
+            return None
+        tickers = [""] * len(names)
+        for column in columns:
+            if (pair := _split(names[column])) is None:
+                return None
+            names[column], tickers[column] = pair
+        if all(may_be_ticker(names[column]) for column in columns):
+            return None
+    groups = defaultdict(list)
+    for column in columns:
+        groups[tickers[column]].append(column)
+    return {
+        ticker: _value_column(table, names, group, reading, journal)
+        for ticker, group in groups.items()
+        if ticker
+    }
+
+
+def _split(name: str) -> tuple[str, str] | None:
+    """The field and the ticker in a name like `AAPL.Adjusted`, `Adj Close_AAPL` or `('Close', 'AAPL')`."""
+    text = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1|\2", name)
+    pairs = []
+    for gap in re.finditer(r"[ _.:|]+", text):
+        left, right = text[: gap.start()], text[gap.end() :]
+        pairs += [pair for pair in ((left, right), (right, left)) if pair[1] and field(pair[0])]
+    return max(pairs, key=lambda pair: len(pair[0]), default=None)
+
+
+def _wide(table: Table, columns: list[int], journal: Journal) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for column in columns:
+        name, cells = table.names[column], table.body[column]
+        filled = cells[cells != ""] if cells.dtype.kind == "O" else cells
+        serials = key(name) in ("date", "dates", "datum")
+        if (
+            len(filled)
+            and cells.dtype.kind != "f"
+            and all(looks_like_date(c, serials=serials) for c in filled.iloc[:20])
+        ):
+            if list(map(str, filled)) != list(map(str, table.dates[filled.index])):
+                raise DataError(
+                    f"{table.origin}: the table has a second column of dates, {name!r}, that differs from the first. "
+                    "Keep one column of dates, or save each asset in a file of its own."
+                )
+        elif is_text(cells):
+            journal.warn("Columns with no numbers were left out", name or f"an unnamed one in {table.origin}")
+        elif not name:
+            raise DataError(
+                f"{table.origin}: a column of numbers has no name. Name it in the header, or remove it."
+            )
+        elif name in found and not cells.equals(table.body[found[name]]):
+            raise DataError(
+                f"{table.origin}: two different columns are named {name!r}. Rename or remove one."
+            )
+        else:
+            found[name] = column
+    if not found:
+        raise DataError(f"{table.origin}: there is no column of numbers beside the dates. Check the file.")
+    return found

@@ -1,0 +1,203 @@
+"""Numbers as people write them: decimal commas, grouping, currency and percent signs."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from datafeeds.errors import DataError
+
+Floats = np.ndarray[Any, np.dtype[np.float64]]
+
+_BLANKS = frozenset(
+    [
+        "",
+        ".",
+        "..",
+        "-",
+        "--",
+        "\u2013",
+        "\u2014",
+        "na",
+        "n/a",
+        "n.a.",
+        "n/d",
+        "nd",
+        "nan",
+        "null",
+        "none",
+        "<na>",
+    ]
+) | {"#n/a", "#n/a n/a", "#na", "#nv", "\\n", "nat", "k.a."}
+# The reasons that CRSP gives for a missing return or delisting return.
+_CRSP_CODES = frozenset("ABCDEPST")
+_SIGNS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR", "R$": "BRL", "ZŁ": "PLN"}
+CURRENCY_CODES = frozenset(
+    [
+        "USD",
+        "EUR",
+        "GBP",
+        "GBX",
+        "JPY",
+        "CHF",
+        "CAD",
+        "AUD",
+        "SEK",
+        "NOK",
+        "DKK",
+        "PLN",
+        "CZK",
+        "HKD",
+        "CNY",
+        "INR",
+    ]
+)
+_CURRENCY = re.compile(
+    r"(?:US|[ACR]|HK)?\$|[€£¥₹₩₽]|zł|kr\.?|" + "|".join(sorted(CURRENCY_CODES)), re.IGNORECASE
+)
+_GROUPING = "[ '\u2019\u00a0\u2009\u202f]"
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:{group}|{_GROUPING})\d{{2,3}})*(?:{group}|{_GROUPING})\d{{3}})"
+        rf"(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, point, group in (("point", r"\.", ","), ("comma", ",", r"\."))
+}
+_PLAIN = re.compile(r"[\d.eE+\-\n]*", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """One parsed column."""
+
+    values: Floats
+    """(rows,), NaN where blank. Cells with a percent sign are already divided by 100."""
+    percent_signs: bool = False
+    currencies: tuple[str, ...] = ()
+
+
+def _bare(text: str) -> str:
+    """`text` without its currency and percent signs, and with a plain minus."""
+    text = _CURRENCY.sub("", text).replace("%", "").replace("\u2212", "-").replace("\u2013", "-").strip()
+    text = re.sub(r"^'|^=\"|\"$", "", text)
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1].strip()
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
+    return re.sub(r"^([+-])\s+", r"\1", text)
+
+
+def is_blank(cell: object) -> bool:
+    """Whether `cell` stands for a missing value."""
+    return cell is None or str(cell).strip().lower() in _BLANKS
+
+
+def is_number(cell: object) -> bool:
+    """Whether `cell` is a number under either decimal mark."""
+    text = _bare(str(cell))
+    return any(spelling.fullmatch(text) for spelling in _SPELLINGS.values())
+
+
+def is_text(cells: "pd.Series[Any]") -> bool:
+    """Whether a column has words or dates in it, and no number at all."""
+    if cells.dtype.kind in "fiu":
+        return False
+    filled = (cell for cell in cells.to_numpy() if not is_blank(cell))
+    first = next(filled, None)
+    return first is not None and not is_number(first) and not any(map(is_number, set(filled)))
+
+
+def decimal_mark(
+    used: Iterable["pd.Series[Any]"],
+    others: Iterable["pd.Series[Any]"],
+    given: str | None,
+    usual: str | None,
+    origin: str,
+) -> str:
+    """`point` or `comma`, as the `used` columns show it, or else the table's `others`.
+
+    A cell like 1,234 shows nothing. If all are like that, `given` decides; `usual` does so for 1.234 only.
+    """
+    doubtful: tuple[object, str] | None = None
+    for columns in (used, others):
+        votes = dict.fromkeys(_SPELLINGS, 0)
+        for cells in columns:
+            for row, cell in cells.items() if cells.dtype.kind == "O" else ():
+                if not isinstance(cell, str) or not ("," in cell or "." in cell):
+                    continue
+                text = _bare(cell)
+                fits = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
+                if len(fits) == 1:
+                    votes[fits[0]] += 1
+                    if votes[fits[0]] == 25:
+                        return fits[0]
+                elif fits and columns is used and (doubtful is None or "," not in doubtful[1]):
+                    doubtful = (row, cell) if doubtful is None or "," in cell else doubtful
+        if any(votes.values()):
+            return max(votes, key=votes.__getitem__)
+        if doubtful is None or given:
+            return given or "point"
+    assert doubtful is not None
+    if usual and "," not in doubtful[1]:
+        return usual
+    raise DataError(
+        f"{origin}, row {doubtful[0]}: {doubtful[1]!r} is ambiguous, as its mark may be a decimal or a thousands "
+        "separator. Name the decimal mark with --decimal point or --decimal comma."
+    )
+
+
+def parse_numbers(
+    cells: "pd.Series[Any]", name: str, mark: str, origin: str, *, crsp: bool = False
+) -> Numbers:
+    """The numbers of one column. The index of `cells` holds their row numbers, for messages."""
+    parsed = _parse_plain(cells, mark) or _parse_each(cells, name, mark, origin, crsp)
+    if (infinite := np.isinf(parsed.values)).any():
+        raise DataError(
+            f"{origin}, row {cells.index[int(infinite.argmax())]}: {name} is infinite. Correct it or leave it blank."
+        )
+    return parsed
+
+
+def _parse_plain(cells: "pd.Series[Any]", mark: str) -> Numbers | None:
+    if cells.dtype.kind in "fiu":
+        return Numbers(cells.to_numpy(dtype=float, na_value=np.nan, copy=True))
+    texts = cells.tolist()
+    try:
+        if mark == "point" and _PLAIN.fullmatch("\n".join(texts)):
+            return Numbers(np.array([float(text or "nan") for text in texts]))
+    except (TypeError, ValueError):
+        pass
+    return None
+
+
+def _parse_each(cells: "pd.Series[Any]", name: str, mark: str, origin: str, crsp: bool) -> Numbers:
+    values = np.full(len(cells), np.nan)
+    signed = np.zeros(len(cells), dtype=bool)
+    currencies: dict[str, None] = {}
+    for position, (row, cell) in enumerate(cells.items()):
+        if is_blank(cell) or (crsp and str(cell).upper() in _CRSP_CODES):
+            continue
+        text = _bare(str(cell))
+        # A workbook's own numbers print with a point, whatever its text cells use.
+        own_mark = mark if isinstance(cell, str) else "point"
+        if not _SPELLINGS[own_mark].fullmatch(text):
+            like = f" with a decimal {mark}, as the others are" if is_number(cell) else ""
+            raise DataError(
+                f"{origin}, row {row}: {str(cell)[:40]!r} in column {name!r} is not a number{like}. "
+                "Correct it, or leave the cell blank if the value is missing."
+            )
+        text = text.replace(",", "") if own_mark == "point" else text.replace(".", "").replace(",", ".")
+        values[position] = float(re.sub(_GROUPING, "", text))
+        signed[position] = "%" in str(cell)
+        if sign := _CURRENCY.search(str(cell)):
+            currencies[_SIGNS.get(sign[0].upper(), sign[0].upper())] = None
+    if signed.any() and (unsigned := ~signed & (np.abs(values) > 0)).any():
+        raise DataError(
+            f"{origin}, row {cells.index[int(unsigned.argmax())]}: column {name!r} has percent signs, but not in "
+            "this row. Write the whole column in one unit."
+        )
+    return Numbers(values / 100 if signed.any() else values, bool(signed.any()), tuple(currencies))

@@ -1,0 +1,192 @@
+"""A path, a folder or a DataFrame to panels."""
+
+import difflib
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from datafeeds.errors import DataError
+from datafeeds.files import containers, delimited, units
+from datafeeds.files.containers import Member
+from datafeeds.files.dates import is_year
+from datafeeds.files.options import Reading
+from datafeeds.files.tables import Table, find_tables, from_frame
+from datafeeds.files.values import to_panel
+from datafeeds.journal import Journal
+from datafeeds.panel import Panel
+from datafeeds.text import listing
+
+Input = str | os.PathLike[str] | pd.DataFrame | pd.Series
+"""A file, a folder of files, or a table in memory."""
+
+
+def describe(item: Input) -> str:
+    """How an input is named in messages and in a run's sources."""
+    return type(item).__name__ if isinstance(item, pd.DataFrame | pd.Series) else os.fspath(item)
+
+
+def read(item: Input, reading: Reading, journal: Journal) -> list[Panel]:
+    """The panels in `item`. A folder's unreadable file is a fault under its stem, raised only if used."""
+    if isinstance(item, pd.DataFrame | pd.Series):
+        return [to_panel(from_frame(item, f"the {describe(item)}"), "asset", reading)[0]]
+    if not isinstance(item, str | os.PathLike):
+        raise DataError(f"Data must be a path or a pandas DataFrame, not {type(item).__name__}.")
+    path = _existing(os.fspath(item))
+    if not path.is_dir():
+        return _read_file(path, reading)
+    try:
+        entries = sorted(entry for entry in path.iterdir() if not entry.name.startswith("."))
+    except OSError as error:
+        raise DataError(
+            f"{path}: the folder cannot be read ({error.strerror}). Check its permissions."
+        ) from None
+    files = [entry for entry in entries if containers.is_data_file(entry.name) and not entry.is_dir()]
+    if not files:
+        raise DataError(
+            f"{path}: the folder has no CSV, .xlsx or Parquet file. Name the one that holds the files."
+        )
+    if others := sorted(set(entries) - set(files)):
+        journal.note("Passed over what is not a data file", *map(str, others))
+    panels = []
+    for file in files:
+        try:
+            panels += _read_file(file, reading)
+        except DataError as error:
+            panels.append(
+                Panel(
+                    pd.DataFrame(), reading.kind, str(file), faults={containers.stem(file.name): str(error)}
+                )
+            )
+    return panels
+
+
+def _existing(text: str) -> Path:
+    if "://" in text:
+        raise DataError(f"{text}: addresses are not fetched. Download the file, and give its path.")
+    if not text.strip():
+        raise DataError("A path is empty. Name a file or a folder.")
+    path = Path(os.path.expanduser(text))  # noqa: PTH111 - Path.expanduser raises on a name like ~$book.xlsx.
+    nearest: list[str] = []
+    try:
+        if path.exists():
+            return path
+        nearest = difflib.get_close_matches(path.name, [entry.name for entry in path.parent.iterdir()], n=1)
+    except (OSError, ValueError):
+        pass
+    remedy = f"Did you mean {path.parent / nearest[0]}?" if nearest else "Check the path."
+    raise DataError(f"{text}: no such file or folder. {remedy}")
+
+
+def _read_file(path: Path, reading: Reading) -> list[Panel]:
+    return read_member(Member(str(path), containers.stem(path.name), containers.read_bytes(path)), reading)
+
+
+def read_member(file: Member, reading: Reading) -> list[Panel]:
+    """The panels in a file's bytes. A zip of several files is read like a folder."""
+    members = containers.unpack(file)
+    if len(members) > 1 and reading.table is not None:
+        titles = [member.origin.removeprefix(f"{file.origin}/") for member in members]
+        members, reading = [members[_choose(titles, file.origin, reading)]], replace(reading, table=None)
+    return [panel for member in members for panel in _read_unpacked(member, reading)]
+
+
+def _read_unpacked(member: Member, reading: Reading) -> list[Panel]:
+    if member.content.startswith(b"PAR1"):
+        return [to_panel(from_frame(containers.parquet(member), member.origin), member.stem, reading)[0]]
+    if member.content.startswith(b"PK\x03\x04"):
+        return _read_workbook(member, reading)
+    text, guessed = delimited.decode(member.content, reading.encoding, member.origin)
+    rows, separator = delimited.split(text, member.origin)
+    # Semicolons are the separator where 1.234 is a thousand and more.
+    tables = find_tables(rows, member.origin, None if separator == ";" else "point")
+    if not tables:
+        first = next(line.strip() for line in text.splitlines() if line.strip())
+        raise DataError(
+            f"{member.origin}: no rows with a date and a number were found; the file starts {first[:60]!r}. "
+            "It needs a header, a column of dates such as 2024-01-31, and a column of numbers."
+        )
+    panel = _one_of(tables, member.stem, reading)
+    if guessed and (names := [name for name in panel.names if not name.isascii() and name != member.stem]):
+        panel.journal.warn(
+            f"Names were decoded as {guessed}, a guess; if they look wrong, use --encoding", *names
+        )
+    elif guessed:
+        panel.journal.note(f"Text was decoded as {guessed}", member.origin)
+    return [panel]
+
+
+def _read_workbook(member: Member, reading: Reading) -> list[Panel]:
+    sheets = containers.sheets(member)
+    if reading.table is not None and len(sheets) > 1:
+        title = list(sheets)[_choose(list(sheets), member.origin, reading)]
+        sheets, reading = {title: sheets[title]}, replace(reading, table=None)
+    found = {}
+    for title, rows in sheets.items():
+        width = max(map(len, rows), default=0)
+        padded = [(number, row + [""] * (width - len(row))) for number, row in enumerate(rows, start=1)]
+        if tables := find_tables(padded, f"{member.origin}, sheet {title}"):
+            found[title] = tables
+    if not found:
+        raise DataError(
+            f"{member.origin}: no sheet has a column of dates with numbers beside it. Check the workbook."
+        )
+    if len(found) == 1:
+        return [_one_of(*found.values(), member.stem, reading)]
+    try:
+        each = [to_panel(tables[0], title, reading) for title, tables in found.items() if len(tables) == 1]
+    except DataError:
+        each = []
+    if len(each) == len(found) and all(layout.name == "single" for _, layout in each):
+        return [panel for panel, _ in each]
+    raise _several(list(found), member.origin, reading)
+
+
+def _one_of(tables: list[Table], stem: str, reading: Reading) -> Panel:
+    titles = [table.title or "untitled" for table in tables]
+    origin = tables[0].origin
+    periodic = [number for number, table in enumerate(tables) if not is_year(table.dates.iloc[0])]
+    if reading.table is not None and len(tables) > 1:
+        chosen = _choose(titles, origin, reading)
+    elif len(periodic) > 1 and not units.is_french(tables[0].preamble):
+        raise _several(titles, origin, reading)
+    else:
+        chosen = periodic[0] if periodic else 0
+    if chosen not in periodic:
+        raise DataError(f"{origin}: the table is annual. Give daily, weekly or monthly data.")
+    if units.is_french(tables[0].preamble):
+        if reading.kind == "prices":
+            raise DataError(
+                f"{origin}: French's files hold returns, not prices. Pass it as --returns or --factors."
+            )
+        if chosen > 0 and "return" not in titles[chosen].lower():
+            raise DataError(f"{origin}: the table {titles[chosen]!r} does not hold returns. Choose another.")
+    panel = to_panel(tables[chosen], stem, reading)[0]
+    if len(periodic) > 1:
+        panel.journal.note(
+            f"Used table {chosen + 1} of {len(tables)}, {titles[chosen]!r}; {reading.flag('table')} picks another",
+            origin,
+        )
+    return panel
+
+
+def _choose(titles: list[str], origin: str, reading: Reading) -> int:
+    """The position of the table that the option names: by its title, its number from 1, or a part of its title."""
+    wanted = str(reading.table).strip().casefold()
+    folded = [title.casefold() for title in titles]
+    if wanted in folded:
+        return folded.index(wanted)
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(titles):
+        return int(wanted) - 1
+    matches = [number for number, title in enumerate(folded) if wanted in title]
+    if len(matches) != 1:
+        raise _several(titles, origin, reading, f"{reading.table!r} does not name exactly one of its tables")
+    return matches[0]
+
+
+def _several(
+    titles: list[str], origin: str, reading: Reading, cause: str = "it holds several tables"
+) -> DataError:
+    numbered = listing((f"{number} ({title[:60]})" for number, title in enumerate(titles, start=1)), 12)
+    return DataError(f"{origin}: {cause}. Choose one with {reading.flag('table')}: {numbered}.")

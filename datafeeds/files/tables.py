@@ -1,0 +1,336 @@
+"""Find the dated tables in rows of cells, among titles, footers and empty rows."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from datafeeds.errors import DataError
+from datafeeds.files import vocabulary
+from datafeeds.files.dates import is_year, looks_like_date
+from datafeeds.files.delimited import Row
+from datafeeds.files.numbers import CURRENCY_CODES, is_blank, is_number
+from datafeeds.text import unescape_cell
+
+_SAMPLE_ROWS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One header and its dated rows, not yet parsed."""
+
+    origin: str
+    names: list[str]
+    body: pd.DataFrame
+    """(rows, columns) raw cells. The index holds row numbers and the columns are positions in `names`."""
+    dates: "pd.Series[Any]"
+    """(rows,) the raw cells of the date column, which is not in `body`."""
+    tickers: list[str] | None = None
+    """Each column's asset, where a second header row gives it."""
+    title: str = ""
+    preamble: str = ""
+    skipped: tuple[int, ...] = ()
+    """Rows after the header that hold no date, such as totals and footers."""
+    usual_mark: str | None = "point"
+    """How to read 1.234 when nothing else decides; None if that is unsafe."""
+
+
+@dataclass
+class _Block:
+    above: list[Row]
+    rows: list[Row] = field(default_factory=list)
+    skipped: list[int] = field(default_factory=list)
+
+
+def _cell(cells: list[object], position: int) -> object:
+    return cells[position] if position < len(cells) else ""
+
+
+def _filled(cells: list[object], but: int = -1) -> list[object]:
+    return [cell for position, cell in enumerate(cells) if cell != "" and position != but]
+
+
+def _words(rows: list[Row]) -> str:
+    return " ".join(str(cell) for _, cells in rows for cell in _filled(cells))
+
+
+def find_tables(rows: list[Row], origin: str, usual_mark: str | None = "point") -> list[Table]:
+    """Every table of dated rows, in order; none if there is no column of dates."""
+    rows = [row for row in rows if any(cell != "" for cell in row[1])]
+    position = _date_column(rows)
+    if position is None:
+        rows = _transposed(rows)
+        position = _date_column(rows)
+        if position is None:
+            return []
+    blocks = _blocks(rows, position, origin)
+    return [_table(block, position, origin, _words(blocks[0].above), usual_mark) for block in blocks]
+
+
+def _date_column(rows: list[Row]) -> int | None:
+    sample = [cells for _, cells in rows[:_SAMPLE_ROWS]]
+    ranks: dict[int, int] = {}
+    for cells in sample:
+        if any(looks_like_date(cell) for cell in cells[:4]) and len(ranks) > 0:
+            break
+        for position, cell in enumerate(cells):
+            if isinstance(cell, str) and cell[:1] not in "0123456789" and vocabulary.is_date_word(cell):
+                rank = vocabulary.DATES.index(vocabulary.key(re.sub(r"[(\[].*", "", cell)))
+                ranks[position] = min(rank, ranks.get(position, rank))
+    counts = {
+        position: sum(looks_like_date(_cell(cells, position), serials=position in ranks) for cells in sample)
+        for position in [*sorted(ranks, key=ranks.__getitem__), *range(8)]
+    }
+    most = max(counts.values())
+    if most == 0 or 5 * most < len(sample) - 40:
+        return None
+    return next(position for position, count in counts.items() if 2 * count > most)
+
+
+def _transposed(rows: list[Row]) -> list[Row]:
+    """Turn a table whose dates run across its header; its column numbers then stand for row numbers."""
+    for start, (_, cells) in enumerate(rows[:20]):
+        if len(cells) > 3 and all(looks_like_date(cell) for cell in _filled(cells[1:])) and cells[2] != "":
+            return [
+                (column + 1, [_cell(row, column) for _, row in rows[start:]]) for column in range(len(cells))
+            ]
+    return []
+
+
+def _blocks(rows: list[Row], position: int, origin: str) -> list[_Block]:
+    blocks: list[_Block] = []
+    pending: list[Row] = []
+    for row in rows:
+        cell = _cell(row[1], position)
+        dated = looks_like_date(cell, serials=True) or is_year(cell)
+        if dated and (pending or not blocks):
+            # A title may be a date too, but it has no numbers beside it.
+            others = _filled(row[1], position)
+            headed = bool(pending) and len(row[1]) > 1 and len(_filled(pending[-1][1])) > 1
+            dated = (
+                any(map(is_number, others))
+                or (headed and all(map(is_blank, others)))
+                or _under_header(pending, position)
+            )
+        if not dated or len(row[1]) == 1:
+            pending.append(row)
+            continue
+        if not blocks or (pending and _starts_table(pending, blocks[-1], position, cell)):
+            blocks.append(_Block(pending))
+        elif pending:
+            _skip(pending, blocks[-1], position, origin, footer=False)
+        pending = []
+        blocks[-1].rows.append(row)
+    if blocks:
+        _skip(pending, blocks[-1], position, origin, footer=True)
+    # A line such as "2024-01-05, 10" above the header is a title, not a table.
+    if len(blocks) > 1 and len(blocks[0].rows) == 1 and not _under_header(blocks[0].above, position):
+        return blocks[1:]
+    return blocks
+
+
+def _under_header(above: list[Row], position: int) -> bool:
+    return (
+        bool(above) and len(above[-1][1]) > 1 and vocabulary.is_date_word(str(_cell(above[-1][1], position)))
+    )
+
+
+def _starts_table(between: list[Row], block: _Block, position: int, first_date: object) -> bool:
+    header = between[-1][1]
+    if [cells for _, cells in between] == [cells for _, cells in block.above[-len(between) :]]:
+        # The same header again, as where pages were pasted together.
+        return is_year(first_date) != is_year(_cell(block.rows[0][1], position))
+    if block.above and header == block.above[-1][1]:
+        return True
+    label, others = str(_cell(header, position)), _filled(header, position)
+    if vocabulary.is_date_word(label):
+        return True
+    return (
+        bool(others)
+        and not re.search(r"\d", label)
+        and not any(is_number(cell) or is_blank(cell) for cell in others)
+    )
+
+
+def _skip(rows: list[Row], block: _Block, position: int, origin: str, *, footer: bool) -> None:
+    """Pass over rows with no date, unless one looks like data whose date is damaged."""
+    headers = [cells for _, cells in block.above]
+    for number, cells in rows:
+        if cells in headers:
+            continue
+        label = str(_cell(cells, position))
+        if len(cells) == 1 and re.match(r"\d{4}-\d\d-\d\d\W.*\d[.,]\d", label):
+            raise DataError(
+                f"{origin}, row {number}: this row has another separator than the rest. Correct it."
+            )
+        if any(map(is_number, _filled(cells, position))):
+            if not footer or re.match(r"\d", label) or looks_like_date(label):
+                raise _bad_date(origin, number, label)
+            block.skipped.append(number)
+        elif not footer and re.match(r"\d", label):
+            raise _bad_date(origin, number, label)
+
+
+def _bad_date(origin: str, number: int, label: str) -> DataError:
+    cause = f"{label[:40]!r} is not a date with values beside it" if label else "the date is missing"
+    return DataError(f"{origin}, row {number}: {cause}. Write the date as YYYY-MM-DD, or remove the row.")
+
+
+def _table(block: _Block, position: int, origin: str, preamble: str, usual_mark: str | None) -> Table:
+    width = Counter(len(cells) for _, cells in block.rows).most_common(1)[0][0]
+    above = [(number, [str(cell) for cell in cells]) for number, cells in block.above]
+    if above and position == 0 and len(above[-1][1]) == width - 1 and above[-1][1][0]:
+        label = above[-1][1][0]
+        # R's write.table and French's text files give the dates no heading at all.
+        if not vocabulary.is_date_word(label) and width > 2 and block.rows[0][1][-1] != "":
+            above[-1] = (above[-1][0], ["", *above[-1][1]])
+    names, tickers, top = _header(above, position, origin)
+    if names is None:
+        if len(_filled(block.rows[0][1])) > 2:
+            raise DataError(
+                f"{origin}, row {block.rows[0][0]}: the table has no header. Add a first row that names its columns."
+            )
+        names = [""] * width
+    _check_widths(block.rows, names, origin)
+    cells = np.full((len(block.rows), len(names)), "", dtype=object)
+    for index, (_, row) in enumerate(block.rows):
+        cells[index, : len(row)] = row[: len(names)]
+    numbers = pd.Index([number for number, _ in block.rows])
+    kept = [column for column in range(len(names)) if column != position]
+    return Table(
+        origin,
+        [unescape_cell(" ".join(names[column].split())) for column in kept],
+        pd.DataFrame(cells[:, kept], index=numbers, dtype=object),
+        pd.Series(cells[:, position], index=numbers, dtype=object),
+        tickers and [unescape_cell(tickers[column]) for column in kept],
+        _words([row for row in block.above if row[0] < top][-1:]),
+        preamble,
+        tuple(block.skipped),
+        usual_mark,
+    )
+
+
+def _header(
+    above: list[tuple[int, list[str]]], position: int, origin: str
+) -> tuple[list[str] | None, list[str] | None, int]:
+    """The columns' names, their tickers if a second row has them, and the header's first row number."""
+    candidates = [(number, cells) for number, cells in above[-4:] if _filled([*cells], position)]
+    labelled = [row for row in candidates if vocabulary.is_date_word(str(_cell([*row[1]], position)))]
+    for number, cells in candidates[-1:]:
+        label, others = str(_cell([*cells], position)), _filled([*cells], position)
+        decimals = any(is_number(cell) and re.search(r"[.,]\d", str(cell)) for cell in others)
+        below_header = bool(labelled) and labelled[-1][0] < number and any(map(is_number, others))
+        if (decimals or below_header) and vocabulary.key(label) not in vocabulary.IDS + vocabulary.DATES:
+            raise _bad_date(origin, number, label)
+    if not candidates:
+        return None, None, 0
+    if len(candidates) > 1 and (levels := _two_levels(candidates[-2][1], candidates[-1][1], position)):
+        return *levels, candidates[-2][0]
+    number, names = labelled[-1] if labelled else candidates[-1]
+    return names + [""] * (position + 1 - len(names)), None, number
+
+
+def _two_levels(upper: list[str], lower: list[str], position: int) -> tuple[list[str], list[str]] | None:
+    """Fields and tickers, from a header like yfinance's, whichever of them is on top."""
+    width = max(len(upper), len(lower))
+    upper, lower = (row + [""] * (width - len(row)) for row in (upper, lower))
+    # Merged cells in a workbook leave all but the first empty.
+    for column in range(position + 2, width):
+        if lower[column] and not upper[column]:
+            upper[column] = upper[column - 1]
+
+    def score(row: list[str]) -> float:
+        filled = [str(cell) for cell in _filled([*row], position)]
+        known = [0.5 if vocabulary.may_be_ticker(cell) else 1 for cell in filled if vocabulary.field(cell)]
+        return sum(known) / len(filled)
+
+    fields, tickers = (upper, lower) if score(upper) >= score(lower) else (lower, upper)
+    label = vocabulary.key(tickers[position])
+    columns = [column for column in range(width) if column != position and fields[column]]
+    if (
+        score(fields) >= 0.5
+        and (not label or label in vocabulary.IDS + vocabulary.DATES)
+        and all(tickers[column] for column in columns if column > position)
+        and not any(tickers[column].upper() in CURRENCY_CODES for column in columns)
+    ):
+        return fields, tickers
+    return None
+
+
+def _check_widths(rows: list[Row], names: list[str], origin: str) -> None:
+    needed = max((column + 1 for column, name in enumerate(names) if name), default=len(names))
+    short = [row for row in rows if len(row[1]) < needed]
+    # Some programs leave out the empty cells at the end of a row; then no row ends in one.
+    trimmed = len(short) > 1 and all(cells[-1] != "" for _, cells in rows)
+    for number, cells in rows:
+        if _filled(cells[len(names) :]):
+            raise DataError(
+                f"{origin}, row {number}: the row has {len(cells)} cells, and the header has {len(names)}. "
+                "Put quotes around numbers that contain the separator, or name every column."
+            )
+    if short and not trimmed:
+        raise DataError(
+            f"{origin}, row {short[0][0]}: the row has {len(short[0][1])} cells, and the header has {needed}. "
+            "The file may be cut short: complete the row or remove it."
+        )
+
+
+def from_frame(frame: "pd.DataFrame | pd.Series[Any]", origin: str) -> Table:
+    """The table in a DataFrame, whose dates are in its index or in a column. Rows are numbered from 1."""
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame("" if frame.name is None else frame.name)
+    if frame.empty:
+        raise DataError(f"{origin}: the table is empty. It needs dates and at least one column of numbers.")
+    headings = [name if isinstance(name, tuple) else (name,) for name in frame.columns]
+    columns = [frame.iloc[:, column] for column in range(frame.shape[1])]
+    depth = len(headings[0])
+    if depth > 2:
+        raise DataError(f"{origin}: the columns have {depth} levels. Keep only the field and the ticker.")
+    for level in reversed(range(frame.index.nlevels)):
+        labels = frame.index.get_level_values(level)
+        if labels.name is not None or labels.dtype.kind != "i" or looks_like_date(labels[0]):
+            headings.insert(0, (labels.name or "", *[""] * (depth - 1)))
+            columns.insert(0, pd.Series(labels))
+    numbers = pd.RangeIndex(1, len(frame) + 1)
+    columns = [
+        (
+            column
+            if column.dtype.kind in "fiuM" or isinstance(column.dtype, pd.PeriodDtype)
+            else _as_cells(column)
+        ).set_axis(numbers)
+        for column in columns
+    ]
+    levels = [[str(heading[level]).strip() for heading in headings] for level in range(depth)]
+    position = _date_position(levels[0], columns, origin)
+    dates = columns.pop(position)
+    levels = [level[:position] + level[position + 1 :] for level in levels]
+    names, tickers = levels[0], None
+    if depth == 2:
+        split = _two_levels(["", *levels[0]], ["", *levels[1]], 0)
+        if split is None:
+            raise DataError(
+                f"{origin}: neither level of the columns names fields such as Close. Select one level."
+            )
+        names, tickers = split[0][1:], split[1][1:]
+    return Table(origin, names, pd.DataFrame(dict(enumerate(columns)), index=numbers), dates, tickers)
+
+
+def _as_cells(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    cells = column.astype(object).where(column.notna(), "")
+    return pd.Series([cell.strip() if isinstance(cell, str) else cell for cell in cells], dtype=object)
+
+
+def _date_position(names: list[str], columns: list["pd.Series[Any]"], origin: str) -> int:
+    for named in (True, False):
+        for position, (name, column) in enumerate(zip(names, columns, strict=True)):
+            if named and not vocabulary.is_date_word(name):
+                continue
+            if column.dtype.kind == "M" or (
+                column.dtype.kind != "f"
+                and all(looks_like_date(cell, serials=named) for cell in column.iloc[:3])
+            ):
+                return position
+    raise DataError(f"{origin}: no dates were found. Put them in the index, or in a column named date.")

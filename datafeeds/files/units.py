@@ -1,0 +1,92 @@
+"""Percent or decimal: settle the unit of a table of returns, or ask."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from datafeeds import periods
+from datafeeds.errors import DataError
+from datafeeds.files.options import Reading
+from datafeeds.files.vocabulary import key
+from datafeeds.journal import Journal
+
+MISSING_CODES = (-99.99, -999.0)
+_FRENCH = re.compile(
+    r"CRSP database|Bloomberg database|Kenneth R\. French|indicated by -99\.99", re.IGNORECASE
+)
+# A typical decimal return stays below these, even a cryptocurrency's; a typical percentage is above them.
+_LARGEST_TYPICAL = {"daily": 0.08, "weekly": 0.15, "monthly": 0.3}
+_ENOUGH_ROWS = 12
+
+
+def vintage(preamble: str) -> str | None:
+    """The release that a French file names in its first lines."""
+    found = re.search(r"(\d{6}) (?:CRSP|Bloomberg) database", preamble, re.IGNORECASE)
+    return found[1] if found else None
+
+
+def is_french(preamble: str) -> bool:
+    """Whether the text above a table is that of Kenneth French's data library."""
+    return _FRENCH.search(preamble) is not None
+
+
+def to_decimal(
+    values: pd.DataFrame, settled: set[str], preamble: str, origin: str, reading: Reading, journal: Journal
+) -> pd.DataFrame:
+    """(dates, names) decimal returns. The columns in `settled` carried percent signs and are decimal already."""
+    names = [name for name in values.columns if name not in settled]
+    if not names:
+        return values
+    step = periods.typical_step(values.index) if len(values) > 1 else 7
+    limit = _LARGEST_TYPICAL[periods.frequency_of_step(step) or "monthly"]
+    unit = reading.units or _evident_unit(values[names], limit, preamble, origin, reading, journal)
+    journal.note(f"Returns were read as {'percentages' if unit == 'percent' else 'decimals'}", origin)
+    if unit == "percent":
+        values = values / [1 if name in settled else 100 for name in values.columns]
+    sizes = _sizes(values[names])
+    flag = reading.flag("units")
+    if len(large := sizes[sizes > limit]):
+        journal.warn(f"Returns are too large to be in the right unit; check {flag}", *large.index)
+    elif unit == "percent" and len(sizes) and sizes.max() < limit / 400 and list(map(key, names)) != ["rf"]:
+        journal.warn(f"Returns are too small to be in the right unit; check {flag}", origin)
+    return values
+
+
+def _sizes(values: pd.DataFrame) -> "pd.Series[float]":
+    """The median size of each column's moves, for the columns long enough to judge."""
+    moves = values.abs().where(values != 0)
+    return moves.median()[moves.count() >= min(_ENOUGH_ROWS, max(moves.count().max(), 1))]
+
+
+def _evident_unit(
+    values: pd.DataFrame, limit: float, preamble: str, origin: str, reading: Reading, journal: Journal
+) -> str:
+    sizes = _sizes(values)
+    flag = reading.flag("units")
+    market = next((name for name in sizes.index if key(name) == "mktrf"), None)
+    if is_french(preamble):
+        if market is not None and len(values) >= _ENOUGH_ROWS and sizes[market] < limit / 4:
+            raise DataError(
+                f"{origin}: French's files are in percent, but {market} is typically {sizes[market]:.2g}, as if "
+                f"already divided by 100. Say which with {flag} percent or {flag} decimal."
+            )
+        return "percent"
+    if market is not None and sizes[market] > limit:
+        # The market's own size is known, so it tells the unit.
+        journal.warn(f"Read as percentages, from the size of {market}; {flag} overrides that", origin)
+        return "percent"
+    large = sizes[sizes > limit]
+    if len(large) == 0:
+        return "decimal"
+    name = large.index[0]
+    if len(values) >= 3 and large[name] > 0.5 and np.nanmin(values[name]) > 0:
+        remedy = "Give the factors' returns" if reading.for_factors else "Pass prices as --prices"
+        raise DataError(
+            f"{origin}: {name} is never negative and typically {large[name]:.4g}, like a price or 1 + a return. "
+            f"{remedy}; if these are returns, say {flag} percent or {flag} decimal."
+        )
+    raise DataError(
+        f"{origin}: {name} typically moves by {large[name]:.2g} a period, which looks like percent, but nothing in "
+        f"the file says so. Say which with {flag} percent or {flag} decimal."
+    )

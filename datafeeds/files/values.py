@@ -1,0 +1,244 @@
+"""One raw table to one `Panel`: parse the chosen columns and check every row."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from datafeeds import limits, periods
+from datafeeds.errors import DataError
+from datafeeds.files import units, vocabulary
+from datafeeds.files.dates import parse_dates
+from datafeeds.files.layouts import Layout, find_layout
+from datafeeds.files.numbers import CURRENCY_CODES, Floats, Numbers, decimal_mark, is_blank, parse_numbers
+from datafeeds.files.options import Reading
+from datafeeds.files.tables import Table
+from datafeeds.files.vocabulary import key
+from datafeeds.frames import extent
+from datafeeds.journal import Journal
+from datafeeds.panel import Panel
+
+_CRSP_PRICES = ("prc", "dlyprc", "mthprc")
+_CRSP_RETURNS = ("ret", "retx", "dlyret", "mthret")
+_CRSP_MISSING = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
+
+
+def to_panel(table: Table, stem: str, reading: Reading) -> tuple[Panel, Layout]:
+    """The table's assets. One with a bad cell is kept as a fault, to be raised only if it is used."""
+    journal = Journal()
+    dates = parse_dates(table.dates, table.origin, reading.date_order, journal)
+    layout = find_layout(table, dates, stem, reading, journal)
+    used = [table.body[column] for column in layout.columns.values()]
+    others = (table.body[column] for column in table.body.columns)
+    mark = decimal_mark(used, others, reading.decimal, table.usual_mark, table.origin)
+    if mark == "comma":
+        journal.note("Numbers were read with a decimal comma", table.origin)
+    if reading.decimal not in (None, mark):
+        journal.warn(
+            f"Numbers that cannot have a decimal {reading.decimal} were read with a {mark}", table.origin
+        )
+    if table.skipped:
+        journal.warn(
+            "Last rows with numbers but no date were left out", f"{table.origin} (row {table.skipped[0]})"
+        )
+
+    pieces = _pieces(layout)
+    limits.check_cells(len(pieces) * dates.nunique(), table.origin)
+    columns: dict[str, pd.Series[float]] = {}
+    faults: dict[str, str] = {}
+    currencies: dict[str, str] = {}
+    settled: set[str] = set()
+    for name, (column, rows) in pieces.items():
+        part = (
+            table
+            if rows is None
+            else replace(table, body=table.body.iloc[rows], dates=table.dates.iloc[rows])
+        )
+        try:
+            numbers = _numbers(part, column, name, layout, mark, reading, journal)
+            columns[name] = _by_date(
+                numbers.values, dates if rows is None else dates[rows], part, name, journal
+            )
+        except DataError as error:
+            faults[name] = str(error)
+            continue
+        if numbers.percent_signs:
+            settled.add(name)
+        found = numbers.currencies or _stated_currencies(part, column, layout)
+        if len(found) > 1:
+            journal.warn("Prices change currency, and nothing is converted", f"{name} ({', '.join(found)})")
+        elif found:
+            currencies[name] = found[0]
+
+    index = dates.unique().sort_values()
+    values = pd.DataFrame(columns, index=index, dtype=float)
+    absent = None
+    if layout.name == "long":
+        absent = pd.DataFrame({name: ~index.isin(each.index) for name, each in columns.items()}, index=index)
+    if reading.kind == "returns":
+        values = units.to_decimal(values, settled, table.preamble, table.origin, reading, journal)
+        faults |= _impossible_losses(values, table, dates, pieces, reading)
+    elif layout.name == "wide" and reading.layout is None:
+        _refuse_bars(values, table.origin)
+    values = _without_idle_rows(values, reading)
+    if len(values):
+        journal.note(f"Read {reading.kind}", f"{table.origin} ({values.shape[1]} series, {extent(values)})")
+    panel = Panel(
+        values,
+        reading.kind,
+        table.origin,
+        units.vintage(table.preamble),
+        reading.dated,
+        None if absent is None else absent.loc[values.index],
+        currencies,
+        faults,
+        table.preamble,
+        journal,
+    )
+    return panel, layout
+
+
+def _pieces(layout: Layout) -> dict[str, tuple[int, Any]]:
+    """Each asset's column, and its row positions unless it has them all."""
+    if layout.owners is None:
+        return {name: (column, None) for name, column in layout.columns.items()}
+    (column,) = layout.columns.values()
+    groups = layout.owners.groupby(layout.owners, sort=False).indices
+    return {name: (column, groups[name]) for name in layout.owners.unique()}
+
+
+def _numbers(
+    table: Table, column: int, name: str, layout: Layout, mark: str, reading: Reading, journal: Journal
+) -> Numbers:
+    heading, cells = table.names[column], table.body[column]
+    crsp = layout.name != "wide" and key(heading) in _CRSP_PRICES + _CRSP_RETURNS
+    numbers = parse_numbers(cells, heading or name, mark, table.origin, crsp=crsp)
+    values = numbers.values
+
+    def beside(word: str) -> Floats | None:
+        found = [position for position, each in enumerate(table.names) if crsp and key(each) == word]
+        return (
+            parse_numbers(table.body[found[0]], word, mark, table.origin, crsp=True).values if found else None
+        )
+
+    if reading.kind == "returns":
+        if re.search(r"\b(?:log|ln)[ _.]?ret|_log_?ret", heading, re.IGNORECASE):
+            raise DataError(f"{table.origin}: {heading!r} holds log returns. Convert them with exp(r) - 1.")
+        codes = units.MISSING_CODES + (_CRSP_MISSING if crsp and reading.units != "percent" else ())
+        values[np.isin(values, codes)] = np.nan
+        if numbers.percent_signs:
+            values[np.isin(values, np.divide(units.MISSING_CODES, 100))] = np.nan
+        elif re.search(r"%|\bin percent\b|\(percent\)", heading, re.IGNORECASE) and reading.units is None:
+            return Numbers(values / 100, True)
+        if (delisting := beside("dlret")) is not None and reading.units != "percent":
+            values = np.where(delisting >= -1, (1 + np.nan_to_num(values)) * (1 + delisting) - 1, values)
+            journal.note("Delisting returns (DLRET) were compounded in", table.origin)
+        return replace(numbers, values=values)
+
+    if numbers.percent_signs:
+        raise DataError(
+            f"{table.origin}: {heading!r} has percent signs, so it holds no prices. Use --returns."
+        )
+    if crsp:
+        # CRSP marks a bid-ask midpoint with a minus sign, and no price at all with zero.
+        values = np.where(values == 0, np.nan, np.abs(values))
+        if (adjustment := beside("cfacpr")) is not None:
+            values = values / np.where(adjustment > 0, adjustment, np.nan)
+        lacks = "dividends" if adjustment is not None else "dividends and splits"
+        journal.warn(f"CRSP prices are not adjusted for {lacks}; prefer RET, with --returns", table.origin)
+    if (wrong := values <= 0).any():
+        position = int(wrong.argmax())
+        remedy = (
+            "If these are returns, use --returns"
+            if (values < 0).mean() > 0.1
+            else "Correct it or leave it blank"
+        )
+        raise DataError(
+            f"{table.origin}, row {cells.index[position]}: the price of {name} on {table.dates.iloc[position]} is "
+            f"{values[position]:g}, and a price must be positive. {remedy}."
+        )
+    return replace(numbers, values=values)
+
+
+def _by_date(
+    values: Floats, dates: pd.DatetimeIndex, table: Table, name: str, journal: Journal
+) -> "pd.Series[float]":
+    """One value a date. A repeated date is allowed only if it repeats the value."""
+    series = pd.Series(values, index=dates)
+    if not dates.has_duplicates:
+        return series
+    groups = series.groupby(level=0)
+    first = groups.transform("first").to_numpy()
+    if (conflict := (values != first) & ~np.isnan(values)).any():
+        later = int(conflict.argmax())
+        earlier = int(((dates == dates[later]) & (values == first)).argmax())
+        intraday = str(table.dates.iloc[earlier]) != str(table.dates.iloc[later])
+        raise DataError(
+            f"{table.origin}, rows {table.body.index[earlier]} and {table.body.index[later]}: the duplicate date "
+            f"{dates[later].date()} has two values for {name}, {values[earlier]:.10g} and {values[later]:.10g}. "
+            + (
+                "Intraday data cannot be used: keep each day's close."
+                if intraday
+                else "Remove the wrong row."
+            )
+        )
+    journal.note("Rows that repeat a date and its value were read once", table.origin)
+    return groups.first()
+
+
+def _stated_currencies(table: Table, column: int, layout: Layout) -> tuple[str, ...]:
+    found = re.search(r"[(\[]([A-Za-z]{3})[)\]]$", table.names[column])
+    if found and found[1].upper() in CURRENCY_CODES:
+        return (found[1],)
+    for position, name in enumerate(table.names if layout.name in ("single", "long") else ()):
+        if key(name) in vocabulary.CURRENCY:
+            return tuple(str(cell) for cell in table.body[position].unique() if not is_blank(cell))
+    return ()
+
+
+def _impossible_losses(
+    values: pd.DataFrame,
+    table: Table,
+    dates: pd.DatetimeIndex,
+    pieces: dict[str, tuple[int, Any]],
+    reading: Reading,
+) -> dict[str, str]:
+    faults = {}
+    for name in values.columns[(values < -1).any()]:
+        date = (values[name] < -1).idxmax()
+        rows = slice(None) if pieces[name][1] is None else pieces[name][1]
+        row = table.body.index[rows][int((dates[rows] == date).argmax())]
+        faults[name] = (
+            f"{table.origin}, row {row}: {name} has a return of {values[name].loc[date]:.0%}, a loss of more than "
+            f"100%. Correct it, or say {reading.flag('units')} percent if the file is in percent."
+        )
+    return faults
+
+
+def _refuse_bars(values: pd.DataFrame, origin: str) -> None:
+    """Catch open, high, low and close under names that are not known, which would pass for four assets."""
+    rows = values.iloc[:, :6].dropna()
+    if not 4 <= values.shape[1] <= 12 or len(rows) < 20:
+        return
+    for start in range(rows.shape[1] - 3):
+        bars = rows.iloc[:, start : start + 4].to_numpy()
+        highs = (bars == bars.max(axis=1, keepdims=True)).mean(axis=0) > 0.98
+        lows = (bars == bars.min(axis=1, keepdims=True)).mean(axis=0) > 0.98
+        inner = bars[:, ~highs & ~lows]
+        if highs.sum() == lows.sum() == 1 and np.mean(np.diff(inner[:, 0] > inner[:, 1])) > 0.3:
+            raise DataError(
+                f"{origin}: the columns {', '.join(rows.columns[start : start + 4])} move like one asset's open, "
+                "high, low and close. Name the close with --column, or use --layout wide if they are assets."
+            )
+
+
+def _without_idle_rows(values: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Drop the empty rows that are no gap: at either end, on days off, and between daily prices."""
+    filled = values.notna().any(axis=1)
+    values = values[filled.cummax() & filled.iloc[::-1].cummax().iloc[::-1]]
+    if len(values) < 2 or periods.frequency_of_step(periods.typical_step(values.index)) != "daily":
+        return values
+    empty = values.index[values.isna().all(axis=1)]
+    return values.drop([date for date in empty if reading.kind == "prices" or periods.is_day_off(date)])

@@ -1,0 +1,111 @@
+"""What column names mean, in the main European languages."""
+
+import functools
+import re
+import unicodedata
+
+
+@functools.lru_cache(maxsize=16_384)
+def key(name: str) -> str:
+    """A name's letters alone, without case or accents: `5. Adjusted Close*` gives `adjustedclose`."""
+    return "".join(letter for letter in unicodedata.normalize("NFKD", name.casefold()) if letter.isalpha())
+
+
+def _keys(words: str) -> tuple[str, ...]:
+    return tuple(key(word) for word in words.split())
+
+
+DATES = _keys("""
+    date dates datum data fecha dato päivä päivämäärä pvm dátum дата tarih ημερομηνία dlycaldt mthcaldt caldt
+    datadate tradedate tradingdate tradingday pricedate businessdate exchangedate asof asofdate navdate
+    observationdate enddate periodend weekending weekend monthend handelstag datetime timestamp time period
+    yyyymm yyyymmdd yearmonth day week month tag jour dag
+""")
+STABLE_IDS = _keys("permno lpermno gvkey secid")
+IDS = _keys("""
+    ticker tickers symbol symbols tic ric isin cusip sedol wkn asset stock security instrument code id name
+    company fund symbole símbolo kürzel aktie titre titolo nom nombre nome naam variable factor
+""")
+CURRENCY = _keys("currency ccy curcd curcdd währung devise moneda divisa valuta waluta moeda")
+
+_ADJUSTED = _keys("""
+    adjclose adjustedclose closeadj closeadjusted adjusted adjustedclosingprice adjustedcloseprice adjcloseprice
+    adjprice adjustedprice priceadjusted adjprc totalreturnindex
+""")
+_ADJUSTED_MARKS = _keys(
+    "adj ajust aggiust rettific bereinig angepasst aangepast gecorrigeerd justera justere skoryg"
+)
+_CLOSE = _keys("""
+    close closeprice closingprice priceclose closing closelast unadjustedclose schluss schlusskurs schlusspreis
+    clôture coursdeclôture fermeture cierre preciodecierre preciocierre chiusura prezzodichiusura prezzochiusura
+    fechamento fecho preçodefecho preçodefechamento slot slotkoers slutkurs stängningskurs stängning sluttkurs
+    lukkekurs päätöskurssi päätös zamknięcie kurszamknięcia záróár závěr закрытие kapanış κλείσιμο
+""")
+_PRICE = _keys("""
+    price prices last lastprice pxlast prc dlyprc mthprc prccd prccm nav kurs zuletzt letzter preis dernier
+    derniercours cours prix último precio prezzo preço cotação laatste koers prijs senaste siste sidste
+    viimeisin ostatnio cena цена
+""")
+_RETURN = _keys("""
+    ret return returns totalreturn simplereturn dailyreturn weeklyreturn monthlyreturn dlyret mthret rendite
+    rendement rendimiento rentabilidad rendimento retorno avkastning
+""")
+_HIGH = _keys(
+    "high highprice hoch tageshoch höchstkurs haut plushaut máximo máxima massimo hoog högsta najwyższy"
+)
+_LOW = _keys("low lowprice tief tagestief tiefstkurs bas plusbas mínimo mínima minimo laag lägsta najniższy")
+_VOLUME = _keys("volume vol totalvolume adjvolume volumen volumi volym wolumen umsatz stück turnover объём")
+_OTHER = _keys("""
+    open openprice openingprice eröffnung eröffnungskurs erster ouverture ouv apertura abertura opening otwarcie
+    bid ask averageprice vwap trades change changepercent chg var variation dividend dividends dividendamount
+    divcash stocksplits splits splitcoefficient splitfactor capitalgains repaired openint adjopen adjhigh
+    adjlow prevclose previousclose marketcap shrout cfacpr retx dlret
+""")
+_LONE = _keys("value level index wert valeur valor valore waarde")
+
+_FIELDS = {
+    word: meaning
+    for meaning, words in (
+        ("adjusted", _ADJUSTED),
+        ("close", _CLOSE),
+        ("price", _PRICE),
+        ("return", _RETURN),
+        ("high", _HIGH),
+        ("low", _LOW),
+        ("volume", _VOLUME),
+        ("other", _OTHER),
+    )
+    for word in words
+}
+VALUE_FIELDS = {"prices": ("adjusted", "close", "price"), "returns": ("return",)}
+"""The meanings that can supply each kind of number, best first."""
+
+
+def field(name: str) -> str | None:
+    """What a column of a one-asset table holds: `adjusted`, `close`, `price`, `return`, ... or None."""
+    name = re.sub(r"^\d+\.\s", "", name)
+    if re.search(r"\d", name):
+        return None
+    whole = key(name)
+    if whole in _FIELDS:
+        return _FIELDS[whole]
+    words = [key(word) for word in re.findall(r"[^\W_]+", name)]
+    unmarked = [word for word in words if not word.startswith(_ADJUSTED_MARKS)]
+    if len(unmarked) < len(words) and "".join(unmarked) in _CLOSE + _PRICE:
+        return "adjusted"
+    return _FIELDS.get(key(re.sub(r"[(\[].*[)\]]|\b(?:in )?(?:USD|EUR|GBP|CHF|SEK|NOK|DKK)$", "", name)))
+
+
+def may_be_ticker(name: str) -> bool:
+    """Whether a field's name is short enough to be a stock's, as OPEN and LOW are."""
+    return len(name) <= 4 and name.isascii()
+
+
+def is_nameless(name: str) -> bool:
+    """Whether the only column of a table has a name that says nothing about whose numbers they are."""
+    return not name or key(name) in _LONE
+
+
+def is_date_word(name: str) -> bool:
+    """Whether `name` heads a column of dates."""
+    return not re.search(r"\d", name) and key(re.sub(r"[(\[].*", "", name)) in DATES

@@ -1,0 +1,84 @@
+"""Gather the panels that one load names, and choose among their columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from datafeeds.arguments import Span
+from datafeeds.errors import DataError
+from datafeeds.files import reader
+from datafeeds.files.options import Reading
+from datafeeds.files.reader import Input
+from datafeeds.journal import Journal
+from datafeeds.live import feed, french
+from datafeeds.live.cache import Cache
+from datafeeds.market import Source
+from datafeeds.panel import Panel
+from datafeeds.periods import Frequency
+
+Inputs = Input | Sequence[Input]
+
+
+@dataclass
+class Context:
+    """One load's settings, and its record of what was read."""
+
+    frequency: Frequency
+    span: Span
+    cache: Cache
+    journal: Journal = field(default_factory=Journal)
+    sources: list[Source] = field(default_factory=list)
+
+    def read(self, inputs: Inputs, role: str, reading: Reading) -> list[Panel]:
+        """The panels in files, folders, DataFrames and French's datasets."""
+        items = list(inputs) if isinstance(inputs, list | tuple) else [inputs]
+        if not items:
+            raise DataError(f"--{role} names nothing. Give a file or a folder, or leave it out.")
+        panels = []
+        for item in items:
+            if datasets := french.datasets(item, self.frequency):
+                if reading.kind == "prices":
+                    raise DataError(
+                        f"{item}: French's datasets hold returns. Pass it as --returns or --factors."
+                    )
+                found = [french.download(dataset, reading, self.cache) for dataset in datasets]
+                self.sources += [Source(role, panel.origin, panel.vintage) for panel in found]
+            else:
+                found = reader.read(item, reading, self.journal)
+                vintages = ", ".join(sorted({panel.vintage for panel in found if panel.vintage}))
+                self.sources.append(Source(role, reader.describe(item), vintages or None))
+            panels += found
+        return panels
+
+    def download(self, source: str | feed.Feed, symbols: Sequence[str], role: str) -> list[Panel]:
+        """One panel of prices a symbol."""
+        panels = feed.download(feed.find_feed(source), symbols, self.cache)
+        self.sources += [Source(role, panel.origin, panel.vintage) for panel in panels]
+        return panels
+
+    def take(self, panels: Sequence[Panel], names: Sequence[str]) -> list[Panel]:
+        """The panels cut down to `names`. Each must be readable, and in one panel only."""
+        wanted = set(names)
+        homes: dict[str, str] = {}
+        taken = []
+        for panel in panels:
+            mine = [name for name in panel.names if name in wanted]
+            for name in mine:
+                if name in panel.faults:
+                    raise DataError(panel.faults[name])
+                if name in homes:
+                    raise DataError(
+                        f"{name} is in both {homes[name]} and {panel.origin}. Give it once: two histories are "
+                        "never joined, as they may be adjusted differently."
+                    )
+                homes[name] = panel.origin
+            if mine:
+                self.journal.extend(panel.journal)
+                taken.append(panel.only(mine))
+            elif panel.faults and panel.values.shape[1] == 0:
+                self.journal.note("Passed over what is unreadable and not asked for", panel.origin)
+        return taken
+
+
+def all_names(panels: Sequence[Panel]) -> list[str]:
+    """Every name in `panels`, once, in order."""
+    return list(dict.fromkeys(name for panel in panels for name in panel.names))

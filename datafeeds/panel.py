@@ -1,0 +1,42 @@
+"""What every reader and feed hands on: dated numbers, before they are put on one calendar."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import pandas as pd
+
+from datafeeds.journal import Journal
+
+Kind = Literal["prices", "returns"]
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One table of prices or returns, on its own dates."""
+
+    values: pd.DataFrame
+    """(dates, names), dates increasing. Returns are decimal. NaN is a blank cell."""
+    kind: Kind
+    origin: str
+    vintage: str | None = None
+    dated: str | None = None
+    """`start` or `end`: which end of its week or month a date marks, if that is known."""
+    absent: pd.DataFrame | None = None
+    """(dates, names), true where a long table has no row at all, as opposed to a blank cell."""
+    currencies: dict[str, str] = field(default_factory=dict)
+    faults: dict[str, str] = field(default_factory=dict)
+    """Names that could not be read, and why. An error only if that name is used."""
+    preamble: str = ""
+    """The text above the table."""
+    journal: Journal = field(default_factory=Journal)
+    """What to tell the user if this panel is used."""
+
+    @property
+    def names(self) -> list[str]:
+        """Every name in the table, readable or not."""
+        return list(dict.fromkeys([*self.values.columns, *self.faults]))
+
+    def only(self, names: list[str]) -> "Panel":
+        """The same rows for `names`."""
+        absent = None if self.absent is None else self.absent[names]
+        return replace(self, values=self.values[names], absent=absent, faults={})

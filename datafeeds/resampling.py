@@ -1,0 +1,236 @@
+"""Panels of any frequency to returns on one calendar."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from datafeeds import periods
+from datafeeds.arguments import Span
+from datafeeds.errors import DataError
+from datafeeds.journal import Journal
+from datafeeds.panel import Panel
+from datafeeds.periods import DAY, PERIOD_NAMES, Frequency
+
+_DATED = "Say which with --dated start or --dated end"
+# New York did not trade at all in this week, so its absence from French's files is not a gap.
+_CLOSED_WEEKS = pd.DatetimeIndex(["1933-03-10"]).as_unit("ns")
+
+
+def native_frequency(panel: Panel) -> Frequency:
+    """The frequency of a panel's own rows."""
+    if len(panel.values) < 2:
+        raise DataError(f"{panel.origin}: at least 2 dated rows are needed, and it has {len(panel.values)}.")
+    step = periods.typical_step(panel.values.index)
+    found = periods.frequency_of_step(step)
+    if found is None:
+        raise DataError(
+            f"{panel.origin}: its rows are about {step} days apart. Give daily, weekly or monthly data."
+        )
+    return found
+
+
+def to_returns(panels: Sequence[Panel], frequency: Frequency, span: Span, journal: Journal) -> pd.DataFrame:
+    """(periods, names) returns at `frequency`, from the first period that has one to the last.
+
+    Weeks and months are all present, with NaN in a gap. `span` limits only where faults are looked for.
+    """
+    parts = []
+    daily = []
+    for panel in panels:
+        native = native_frequency(panel)
+        _check_frequency(panel, native, frequency, span)
+        if native == "daily":
+            daily.append(panel)
+        else:
+            values = _relabel(panel, frequency, journal)
+            parts.append(_changes(values) if panel.kind == "prices" else values)
+    if daily:
+        parts.extend(_from_days(daily, frequency, journal))
+    returns = pd.concat(parts, axis=1, sort=True).rename_axis("date")
+    used = returns.index[returns.notna().any(axis=1)]
+    if len(used) == 0:
+        raise DataError(
+            f"{panels[0].origin}: there are too few rows for one whole {frequency} return "
+            f"({len(panels[0].values)} exist). Give a longer history."
+        )
+    if frequency == "daily":
+        return returns.loc[used[0] : used[-1]]
+    labels = periods.every_period(used[0], used[-1], frequency)
+    return returns.reindex(labels.difference(_CLOSED_WEEKS.difference(used)).rename("date"))
+
+
+def compound_onto(returns: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
+    """Compound each row into the first of `dates` on or after it. A NaN makes its result NaN."""
+    rows = returns.loc[dates[0] : dates[-1]]
+    if rows.index.equals(dates):
+        return rows
+    return _compound(rows, dates[dates.searchsorted(rows.index)]).reindex(dates)
+
+
+def _compound(returns: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
+    starts = np.flatnonzero(~labels.duplicated())
+    values = returns.to_numpy()
+    totals = np.multiply.reduceat(1 + values, starts, axis=0) - 1
+    # Adding and removing 1 would round a period that has only one row.
+    alone = np.diff(starts, append=len(values)) == 1
+    totals[alone] = values[starts[alone]]
+    return pd.DataFrame(totals, index=labels[starts], columns=returns.columns)
+
+
+def _changes(prices: pd.DataFrame) -> pd.DataFrame:
+    return prices / prices.shift() - 1
+
+
+def _check_frequency(panel: Panel, native: Frequency, wanted: Frequency, span: Span) -> None:
+    if native not in ("daily", wanted):
+        raise DataError(
+            f"{panel.origin}: the data is {native}, and {wanted} returns cannot be made from it. "
+            f"Frequencies cannot be mixed: use --frequency {native} for everything, or give daily data."
+        )
+    dates = panel.values.loc[span[0] : span[1]].index
+    coarse = periods.steps(dates) > {"daily": 4, "weekly": 25, "monthly": 80}[wanted]
+    run = 4
+    if len(coarse) >= run and (stretch := np.convolve(coarse, np.ones(run), "valid") == run).any():
+        raise DataError(
+            f"{panel.origin}: the frequencies are mixed. Most rows are {native}, but from "
+            f"{dates[int(stretch.argmax())].date()} they are further apart. "
+            "Leave that part out with --start or --end, or use a coarser --frequency."
+        )
+
+
+def _from_days(panels: Sequence[Panel], frequency: Frequency, journal: Journal) -> list[pd.DataFrame]:
+    days = pd.DatetimeIndex(np.unique(np.concatenate([panel.values.index.to_numpy() for panel in panels])))
+    parts = []
+    prices = [panel.values for panel in panels if panel.kind == "prices"]
+    returns = [panel for panel in panels if panel.kind == "returns"]
+    if frequency == "daily":
+        if prices:
+            parts.append(_changes(pd.concat(prices, axis=1, sort=True).dropna(how="all")))
+        return parts + [panel.values for panel in returns]
+    if prices:
+        joined = pd.concat(prices, axis=1, sort=True)
+        closes = joined.groupby(periods.period_ends(pd.DatetimeIndex(joined.index), frequency)).last()
+        closes = closes.reindex(periods.every_period(closes.index[0], closes.index[-1], frequency))
+        parts.append(_without_unfinished(_changes(closes), joined, days, frequency, journal))
+    for panel in returns:
+        parts.append(
+            _without_unfinished(_compound_days(panel, frequency), panel.values, days, frequency, journal)
+        )
+    return parts
+
+
+def _compound_days(panel: Panel, frequency: Frequency) -> pd.DataFrame:
+    """A day with no row is a day without trading. A blank cell is a gap, and blanks its period."""
+    values = panel.values
+    dates = pd.DatetimeIndex(values.index)
+    labels = periods.period_ends(dates, frequency)
+    known = values.notna()
+    idle = ~known.iloc[::-1].cummax().iloc[::-1]
+    if panel.absent is not None:
+        idle |= panel.absent & known.cummax()
+    returns = _compound(values.mask(idle, 0.0), labels).where(known.groupby(labels).any())
+    if not periods.starts_period(dates[0], frequency, dates):
+        returns.iloc[0] = np.nan
+    return returns
+
+
+def _without_unfinished(
+    returns: pd.DataFrame, daily: pd.DataFrame, days: pd.DatetimeIndex, frequency: Frequency, journal: Journal
+) -> pd.DataFrame:
+    """Blank the data's last period for every name that does not reach its end.
+
+    A name that stops in an earlier period keeps its return up to its last day: that is what a holder got.
+    """
+    final = periods.period_end(days[-1], frequency)
+    for name, column in daily.items():
+        traded = pd.DatetimeIndex(column.index[column.notna()])
+        if len(traded) == 0 or periods.period_end(traded[-1], frequency) != final:
+            continue
+        if not periods.ends_period(traded[-1], frequency, traded):
+            returns.loc[final, str(name)] = np.nan
+            journal.note(f"Dropped the unfinished {PERIOD_NAMES[frequency]} to {final.date()}", str(name))
+    return returns
+
+
+def _relabel(panel: Panel, frequency: Frequency, journal: Journal) -> pd.DataFrame:
+    """Weekly or monthly rows under their periods' labels, with every period present."""
+    dates = pd.DatetimeIndex(panel.values.index)
+    period = PERIOD_NAMES[frequency]
+    dated, usual = (_week_dating if frequency == "weekly" else _month_dating)(panel, dates, journal)
+    labels = _labels(dates, frequency, dated, usual)
+    values = panel.values.set_axis(labels)
+    finished = not usual or periods.ends_period(dates[-1], frequency) or dates[-1] >= labels[-1]
+    if dated == "start":
+        if labels[-1] == labels[-2] and panel.kind == "prices":
+            # Yahoo adds the latest quote as one more row inside the last bar.
+            values = values.iloc[np.r_[: len(values) - 2, -1]]
+        else:
+            finished = not dates[-1] <= periods.today() <= labels[-1]
+    if values.index.has_duplicates:
+        raise DataError(
+            f"{panel.origin}: the frequencies are mixed. Most rows are {frequency}, but the {period} to "
+            f"{values.index[values.index.duplicated()][0].date()} has several. Keep one row a {period}."
+        )
+    if not finished:
+        journal.note(f"Dropped the unfinished {period} to {labels[-1].date()}", *values.columns)
+        values = values.iloc[:-1]
+    return values.reindex(periods.every_period(labels[0], labels[-1], frequency))
+
+
+def _labels(dates: pd.DatetimeIndex, frequency: Frequency, dated: str, usual: bool) -> pd.DatetimeIndex:
+    if frequency == "monthly":
+        closes = dates + pd.DateOffset(months=1) if dated == "start" and not usual else dates
+        return periods.period_ends(closes, frequency)
+    if dated == "start":
+        return periods.period_ends(dates if usual else dates + 6 * DAY, frequency)
+    # A week dated on its Saturday or Sunday belongs to the Friday just past.
+    return periods.period_ends(dates - 2 * DAY, frequency)
+
+
+def _week_dating(panel: Panel, dates: pd.DatetimeIndex, journal: Journal) -> tuple[str, bool]:
+    """Which end of its week a date marks, and whether those are weeks that close on Friday."""
+    counts = np.bincount(dates.dayofweek, minlength=7)
+    weekday = periods.FRIDAY if counts[periods.FRIDAY] == counts.max() else int(counts.argmax())
+    if weekday in (periods.FRIDAY, periods.SATURDAY):
+        return "end", True
+    name = dates[dates.dayofweek == weekday][0].day_name()
+    if panel.dated is None and weekday == periods.MONDAY:
+        journal.warn(
+            "Weekly rows dated Monday were taken to hold that Friday's close, as Yahoo's do, and the last one "
+            f"may be unfinished. {_DATED}",
+            panel.origin,
+        )
+        return "start", True
+    if panel.dated is None:
+        raise DataError(
+            f"{panel.origin}: its weekly rows are dated {name}, which may be the first or the last day of "
+            f"each week. {_DATED}, or give daily data."
+        )
+    usual = weekday == periods.SUNDAY or (weekday == periods.MONDAY and panel.dated == "start")
+    if not usual:
+        journal.warn("Weeks that do not close on Friday were dated on the next Friday", panel.origin)
+    return panel.dated, usual
+
+
+def _month_dating(panel: Panel, dates: pd.DatetimeIndex, journal: Journal) -> tuple[str, bool]:
+    """Which end of its month a date marks, and whether those are calendar months."""
+    day = float(np.median(dates.day))
+    if day >= 26:
+        return "end", True
+    if panel.dated is None and day <= 4:
+        journal.warn(
+            "Monthly rows dated on the first days of a month were taken to hold that month's close, as Yahoo's "
+            f"do, and the last one may be unfinished. {_DATED}",
+            panel.origin,
+        )
+        return "start", True
+    if panel.dated is None:
+        raise DataError(
+            f"{panel.origin}: its monthly rows are dated mid-month, so they are not calendar months. "
+            f"They may mark either end of each period. {_DATED}, or give daily data."
+        )
+    usual = day <= 4 and panel.dated == "start"
+    if not usual:
+        journal.warn("Months that do not close at a month's end were dated on the next one", panel.origin)
+    return panel.dated, usual
