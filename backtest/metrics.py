@@ -14,7 +14,7 @@ from backtest.risk import CVaR
 if TYPE_CHECKING:
     from backtest.result import Result
 
-__all__ = ["drawdowns", "excess_returns", "net_returns", "performance", "summarize", "wealth"]
+__all__ = ["excess_returns", "net_returns", "performance", "seed_performance", "summarize"]
 
 RETURN_DUST = 1e-12
 """Returns that vary by less than this are constant: the rest is rounding."""
@@ -66,7 +66,7 @@ def performance(returns: pd.Series, periods_per_year: float, risk_free: pd.Serie
             "Performance needs at least one return, none missing and none below -1. "
             "Give simple decimal returns (0.01 for 1%) and drop the periods that have none."
         )
-    cash = np.zeros(len(values))
+    cash: Floats = np.zeros(len(values))
     if risk_free is not None:
         if not isinstance(risk_free, pd.Series):
             raise InputError(
@@ -77,6 +77,13 @@ def performance(returns: pd.Series, periods_per_year: float, risk_free: pd.Serie
         if missing := int(np.isnan(cash).sum()):
             raise InputError(f"risk_free has no value for {missing} of the {len(values)} periods.")
     return pd.Series(_performance(values, periods_per_year, cash), name=returns.name)
+
+
+def seed_performance(result: "Result", label: str) -> pd.DataFrame:
+    """(seeds, metrics) the `performance` of one strategy under each seed that it ran with."""
+    returns, cash = result.seed_returns(label), _risk_free(result)
+    rows = [_performance(each, result.data.periods_per_year, cash) for each in returns.to_numpy().T]
+    return pd.DataFrame(rows, returns.columns)
 
 
 def net_returns(result: "Result") -> pd.DataFrame:

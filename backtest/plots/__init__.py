@@ -1,6 +1,21 @@
-"""Matplotlib figures of a result. Each draws on a new figure, or on the `ax` it is given."""
+"""Matplotlib figures of a result. Each draws on a new figure, or on the `ax` it is given, and returns it."""
 
 from backtest.plots.canvas import save
-from backtest.plots.history import cumulative
+from backtest.plots.evidence import costs, promise, rolling_promise, sharpe
+from backtest.plots.grids import heat_map, scenarios
+from backtest.plots.history import cumulative, drawdown, rolling_risk
+from backtest.plots.holdings import weights
 
-__all__ = ["cumulative", "save"]
+__all__ = [
+    "costs",
+    "cumulative",
+    "drawdown",
+    "heat_map",
+    "promise",
+    "rolling_promise",
+    "rolling_risk",
+    "save",
+    "scenarios",
+    "sharpe",
+    "weights",
+]

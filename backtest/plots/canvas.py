@@ -1,24 +1,33 @@
-"""What every figure shares: its style, its colours, safe text, and saving."""
+"""What every figure shares: its style, text that stays text, and saving."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib as mpl
 import matplotlib.style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from rich.cells import cell_len, chop_cells
 
 from backtest import checks
 from backtest.files import atomic_file
+from backtest.table import LOOK_AHEAD, printable
 
-INK, MUTED, GRID, ALARM = "#1c2430", "#5b6675", "#e3e7ec", "#b3261e"
-WIDTH = 7.5
-"""Inches."""
+INK, MUTED, GRID, ALARM = "#1c2430", "#566170", "#e3e7ec", "#b3261e"
 
+_WIDTH = 6.4
+"""Inches: the width of the text on a printed page."""
+_LINE = 0.17
+"""Inches for a line of text."""
+_LEGEND_CELLS = 84
 _PLAIN_TEXT: dict[Any, Any] = {"text.parse_math": False, "text.usetex": False}
 _STYLE: dict[Any, Any] = _PLAIN_TEXT | {
     "font.size": 9.5,
@@ -32,34 +41,124 @@ _STYLE: dict[Any, Any] = _PLAIN_TEXT | {
     "grid.color": GRID,
     "xtick.color": MUTED,
     "ytick.color": MUTED,
+    "svg.hashsalt": "drofolio",
+    "pdf.fonttype": 42,
 }
-_FILE_STYLE: dict[Any, Any] = {"svg.hashsalt": "drofolio", "pdf.fonttype": 42}
+# For scripts that matplotlib's own font lacks, as Linux, macOS and Windows ship them.
+_FALLBACK_FONTS = (
+    *("Noto Sans CJK JP", "Noto Sans CJK SC", "WenQuanYi Zen Hei", "Noto Sans Devanagari", "Noto Sans Thai"),
+    *("Arial Unicode MS", "Hiragino Sans", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Leelawadee UI"),
+)
 _UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 class Picture(Figure):
-    """A figure that a notebook can show without pyplot."""
+    """A figure that a notebook shows without pyplot, which would show it a second time."""
 
     def _repr_png_(self) -> bytes:
         return render(self, "png", dpi=110)
 
 
+@dataclass(frozen=True)
+class Canvas:
+    """Axes to draw on. A figure of our own grows to fit its heading and legend; a user's is left as it is."""
+
+    figure: Figure
+    axes: Axes
+    own: bool
+
+    def title(self, title: str, subtitle: str = "", *, alarm: bool = False) -> None:
+        """Head the axes. With `alarm`, the subtitle is a warning."""
+        title, subtitle = wrap(title, 64, 3), wrap(subtitle, 92, 4)
+        below = _lines(subtitle)
+        self.axes.set_title(title, loc="left", fontweight="bold", fontsize="large", pad=9 + 12 * below, y=1)
+        if subtitle:
+            self.axes.annotate(
+                subtitle,
+                (0, 1),
+                (0, 7),
+                xycoords="axes fraction",
+                textcoords="offset points",
+                fontsize="small",
+                color=ALARM if alarm else MUTED,
+                verticalalignment="bottom",
+            )
+        self.grow(_lines(title) + below)
+
+    def legend(self, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+        """Name the handles: under our own axes, and inside a user's."""
+        texts = [wrap(label, 70 if self.own else 36, 2) for label in labels]
+        if self.own:
+            widest = max(cell_len(line) for text in texts for line in text.split("\n"))
+            rows = -(-len(texts) // max(_LEGEND_CELLS // (widest + 7), 1))
+            legend = self.figure.legend(
+                handles,
+                texts,
+                loc="outside lower center",
+                ncols=-(-len(texts) // rows),
+                frameon=False,
+                columnspacing=1.4,
+                handletextpad=0.5,
+            )
+            self.grow(1.2 * rows * max(map(_lines, texts)))
+        else:
+            # Before 3.10, matplotlib drops a label that starts with an underscore, so the text comes after.
+            legend = self.axes.legend(
+                handles, ["."] * len(texts), loc="best", fontsize="small", frameon=False
+            )
+        for entry, text in zip(legend.get_texts(), texts, strict=True):
+            entry.set_text(text)
+
+    def name_ticks(self, which: Literal["x", "y"], names: Sequence[str], **text: Any) -> None:
+        """Put a user's names at 0, 1, 2 and so on."""
+        axis = self.axes.xaxis if which == "x" else self.axes.yaxis
+        axis.set_ticks(range(len(names)), names, **text)
+        axis.set_tick_params(length=0)
+
+    def grow(self, lines: float) -> None:
+        """Make room for so many lines of text."""
+        if self.own:
+            self.figure.set_figheight(self.figure.get_figheight() + lines * _LINE)
+
+    def say(self, reason: str) -> None:
+        """Give the reason why there is nothing to draw."""
+        self.axes.set_axis_off()
+        self.axes.text(0.5, 0.5, wrap(reason, 70, 4), ha="center", color=MUTED, transform=self.axes.transAxes)
+
+
 @contextmanager
-def canvas(ax: Axes | None, height: float = 4.2) -> Iterator[tuple[Figure, Axes]]:
-    """The axes to draw on, with their figure: a new one in our style, or the user's in theirs."""
+def canvas(ax: Axes | None, height: float = 3.1) -> Iterator[Canvas]:
+    """A new figure in our style, `height` inches without heading and legend, or a user's axes."""
     if ax is None:
-        with matplotlib.style.context(["default", _STYLE]):
-            figure = Picture(figsize=(WIDTH, height), layout="constrained")
-            yield figure, figure.add_subplot()
+        with _our_style():
+            figure = Picture(figsize=(_WIDTH, height), layout="constrained")
+            yield Canvas(figure, figure.add_subplot(), own=True)
     else:
         with mpl.rc_context(_PLAIN_TEXT):
-            yield ax.figure.figure, ax
+            yield Canvas(ax.figure.figure, ax, own=False)
 
 
-def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
-    """The figure as a `png`, `svg` or `pdf` file: the same bytes every time."""
+def wrap(text: object, width: int, most: int) -> str:
+    """Break text into lines of `width` cells. Past `most` its middle goes, never its look-ahead mark."""
+    whole = printable(text)
+    body, mark = (
+        (whole[: -len(LOOK_AHEAD) - 1], LOOK_AHEAD) if whole.endswith(f" {LOOK_AHEAD}") else (whole, "")
+    )
+    lines = _fill(body, width)
+    if len(lines) > most:
+        start, end = chop_cells(lines[most - 1], width // 2)[:1], chop_cells(body[::-1], width // 2 - 1)[0]
+        lines[most - 1 :] = ["".join(start) + "…" + end[::-1]]
+    if mark:
+        lines[-1:] = _fill(f"{lines[-1]} {mark}", width)
+    return "\n".join(lines)
+
+
+def render(figure: Figure, kind: str, *, dpi: int = 200, outline_text: bool = True) -> bytes:
+    """The figure as a `png`, `svg` or `pdf` file. Without `outline_text`, an SVG uses its reader's fonts."""
     stream = io.BytesIO()
-    with matplotlib.style.context(["default", _STYLE, _FILE_STYLE]):
+    with _our_style(), mpl.rc_context({"svg.fonttype": "path" if outline_text else "none"}):
+        # A user's own text may hold mathematics, and ours has its setting already.
+        mpl.rcParams["text.parse_math"] = True
         figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED[kind])
     return stream.getvalue()
 
@@ -71,3 +170,34 @@ def save(figure: Figure, path: str | PathLike[str]) -> None:
     content = render(figure, target.suffix.lower()[1:])
     with atomic_file(target) as stream:
         stream.write(content)
+
+
+def undrawable(text: str) -> str:
+    """The characters of `text` that none of our fonts has."""
+    fonts = [get_font(findfont(FontProperties(family=[name]))) for name in ("DejaVu Sans", *_fonts()[1:])]
+    letters = dict.fromkeys(printable(text))
+    return "".join(each for each in letters if not any(font.get_char_index(ord(each)) for font in fonts))
+
+
+def _our_style() -> Any:
+    return matplotlib.style.context(["default", _STYLE, {"font.family": list(_fonts())}])
+
+
+@cache
+def _fonts() -> tuple[str, ...]:
+    installed = {font.name for font in fontManager.ttflist}
+    return ("sans-serif", *(name for name in _FALLBACK_FONTS if name in installed))
+
+
+def _fill(text: str, width: int) -> list[str]:
+    lines: list[str] = []
+    for word in text.split(" "):
+        if lines and cell_len(f"{lines[-1]} {word}") <= width:
+            lines[-1] += f" {word}"
+        else:
+            lines += chop_cells(word, width) or [""]
+    return lines
+
+
+def _lines(text: str) -> int:
+    return text.count("\n") + 1 if text else 0

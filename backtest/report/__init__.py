@@ -1,23 +1,52 @@
 """The picture, the statistics and the page that every run writes."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from backtest.files import write_text
+from backtest.files import write_csv, write_text
 
 if TYPE_CHECKING:
     from backtest.result import Result
 
 __all__ = ["FILES", "write_report"]
 
-FILES = ("cumulative.png", "report.html")
+FILES = (
+    "cumulative.png",
+    "report.html",
+    "sharpe.csv",
+    "sharpe_differences.csv",
+    "promised_risk.csv",
+    "seed_spread.csv",
+)
 """Every name that `write_report` may write."""
+
+_NO_GLYPH = r"Glyph \d+ .* missing from|Matplotlib currently does not support \w+ natively"
 
 
 def write_report(result: "Result", folder: Path) -> None:
-    """Write the files named in `FILES` into `folder`, each whole or not at all."""
-    from backtest import plots
-    from backtest.table import summary_html
+    """Write the files named in `FILES` into `folder`, each whole or not at all.
 
-    plots.save(plots.cumulative(result), folder / "cumulative.png")
-    write_text(folder / "report.html", f'<!doctype html><meta charset="utf-8">{summary_html(result)}')
+    A table with no rows, such as the seed spread of a run with one seed, gets no file.
+    """
+    from backtest import plots
+    from backtest.plots.canvas import undrawable
+    from backtest.report.findings import Findings
+    from backtest.report.page import page
+
+    found = Findings.of(result)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in found.tables().items():
+        if table.empty:
+            (folder / name).unlink(missing_ok=True)
+        else:
+            write_csv(folder / name, table)
+    notices = []
+    if characters := undrawable("".join(found.summary.index)):
+        notices.append(f"cumulative.png shows boxes for {characters}: no font was found that has them.")
+    with warnings.catch_warnings():
+        # Said once in the page instead, whose own figures take their fonts from the browser.
+        warnings.filterwarnings("ignore", _NO_GLYPH)
+        cumulative = plots.cumulative(result)
+        plots.save(cumulative, folder / "cumulative.png")
+        write_text(folder / "report.html", page(found, cumulative, notices))

@@ -1,0 +1,76 @@
+"""What a strategy held."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from backtest import checks
+from backtest.arrays import Floats
+from backtest.plots.canvas import INK, canvas, wrap
+from backtest.plots.marks import date_axis, edges, head, percent_axis
+from backtest.result import Result
+from backtest.table import counted, marked, period_name
+
+# Paul Tol's colours for colour-blind readers: not those of the strategies, so neither is taken for the other.
+_COLOURS = (
+    *("#332288", "#88ccee", "#117733", "#ddcc77", "#882255"),
+    *("#44aa99", "#cc6677", "#999933", "#aa4499", "#6699cc"),
+)
+_OTHERS = "#d5d9de"
+_MOST_STEPS = 300
+
+
+def weights(result: Result, label: str | None = None, *, ax: Axes | None = None) -> Figure:
+    """One strategy's weights through time (default: the first's), stacked, with short positions below zero.
+
+    The ten largest holdings on average are named and the rest pooled. Past 300 periods, each step is the
+    mean of several.
+    """
+    label = result.labels[0] if label is None else label
+    checks.choice("strategy", label, result.labels)
+    table = result.weights(label)
+    held, dates = table.to_numpy(), edges(result)
+    stride = -(-len(held) // _MOST_STEPS)
+    starts = np.arange(0, len(held), stride)
+    lengths = np.diff(starts, append=len(held))[:, None]
+    longs = np.add.reduceat(np.maximum(held, 0), starts) / lengths
+    shorts = np.add.reduceat(np.minimum(held, 0), starts) / lengths
+
+    sizes = ((longs - shorts) * lengths).sum(axis=0)
+    ranked = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    named, rest = ranked[: len(_COLOURS)], ranked[len(_COLOURS) :]
+    # With few assets, each keeps its colour from one strategy's figure to the next.
+    few = len(sizes) <= len(_COLOURS)
+    named = np.sort(named) if few else named
+    colours = [_COLOURS[asset if few else rank] for rank, asset in enumerate(named)]
+    names, groups = [wrap(table.columns[asset], 34, 1) for asset in named], [[asset] for asset in named]
+    if len(rest):
+        colours, names, groups = (
+            [*colours, _OTHERS],
+            [*names, counted(len(rest), "other")],
+            [*groups, list(rest)],
+        )
+
+    with canvas(ax, 2.7) as sheet:
+        if groups:
+            steps = dates[np.append(starts, len(held))]
+            for side in (longs, shorts):
+                layers = np.stack([side[:, group].sum(axis=1) for group in groups])
+                if layers.any():
+                    sheet.axes.stackplot(steps, _closed(layers), colors=colours, step="post", linewidth=0)
+            sheet.axes.set_ylim(1.05 * shorts.sum(axis=1).min(), max(longs.sum(axis=1).max(), 1))
+            sheet.axes.axhline(0, color=INK, linewidth=0.6)
+            percent_axis(sheet.axes.yaxis)
+            date_axis(sheet.axes, dates)
+            sheet.legend([Patch(color=each) for each in colours], names)
+        else:
+            sheet.say("It held only cash.")
+        averaged = f", averaged over {counted(stride, period_name(result))}" if stride > 1 else ""
+        head(sheet, result, f"Weights: {marked(result, label)}", f"Share of wealth{averaged}", [label])
+    return sheet.figure
+
+
+def _closed(layers: Floats) -> Floats:
+    """Repeat the last step, so that it is drawn to its end."""
+    return np.hstack([layers, layers[:, -1:]])

@@ -1,0 +1,84 @@
+"""How a result's strategies, dates and percentages look, in every figure alike."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import matplotlib.dates
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import NDArray
+
+from backtest.arrays import Floats
+from backtest.metrics import local_dates
+from backtest.plots.canvas import Canvas
+from backtest.result import Result
+from backtest.table import LOOK_AHEAD_NOTE, looks_ahead, marked
+
+Dates = NDArray[np.datetime64]
+
+# Okabe and Ito's colours for colour-blind readers, without the yellow that vanishes on white.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#000000")
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)))
+_BENCHMARK = {"color": "#7a828e", "linestyle": (0, (2, 1.2))}
+
+
+def line_style(result: Result, label: str) -> dict[str, Any]:
+    """The colour and dashes that belong to a strategy, by its place in the run; grey for the benchmark."""
+    if label not in result.strategies:
+        return dict(_BENCHMARK)
+    lap, place = divmod(result.labels.index(label), len(_COLOURS))
+    return {"color": _COLOURS[place], "linestyle": _DASHES[lap % len(_DASHES)]}
+
+
+def colour(result: Result, label: str) -> str:
+    """The colour of `line_style`."""
+    return str(line_style(result, label)["color"])
+
+
+def head(sheet: Canvas, result: Result, title: str, subtitle: str, labels: Iterable[str]) -> None:
+    """Head a figure of these strategies, with a warning if one of them looked ahead."""
+    alarm = any(looks_ahead(result, label) for label in labels)
+    sheet.title(title, f"{subtitle}. {LOOK_AHEAD_NOTE}" if alarm else subtitle, alarm=alarm)
+
+
+def draw_lines(
+    sheet: Canvas, result: Result, across: Dates | Floats, columns: Mapping[str, Floats], width: float = 1.2
+) -> None:
+    """Draw a line for each label, and name them."""
+    lines: list[Line2D] = []
+    for label, values in columns.items():
+        dot = "o" if len(values) == 1 else None
+        lines += sheet.axes.plot(across, values, linewidth=width, marker=dot, **line_style(result, label))
+    sheet.axes.grid(axis="y")
+    sheet.legend(lines, [marked(result, label) for label in columns])
+
+
+def edges(result: Result) -> Dates:
+    """(periods + 1,) the start of the first period held, then the end of each."""
+    return local_dates(result.data.returns.index[result.settings.first_row - 1 :]).to_numpy()
+
+
+def date_axis(axes: Axes, dates: Dates) -> None:
+    """Span the horizontal axis over `dates`, with few and short labels."""
+    day = np.timedelta64(1, "D")
+    first, last = (dates[0], dates[-1]) if dates[0] < dates[-1] else (dates[0] - day, dates[0] + day)
+    ticks: Any = matplotlib.dates  # it has no type annotations
+    locator = ticks.DayLocator() if last - first < 8 * day else ticks.AutoDateLocator(minticks=3, maxticks=8)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ticks.ConciseDateFormatter(locator, show_offset=last - first < 366 * day))
+    axes.set_xlim(pd.Timestamp(first), pd.Timestamp(last))
+
+
+def percent_axis(axis: Axis) -> None:
+    """Show decimals as percentages, with the digits that they need and no more."""
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: percent(round(value, 10), ",.6g")))
+
+
+def percent(value: float, style: str) -> str:
+    """A decimal as a percentage with a true minus sign."""
+    return f"{100 * value:z{style}}%".replace("-", "\N{MINUS SIGN}")

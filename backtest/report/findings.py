@@ -1,0 +1,48 @@
+"""The statistics of a run, computed once for its page and its CSV files."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from backtest.metrics import summarize
+from backtest.promises import promised_risk
+from backtest.result import Result
+from backtest.selection import seed_spread
+from backtest.sharpe import Comparison
+from backtest.table import looks_ahead
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A result with its statistics, all at the 95% level."""
+
+    result: Result
+    summary: pd.DataFrame
+    comparison: Comparison
+    promises: pd.DataFrame
+    seeds: pd.DataFrame
+
+    @classmethod
+    def of(cls, result: Result) -> "Findings":
+        """Compute them."""
+        return cls(result, summarize(result), Comparison(result), promised_risk(result), seed_spread(result))
+
+    @property
+    def sharpe(self) -> pd.DataFrame:
+        """The Sharpe intervals beside the confidence set."""
+        best = self.comparison.confidence_set.set_axis(["set_p_value", "in_confidence_set"], axis="columns")
+        return self.comparison.intervals.join(best)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The statistics by file name, each row marked if it rests on look-ahead."""
+        tables = {
+            "sharpe.csv": self.sharpe.reset_index(),
+            "sharpe_differences.csv": self.comparison.differences,
+            "promised_risk.csv": self.promises.reset_index(),
+            "seed_spread.csv": self.seeds.reset_index(),
+        }
+        return {name: table.assign(look_ahead=self._look_ahead(table)) for name, table in tables.items()}
+
+    def _look_ahead(self, table: pd.DataFrame) -> list[bool]:
+        rows = table.filter(["strategy", "first", "second"]).to_numpy()
+        return [any(looks_ahead(self.result, label) for label in row) for row in rows]

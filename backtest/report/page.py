@@ -1,0 +1,148 @@
+"""report.html: one file, with its figures inside it and no script."""
+
+import base64
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from backtest import plots
+from backtest.plots.canvas import render
+from backtest.plots.evidence import draw_promise, draw_sharpe
+from backtest.promises import promise_window
+from backtest.report import tables, verdict
+from backtest.report.findings import Findings
+from backtest.result import Result
+from backtest.settings import Settings
+from backtest.table import COLUMNS, HEADLINE, counted, heading, marked, period_name, printable
+from datafeeds.text import listing
+
+_MOST_PANELS = 12
+"""Figures of one kind that are drawn strategy by strategy."""
+
+
+@dataclass(frozen=True)
+class Image:
+    """A figure as a data address, with words for those who cannot see it."""
+
+    address: str
+    description: str
+
+
+def page(found: Findings, cumulative: Figure, notices: list[str]) -> str:
+    """The whole page. `cumulative` is that figure, already drawn, and `notices` join the run's warnings."""
+    result, data = found.result, found.result.data
+    headline, evidence = verdict.on_sharpe(result, found.comparison)
+    first = [*HEADLINE, "uncertified"]
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("backtest.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["printable"] = printable
+    return templates.get_template("report.html.jinja").render(
+        names=listing(map(printable, result.labels), 6),
+        heading=heading(result),
+        period=period_name(result),
+        headline=headline,
+        evidence=evidence,
+        promise_verdict=verdict.on_promises(result, found.promises),
+        seed_verdict=verdict.on_seeds(result, found.seeds),
+        looked_ahead=listing(map(printable, found.comparison.looked_ahead), 20),
+        warnings=[*result.warnings, *data.warnings, *notices],
+        summary=tables.metrics(found, first),
+        more_metrics=tables.metrics(
+            found, [name for name in found.summary if name in COLUMNS.keys() - first]
+        ),
+        sharpe=tables.sharpe(found),
+        differences=tables.differences(found),
+        seeds=tables.seeds(found),
+        promises=tables.promises(found),
+        cash_offset=bool(found.promises["cash"].any()),
+        statuses=tables.statuses(result),
+        troubles=tables.troubles(result),
+        events=tables.events(result),
+        strategies=tables.strategies(result),
+        sources=tables.sources(result),
+        images=_images(found, cumulative),
+        undrawn=max(len(result.labels) - _MOST_PANELS, 0),
+        data=data,
+        facts=_facts(result),
+        settings=result.settings,
+        settings_text=_pairs(asdict(result.settings)),
+        command=result.provenance.get("command"),
+        study=result.provenance.get("study"),
+        python=_python(result),
+        versions=_pairs(result.provenance.get("versions", {})),
+        timings=_pairs(result.provenance.get("timings", {})),
+    )
+
+
+def _images(found: Findings, cumulative: Figure) -> dict[str, list[Image]]:
+    result = found.result
+    labels = result.labels[:_MOST_PANELS]
+    judged = found.promises[found.promises["promised"].notna()]
+    rolling = [label for label in labels if label in judged.index[judged["periods"] > promise_window(result)]]
+    robust = [label for label in labels if result.scenarios(label) is not None]
+    return {
+        "cumulative": [_image(cumulative, "Cumulative return of each strategy")],
+        "sharpe": [_image(draw_sharpe(result, found.comparison.intervals), "Sharpe ratios with intervals")],
+        "promises": [
+            _image(draw_promise(result, found.promises), "Promised and realised risk"),
+            *(
+                _image(plots.rolling_promise(result, label), f"Risk through time: {marked(result, label)}")
+                for label in rolling
+            ),
+        ],
+        "risk": [
+            _image(plots.drawdown(result), "Drawdown of each strategy"),
+            _image(plots.rolling_risk(result), "Rolling volatility of each strategy"),
+            _image(plots.costs(result), "Annual return against the cost of trading"),
+        ],
+        "weights": [
+            _image(plots.weights(result, each), f"Weights: {marked(result, each)}") for each in labels
+        ],
+        "scenarios": [
+            _image(plots.scenarios(result, label), f"Worst case: {marked(result, label)}") for label in robust
+        ],
+    }
+
+
+def _image(figure: Figure, description: str) -> Image:
+    # The browser sets the text, so names in any script are drawn with the reader's own fonts.
+    content = render(figure, "svg", outline_text=False)
+    return Image("data:image/svg+xml;base64," + base64.b64encode(content).decode(), description)
+
+
+def _facts(result: Result) -> dict[str, str]:
+    data = result.data
+    dates, assets = data.returns.index, data.returns.columns
+    return {
+        "Dates": f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, {counted(len(dates), period_name(result))}; "
+        f"the first {result.settings.first_row:,} only train",
+        "Assets": f"{len(assets):,}: {listing(assets, 40)}",
+        "Factors": listing(data.factors.columns, 40) or "none",
+        "Risk-free return": "none in the data, so Sharpe and Sortino ratios take it as zero"
+        if data.risk_free is None
+        else "from the data, taken off in Sharpe and Sortino ratios",
+        "Fingerprint": data.fingerprint(),
+    }
+
+
+def _python(result: Result) -> str:
+    defaults = asdict(Settings())
+    changed = {key: value for key, value in asdict(result.settings).items() if value != defaults[key]}
+    arguments = "".join(f", {key}={value!r}" for key, value in changed.items())
+    return (
+        "import backtest\n\n"
+        'data = backtest.load("FOLDER").data  # the run folder keeps its data\n'
+        f"result = backtest.run(data, strategies{arguments})  # the strategies below"
+    )
+
+
+def _pairs(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} {value}" for key, value in values.items())

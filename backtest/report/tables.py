@@ -1,0 +1,183 @@
+"""The report's tables, as rows of text."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, get_args
+
+import pandas as pd
+
+from backtest.plots.marks import colour
+from backtest.report.findings import Findings
+from backtest.result import Result
+from backtest.strategy import Status
+from backtest.table import COLUMNS, MISSING, marked, number, printable
+
+_MOST_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Table:
+    """A heading and rows of text. The first cell names its row."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    words: Sequence[str] = ()
+    """The headings of the columns that hold words, not numbers."""
+    colours: Sequence[str] = field(default_factory=tuple)
+    """One for each row, where the rows are strategies."""
+    omitted: int = 0
+
+
+def metrics(found: Findings, names: Sequence[str]) -> Table:
+    """Some columns of the summary."""
+    return _by_strategy(
+        found.result,
+        found.summary,
+        {COLUMNS[name].heading: _cell(name, COLUMNS[name].style) for name in names},
+    )
+
+
+def sharpe(found: Findings) -> Table:
+    """Sharpe ratios, their intervals, and who may be the best."""
+
+    def standing(row: Any) -> str:
+        if row.Index in found.comparison.looked_ahead:
+            return "not judged: it looked ahead"
+        if row.note:
+            return f"not judged: {row.note}"
+        return f"{'yes' if row.in_confidence_set else 'no'} (p {_chance(row.set_p_value, '= ')})"
+
+    cells = {
+        "Sharpe": _cell("sharpe", ".2f"),
+        "95% interval": lambda row: _range(row.low, row.high, ".2f"),
+        "May be the best": standing,
+    }
+    return _by_strategy(found.result, found.sharpe, cells, words=["May be the best"])
+
+
+def differences(found: Findings) -> Table:
+    """The pairwise tests, strongest evidence first."""
+    pairs = found.comparison.differences
+    pairs = pairs.sort_values(["adjusted_p_value", "difference"], ascending=[True, False], kind="stable")
+    rows = [
+        [
+            marked(found.result, pair["first"]),
+            marked(found.result, pair["second"]),
+            number(pair["difference"], ".2f"),
+            _range(pair["low"], pair["high"], ".2f"),
+            _chance(pair["p_value"]),
+            _chance(pair["adjusted_p_value"]),
+            "yes" if pair["significant"] else "no",
+        ]
+        for pair in pairs.head(_MOST_ROWS).to_dict("records")
+    ]
+    headings = ["Higher", "Lower", "Gap", "95% interval", "p alone", "p of all pairs", "Beyond luck"]
+    return Table(headings, rows, ["Lower", "Beyond luck"], omitted=len(pairs) - len(rows))
+
+
+def seeds(found: Findings) -> Table:
+    """The spread over seeds."""
+    cells = {
+        "Seeds": _cell("seeds", "d"),
+        "Median cumulative": _cell("cumulative_return_median", ".2%"),
+        "Worst to best": lambda row: _range(row.cumulative_return_min, row.cumulative_return_max, ".2%"),
+        "Median Sharpe": _cell("sharpe_median", ".2f"),
+        "Lowest to highest": lambda row: _range(row.sharpe_min, row.sharpe_max, ".2f"),
+    }
+    return _by_strategy(found.result, found.seeds, cells)
+
+
+def promises(found: Findings) -> Table:
+    """Promised and realised risk, above the risk of cash."""
+    cells: dict[str, Callable[[Any], str]] = {
+        "Verdict": lambda row: f"{row.verdict}: {row.note}" if row.note else row.verdict,
+        "Promised": lambda row: number(row.promised - row.cash, ".2%"),
+        "Realised": lambda row: number(row.realised - row.cash, ".2%"),
+        "95% interval": lambda row: _range(row.low - row.cash, row.high - row.cash, ".2%"),
+        "Excess": _cell("excess", ".2%"),
+        "Its 95% interval": lambda row: _range(row.excess_low, row.excess_high, ".2%"),
+        "Periods": _cell("periods", "d"),
+        "Measure": lambda row: row.measure,
+    }
+    return _by_strategy(found.result, found.promises, cells, words=["Verdict", "Measure"])
+
+
+def statuses(result: Result) -> Table:
+    """How many decisions of each strategy have each status."""
+    counts = pd.crosstab(result.decisions["strategy"], result.decisions["status"])
+    counts = counts.reindex(index=result.labels, columns=get_args(Status), fill_value=0)
+    headings = {
+        "certified": "Certified",
+        "bound": "Uncertified",
+        "ok": "Nothing to prove",
+        "failed": "Failed",
+    }
+    return _by_strategy(result, counts, {text: _cell(status, "d") for status, text in headings.items()})
+
+
+def troubles(result: Result) -> Table:
+    """The failed decisions, then the uncertified ones."""
+    decisions = result.decisions[result.decisions["status"].isin(["failed", "bound"])]
+    decisions = decisions.sort_values(["status", "date"], ascending=[False, True], kind="stable")
+    shown = decisions.replace({"status": {"bound": "uncertified"}})
+    return _dated(result, shown, {"status": printable, "reason": printable})
+
+
+def events(result: Result) -> Table:
+    """What the ledger settled by rule."""
+    cells = {"event": printable, "asset": printable, "weight": lambda weight: number(weight, ".2%")}
+    return _dated(result, result.events.sort_values("date", kind="stable"), cells)
+
+
+def strategies(result: Result) -> Table:
+    """Each strategy's name and parameters."""
+    rows = [
+        [
+            marked(result, label),
+            printable(info.name),
+            ", ".join(printable(f"{key}={value!r}") for key, value in info.parameters.items()),
+        ]
+        for label, info in result.strategies.items()
+    ]
+    headings = ["Label", "Strategy", "Parameters"]
+    return Table(headings, rows, headings, [colour(result, label) for label in result.labels])
+
+
+def sources(result: Result) -> Table:
+    """Where the data came from."""
+    given = result.data.sources
+    rows = [[each.role, printable(each.origin), printable(each.vintage or "")] for each in given[:_MOST_ROWS]]
+    headings = ["Part", "Source", "Vintage"]
+    return Table(headings, rows, headings, omitted=len(given) - len(rows))
+
+
+def _by_strategy(
+    result: Result, frame: pd.DataFrame, cells: dict[str, Callable[[Any], str]], words: Sequence[str] = ()
+) -> Table:
+    rows = [[marked(result, row[0]), *(cell(row) for cell in cells.values())] for row in frame.itertuples()]
+    return Table(["Strategy", *cells], rows, words, [colour(result, label) for label in frame.index])
+
+
+def _dated(result: Result, frame: pd.DataFrame, cells: dict[str, Callable[[Any], str]]) -> Table:
+    rows = [
+        [
+            f"{row['date']:%Y-%m-%d}",
+            marked(result, row["strategy"]),
+            *(cells[name](row[name]) for name in cells),
+        ]
+        for row in frame.head(_MOST_ROWS).to_dict("records")
+    ]
+    headings = ["Date", "Strategy", *(name.capitalize() for name in cells)]
+    return Table(headings, rows, headings, omitted=len(frame) - len(rows))
+
+
+def _cell(name: str, style: str) -> Callable[[Any], str]:
+    return lambda row: number(getattr(row, name), style)
+
+
+def _range(low: float, high: float, style: str) -> str:
+    return MISSING if pd.isna(low) else f"{number(low, style)} to {number(high, style)}"
+
+
+def _chance(value: float, equals: str = "") -> str:
+    return "< 0.001" if value < 0.001 else f"{equals}{value:.3f}"

@@ -1,0 +1,117 @@
+"""Plain sentences on what the statistics do and do not support."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from backtest.bootstrap import FEWEST_PERIODS
+from backtest.result import Result
+from backtest.sharpe import Comparison
+from backtest.table import counted, marked, number, period_name
+
+_MOST_NAMED = 6
+
+
+def on_sharpe(result: Result, comparison: Comparison) -> tuple[str, str]:
+    """A headline on whether the Sharpe ratios differ, and the evidence for it."""
+    intervals = comparison.intervals
+    fair = [label for label in comparison.tested if label not in comparison.looked_ahead]
+    span = counted(len(result.dates), period_name(result))
+    if len(result.dates) < FEWEST_PERIODS:
+        return (
+            f"The run is too short to tell skill from luck: {span}.",
+            f"Intervals and tests need at least {FEWEST_PERIODS} periods.",
+        )
+    reasons = intervals["note"].mask(intervals.index.isin(comparison.looked_ahead), "it looked ahead")
+    left_out = [f"{marked(result, str(label))} ({reason})" for label, reason in reasons.items() if reason]
+    aside = f" Left out of this verdict: {_series(left_out)}." if left_out else ""
+    if not fair:
+        return "This run supports no claim about Sharpe ratios.", aside.strip()
+    if len(fair) == 1:
+        ratio, low, high = intervals.loc[fair, ["sharpe", "low", "high"]].to_numpy()[0]
+        side = "is above zero" if low > 0 else "is below zero" if high < 0 else "cannot be told from zero"
+        return (
+            f"The Sharpe ratio of {marked(result, fair[0])} {side} on this data.",
+            f"It was {ratio:z.2f} over {span}, with a 95% interval of {low:z.2f} to {high:z.2f}. "
+            f"There is no other strategy to test it against.{aside}",
+        )
+    pairs = comparison.differences
+    pairs = pairs[pairs["first"].isin(fair) & pairs["second"].isin(fair)]
+    headline, evidence = _on_pairs(result, pairs, len(fair), span)
+    return headline, evidence + aside
+
+
+def on_promises(result: Result, table: pd.DataFrame) -> str:
+    """Whose risk forecasts held, from `promised_risk`; empty if there were none."""
+    sentences = []
+    for verdict, opening in (
+        ("kept", "Realised risk stayed within the forecast for"),
+        ("broken", "Realised risk exceeded the forecast, by more than luck explains, for"),
+        ("unclear", "The data cannot say whether the risk forecast held for"),
+        ("untested", "The risk forecast could not be tested for"),
+    ):
+        rows = table[table["verdict"] == verdict].iterrows()
+        cases = [f"{marked(result, str(label))} ({row['note'] or _risks(row)})" for label, row in rows]
+        if cases:
+            sentences.append(f"{opening} {_series(cases)}.")
+    return " ".join(sentences)
+
+
+def on_seeds(result: Result, spread: pd.DataFrame) -> str:
+    """How far the seed alone moved the results, from `seed_spread`; empty if no strategy was repeated."""
+    if spread.empty:
+        return ""
+    ranges = (
+        f"{marked(result, str(label))} from {number(row['cumulative_return_min'], '.0%')} "
+        f"to {number(row['cumulative_return_max'], '.0%')}"
+        for label, row in spread.iterrows()
+    )
+    return (
+        f"Over {result.settings.seeds} seeds, the seed alone moved the cumulative return of "
+        f"{_series(ranges)}. The tables and tests are for seed {result.settings.seed}."
+    )
+
+
+def _on_pairs(result: Result, pairs: pd.DataFrame, count: int, span: str) -> tuple[str, str]:
+    real = pairs[pairs["significant"]]
+    allowing = ", allowing for every pair compared" if len(pairs) > 1 else ""
+    if real.empty:
+        widest = pairs.iloc[int(pairs["difference"].to_numpy().argmax())]
+        if widest["high"] < 0.005:
+            return (
+                "These strategies have the same Sharpe ratio.",
+                "They agree to two decimals, luck included.",
+            )
+        return (
+            "The data does not show that any of these strategies has a better Sharpe ratio than another.",
+            f"Over {span}, the {'widest ' if count > 2 else ''}gap is {widest['difference']:.2f}, for "
+            f"{marked(result, widest['first'])} over {marked(result, widest['second'])}. Its 95% interval"
+            f"{allowing}{',' if allowing else ''} runs from {widest['low']:z.2f} to {widest['high']:z.2f}, "
+            "so luck could explain it. That does not show that they are equally good.",
+        )
+    beaten = real.groupby("first", sort=False)["second"].agg(list)
+    leaders = [str(label) for label, others in beaten.items() if len(others) == count - 1]
+    wins = (
+        f"{marked(result, str(label))} was ahead of {_series(marked(result, each) for each in others)}"
+        for label, others in beaten.items()
+    )
+    rest = len(pairs) - len(real)
+    return (
+        f"On this data {marked(result, leaders[0])} had the best Sharpe ratio, by more than luck explains."
+        if leaders
+        else "Some Sharpe ratios differ by more than luck explains, but none is ahead of all the others.",
+        f"Over {span}, at the 5% level{allowing}: {'; '.join(wins)}. "
+        + (f"Luck could explain the gap in the other {counted(rest, 'pair')}. " if rest else "")
+        + "This holds for these assets and dates, and does not allow for other runs that were tried.",
+    )
+
+
+def _risks(row: pd.Series) -> str:
+    return f"{row['realised'] - row['cash']:z.2%} realised, {row['promised'] - row['cash']:z.2%} promised"
+
+
+def _series(items: Iterable[str]) -> str:
+    names = list(items)
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
