@@ -1,0 +1,42 @@
+"""The built-in strategies. `strategies.shortfall` has their mathematics, and `strategies.adapters` their hosts."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from strategies.baselines import BuyAndHold, EqualWeight, InverseVolatility, MinimumVariance
+    from strategies.classic_dro import ClassicDRO
+    from strategies.explanation import Explanation, explain
+    from strategies.factor_dro import FactorDRO
+    from strategies.saa import SAA
+
+__all__ = [
+    "SAA",
+    "BuyAndHold",
+    "ClassicDRO",
+    "EqualWeight",
+    "Explanation",
+    "FactorDRO",
+    "InverseVolatility",
+    "MinimumVariance",
+    "explain",
+]
+
+# Names load on first use, so that `drofolio --help` does not wait for the solver.
+_HOMES = {
+    "ClassicDRO": "classic_dro",
+    "Explanation": "explanation",
+    "FactorDRO": "factor_dro",
+    "SAA": "saa",
+    "explain": "explanation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'strategies' has no attribute {name!r}")
+    return getattr(import_module(f"strategies.{_HOMES.get(name, 'baselines')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

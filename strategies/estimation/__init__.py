@@ -1,0 +1,16 @@
+"""From a window of observations to polynomial returns, moment bounds and a support."""
+
+from strategies.estimation.bounds import moment_bounds, random_halves
+from strategies.estimation.degeneracy import DegenerateWindowError, require_variation
+from strategies.estimation.regression import Fit, fit_returns
+from strategies.estimation.support import estimate_support
+
+__all__ = [
+    "DegenerateWindowError",
+    "Fit",
+    "estimate_support",
+    "fit_returns",
+    "moment_bounds",
+    "random_halves",
+    "require_variation",
+]

@@ -1,0 +1,58 @@
+"""The mathematics: a `Problem` in, a certified `Solution` out. NumPy arrays throughout, and no dates."""
+
+from typing import TYPE_CHECKING, Any
+
+from backtest.risk import CVaR, Shortfall
+from strategies.shortfall.algorithm import check, solve, worst_case_risk
+from strategies.shortfall.constraints import Constraints, Limit
+from strategies.shortfall.errors import (
+    EmptyAmbiguityError,
+    EmptySupportError,
+    InfeasibleConstraintsError,
+    ProblemError,
+    SolverError,
+    UnboundedSupportError,
+)
+from strategies.shortfall.moments import MomentConstraint, Moments
+from strategies.shortfall.problem import Problem, Residual
+from strategies.shortfall.solution import Solution, WorstCase
+from strategies.shortfall.supports import Box, Ellipsoid, Semialgebraic
+
+if TYPE_CHECKING:
+    from strategies.shortfall.problem_file import problem_as_dict, read_problem
+
+__all__ = [
+    "Box",
+    "CVaR",
+    "Constraints",
+    "Ellipsoid",
+    "EmptyAmbiguityError",
+    "EmptySupportError",
+    "InfeasibleConstraintsError",
+    "Limit",
+    "MomentConstraint",
+    "Moments",
+    "Problem",
+    "ProblemError",
+    "Residual",
+    "Semialgebraic",
+    "Shortfall",
+    "Solution",
+    "SolverError",
+    "UnboundedSupportError",
+    "WorstCase",
+    "check",
+    "problem_as_dict",
+    "read_problem",
+    "solve",
+    "worst_case_risk",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Only files need pydantic, so workers do not load it.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from strategies.shortfall import problem_file
+
+    return getattr(problem_file, name)

@@ -1,0 +1,34 @@
+"""Sample average approximation: problem (5.8), which takes the window for the true distribution."""
+
+from dataclasses import dataclass
+
+from backtest.strategy import Decision
+from backtest.window import Window
+from strategies.factor_model import FactorModel
+from strategies.shortfall.sample_average import solve_sample
+
+
+@dataclass(frozen=True, kw_only=True)
+class SAA(FactorModel):
+    """The least risk over the window's own outcomes.
+
+    These are the observed returns, or with `residuals="none"` the returns that the factors explain. Every
+    parameter is a keyword; docs/strategies.md lists them.
+    """
+
+    uses_seed = False
+
+    @property
+    def regresses(self) -> bool:
+        """Whether it needs the factors."""
+        return self.residuals == "none"
+
+    def _optimise(self, window: Window) -> Decision:
+        returns = window.return_values
+        if self.regresses:
+            design = self._design(window, self.degree)
+            returns = design @ self._regress(window, design).coefficients.T
+        found = solve_sample(returns, self.risk_measure, self.constraints_for(window), self.time_limit)
+        diagnostics = {"objective": found.objective, "lower_bound": found.lower_bound, "solves": found.solves}
+        told = self._kink_warning(found.pieces_reached)
+        return Decision(found.weights, found.status, found.risk, found.reason, diagnostics, warnings=told)

@@ -1,0 +1,228 @@
+"""Algorithm 4.1: solve, look for a worst case that proves the answer, and raise the order until one does."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from backtest import checks
+from strategies.shortfall import checker, limits
+from strategies.shortfall.bounding import is_ellipsoid, require_nonempty
+from strategies.shortfall.checker import Bound
+from strategies.shortfall.conflicts import require_feasible
+from strategies.shortfall.conic import EFFORTS, Clock
+from strategies.shortfall.errors import EmptyAmbiguityError, SolverError
+from strategies.shortfall.evidence import Proof, Witness
+from strategies.shortfall.investor import without_dust
+from strategies.shortfall.polynomials import monomials
+from strategies.shortfall.problem import Problem
+from strategies.shortfall.rank_one import closed_form_witness
+from strategies.shortfall.relaxation import Relaxed, relax
+from strategies.shortfall.scaling import Scaled, scale
+from strategies.shortfall.solution import Solution, WorstCase
+from strategies.shortfall.supports import Ellipsoid
+
+EXTRA_ORDERS = 3
+"""The cap of the outer loop, unless `max_order` is given."""
+TIME_LIMIT = 300.0
+
+
+def solve(problem: Problem, *, max_order: int | None = None, time_limit: float = TIME_LIMIT) -> Solution:
+    """The portfolio with the least worst-case risk, `certified` or else with a valid `bound`.
+
+    The order rises up to `max_order` (default: three above the lowest) or the size limit. Once `time_limit`
+    seconds have passed, the best bound so far is returned. Raises a `ProblemError` if the problem has no
+    solution, `LimitError` if it is too large, and `SolverError` if not even a bound was found.
+    """
+    checks.number("time_limit", time_limit, 0)
+    clock = Clock(time_limit)
+    scaled = scale(problem)
+    order = scaled.lowest_order
+    if max_order is not None:
+        checks.whole_number("max_order", max_order, order)
+    last = order + EXTRA_ORDERS if max_order is None else max_order
+    best = _Best(scaled, clock)
+    try:
+        if best.by_closed_form():
+            return best.solution("")
+        degrees = [each.degree for each in scaled.support]
+        for trying in range(order, last + 1):
+            cap = limits.excess(scaled.variables, trying + 1, degrees, len(scaled.pieces.used))
+            if best.at_order(trying, last_order=trying == last or cap is not None) or cap:
+                break
+        return best.solution(f"Order {trying} is the highest allowed" + (" by the size limit" if cap else ""))
+    except SolverError as error:
+        if best.proof is None:
+            raise
+        return best.solution(str(error).rstrip("."))
+
+
+def worst_case_risk(
+    problem: Problem,
+    weights: ArrayLike | Mapping[str, float],
+    *,
+    max_order: int | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> Solution:
+    """The worst-case risk of a portfolio already held: (assets,) in order, or by name. Constraints are ignored."""
+    if hasattr(weights, "keys"):
+        by_name = dict(weights)  # type: ignore[arg-type]
+        for name in by_name:
+            checks.choice("asset", name, problem.assets)
+        weights = [by_name.get(name, 0.0) for name in problem.assets]
+    solution = solve(problem.holding(weights), max_order=max_order, time_limit=time_limit)  # type: ignore[arg-type]
+    return replace(solution, weights=np.array(weights, dtype=float))
+
+
+def check(problem: Problem, solution: Solution) -> tuple[bool, str]:
+    """Whether the solution's weights, risk and worst case prove each other for `problem`, and if not, why.
+
+    For the answer of `worst_case_risk`, pass `problem.holding(weights)`.
+    """
+    scaled, case, proof = scale(problem), solution.worst_case, solution._proof
+    if case is None:
+        return False, "there is no worst case"
+    weights = solution.weights if len(problem.assets) > 1 else np.ones(1)
+    variables = proof.allocation.variables.copy()
+    points = case.atoms if case.residuals is None else np.column_stack([case.atoms, case.residuals])
+    shapes = (len(scaled.region.cost), len(problem.assets), scaled.variables, len(scaled.moment_set.constant))
+    if shapes != (len(variables), len(weights), points.shape[1], len(proof.moment_prices)):
+        return False, "the solution belongs to a problem of another shape"
+    variables[: len(weights)] = weights
+    upper = checker.upper_bound(
+        scaled, proof._replace(allocation=proof.allocation._replace(variables=variables))
+    )
+    witness = Witness(
+        (points - scaled.origin) / scaled.spread, case.probabilities, case.pieces, solution._prices
+    )
+    status, reason = checker.verdict(upper, checker.lower_bound(scaled, witness, variables))
+    claimed = (solution.risk - scaled.pieces.cash + scaled.region.cost @ variables) / scaled.size
+    if status == "certified" and checker.verdict(upper, Bound(claimed))[0] != "certified":
+        return False, "the stated risk is not the one that the proof gives"
+    return status == "certified", reason
+
+
+class _Best:
+    """The best proof and the best witness so far."""
+
+    def __init__(self, scaled: Scaled, clock: Clock) -> None:
+        self.scaled, self.clock = scaled, clock
+        self.upper, self.lower = Bound(math.inf), Bound(-math.inf, "no distribution in the set was found")
+        self.proof: Proof | None = None
+        self.witness: Witness | None = None
+        self.method, self.solves, self.trouble = "none", 0, ""
+
+    @property
+    def certified(self) -> bool:
+        return checker.verdict(self.upper, self.lower)[0] == "certified"
+
+    def by_closed_form(self) -> bool:
+        """Degree 2 on one ellipsoid: order 1 is exact by the S-lemma, and no second program is needed."""
+        scaled = self.scaled
+        if scaled.lowest_order > 1 or len(scaled.support) > 1:
+            return False
+        if not (
+            isinstance(scaled.problem.support, Ellipsoid) or is_ellipsoid(scaled.support[0], scaled.variables)
+        ):
+            return False
+        for relaxed in self._relaxations(1):
+            for noise in (1e-7, 1e-12):
+                if self._offer_witness("closed form", closed_form_witness(scaled, relaxed, noise)):
+                    return True
+        return False
+
+    def at_order(self, order: int, *, last_order: bool) -> bool:
+        """Steps 1 to 4 at one order. Returns whether the answer is now certified."""
+        from strategies.shortfall.witnesses import (
+            Search,
+        )  # it loads scipy.optimize, which weekly runs never need
+
+        chosen = None
+        for chosen in self._relaxations(order, careful=True):
+            if self.upper.value + chosen.answer.cost <= checker.GAP / 2:
+                break
+        if chosen is None or self.certified:
+            return self.certified
+        search = Search(self.scaled, chosen, self.upper.value, self.clock)
+        return any(self._offer_witness(*each) for each in search.candidates(last_order=last_order))
+
+    def _relaxations(self, order: int, *, careful: bool = False) -> Iterator[Relaxed]:
+        """The relaxation under each of the solver's settings that gives a valid proof."""
+        scaled = self.scaled
+        for effort in list(EFFORTS)[careful:]:
+            self.solves += 1
+            relaxed = relax(scaled, order, effort, self.clock)
+            verdict, self.trouble = relaxed.answer.verdict, f"Clarabel ended with {relaxed.answer.status}"
+            if verdict == "infeasible" and effort != "quick" and self.witness is None:
+                require_nonempty(scaled.support, scaled.variables, order)
+                raise EmptyAmbiguityError(
+                    "The ambiguity set is empty: no distribution on the support has such moments. Widen the "
+                    "support (--radius cover always holds the window) or the moment bounds."
+                )
+            if verdict != "solved" and self.proof is None and scaled.region.blocks:
+                require_feasible(scaled.problem.constraints, len(scaled.region.lower))
+            if verdict in ("solved", "stalled") and self._offer_proof(relaxed):
+                yield relaxed
+
+    def _offer_proof(self, relaxed: Relaxed) -> bool:
+        """Take the tidiest form of the weights that loses nothing worth keeping."""
+        allocation, region = relaxed.proof.allocation, self.scaled.region
+        if not math.isfinite(relaxed.answer.values.sum() + relaxed.answer.multipliers.sum()):
+            return False
+        for dust in (1e-6, 1e-8, 0.0):
+            proof = relaxed.proof._replace(allocation=without_dust(allocation, region, dust))
+            upper = checker.upper_bound(self.scaled, proof)
+            if upper.value < self.upper.value:
+                self.upper, self.proof = upper, proof
+            if upper.value + relaxed.answer.cost <= checker.GAP / 2:
+                break
+        if upper.fault:
+            self.trouble += f", and {upper.fault}"
+        return self.proof is not None
+
+    def _offer_witness(self, method: str, witness: Witness) -> bool:
+        assert self.proof is not None
+        lower = checker.lower_bound(self.scaled, witness, self.proof.allocation.variables)
+        # A value above the upper bound can only come from using up the tolerance on the moments.
+        if self.lower.value < lower.value <= self.upper.value + checker.GAP:
+            self.lower, self.witness, self.method = lower, witness, method
+        return self.certified
+
+    def solution(self, stopped: str) -> Solution:
+        """Map the best bounds back to the problem's own units."""
+        scaled, proof, witness = self.scaled, self.proof, self.witness
+        if proof is None:
+            raise SolverError(f"The solver failed: {self.trouble}.")
+        variables, cash = proof.allocation.variables, scaled.pieces.cash
+        status, reason = checker.verdict(self.upper, self.lower)
+        objective = cash + scaled.size * self.upper.value
+        case = None
+        if witness is not None:
+            factors = scaled.problem.support.dimension
+            returns = variables[: len(scaled.exposures)] @ scaled.exposures * scaled.size
+            points = scaled.origin + scaled.spread * witness.points
+            case = WorstCase(
+                points[:, :factors],
+                witness.probabilities,
+                monomials(witness.points, scaled.degree) @ returns,
+                witness.pieces,
+                points[:, factors] if scaled.variables > factors else None,
+            )
+        return Solution(
+            status=status,
+            risk=objective - float(scaled.region.cost @ variables),
+            weights=variables[: len(scaled.region.lower)],
+            objective=objective,
+            lower_bound=cash + scaled.size * min(self.lower.value, self.upper.value),
+            order=proof.order,
+            worst_case=case,
+            method=self.method,
+            reason=reason and f"{stopped}, and {reason}.",
+            solves=self.solves,
+            solver_seconds=self.clock.solver_seconds,
+            _scaled=scaled,
+            _proof=proof,
+            _prices=() if witness is None else witness.prices,
+        )

@@ -1,0 +1,231 @@
+"""Conic programs, assembled straight for Clarabel.
+
+A program is a list of blocks, each a cached `Pattern` with its values. The sparse structure that a list of
+patterns gives is worked out once, so a program of a known shape costs one concatenation.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, Literal, NamedTuple
+
+import clarabel
+import numpy as np
+
+from backtest.arrays import Floats, Ints
+from strategies.shortfall.cones import Cone, side_of
+from strategies.shortfall.errors import SolverError
+
+# Loaded now, so that a limit on threads set later reaches the BLAS that Clarabel uses.
+clarabel.force_load_blas_lapack()
+
+Effort = Literal["quick", "careful", "cautious"]
+Verdict = Literal["solved", "infeasible", "unbounded", "stalled"]
+
+_ALWAYS = {
+    "verbose": False,
+    "max_threads": 1,
+    "presolve_enable": False,
+    "chordal_decomposition_enable": False,
+}
+_TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+EFFORTS: dict[Effort, dict[str, Any]] = {
+    # The data is scaled already, and the checker catches the rare answer that needed refinement.
+    "quick": {"iterative_refinement_enable": False, "equilibrate_enable": False},
+    "careful": _TIGHT,
+    "cautious": {
+        **_TIGHT,
+        "equilibrate_enable": False,
+        "max_step_fraction": 0.9,
+        "static_regularization_constant": 1e-10,
+    },
+}
+_VERDICTS: dict[str, Verdict] = {
+    "Solved": "solved",
+    "AlmostSolved": "solved",
+    "PrimalInfeasible": "infeasible",
+    "AlmostPrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+    "AlmostDualInfeasible": "unbounded",
+}
+_CONES = {
+    "zero": clarabel.ZeroConeT,
+    "nonnegative": clarabel.NonnegativeConeT,
+    "second_order": clarabel.SecondOrderConeT,
+    "semidefinite": lambda rows: clarabel.PSDTriangleConeT(side_of(rows)),
+    "exponential": lambda rows: clarabel.ExponentialConeT(),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Where a block's entries stand. Entries at one place add up."""
+
+    rows: Ints
+    columns: Ints
+
+    @cached_property
+    def transposed(self) -> "Pattern":
+        """The same entries, in the same order, with rows and columns swapped."""
+        return Pattern(self.columns, self.rows)
+
+
+@lru_cache(maxsize=256)
+def dense(rows: int, columns: int) -> Pattern:
+    """Every entry, row by row."""
+    return Pattern(*np.divmod(np.arange(rows * columns), columns))
+
+
+@lru_cache(maxsize=256)
+def diagonal(size: int) -> Pattern:
+    """The diagonal."""
+    return Pattern(np.arange(size), np.arange(size))
+
+
+def pattern_at(rows: Ints, columns: Ints) -> Pattern:
+    """These places. Equal places give the same object, which the structure's cache relies on."""
+    return _pattern_at(rows.astype(np.int64).tobytes(), columns.astype(np.int64).tobytes())
+
+
+@lru_cache(maxsize=64)
+def _pattern_at(rows: bytes, columns: bytes) -> Pattern:
+    return Pattern(np.frombuffer(rows, np.int64), np.frombuffer(columns, np.int64))
+
+
+def nonzeros(matrix: Floats) -> tuple[Pattern, Floats]:
+    """The pattern and values of a dense matrix's nonzero entries."""
+    rows, columns = np.nonzero(matrix)
+    return pattern_at(rows, columns), matrix[rows, columns]
+
+
+class Clock:
+    """One problem's time limit, and its record of the solver's work."""
+
+    def __init__(self, limit_seconds: float = math.inf) -> None:
+        self.limit = limit_seconds
+        self.deadline = time.perf_counter() + limit_seconds
+        self.solver_seconds = 0.0
+
+    def left(self) -> float:
+        """Seconds to the deadline. Raises SolverError once it has passed."""
+        if (seconds := self.deadline - time.perf_counter()) <= 0:
+            raise self.expired()
+        return seconds
+
+    def expired(self) -> SolverError:
+        """The error for running out of time."""
+        return SolverError(f"The time limit of {self.limit:g} s was reached. Raise it with --time-limit.")
+
+
+class Answer(NamedTuple):
+    """What Clarabel returned. `status` is its own word."""
+
+    verdict: Verdict
+    status: str
+    values: Floats
+    multipliers: Floats
+    cost: float
+
+
+class Program:
+    """Minimise cost' v, subject to constant + M v lying in a product of cones."""
+
+    def __init__(self) -> None:
+        self.width = self.height = 0
+        self._cones: list[Cone] = []
+        self._places: list[tuple[int, int, Pattern]] = []
+        self._values: list[Floats] = []
+        self._constants: list[tuple[Any, Any]] = []
+        self._costs: list[tuple[Any, Any]] = []
+
+    def variables(self, count: int) -> int:
+        """Add free variables, and return the position of the first."""
+        self.width += count
+        return self.width - count
+
+    def rows(self, *cones: Cone) -> int:
+        """Add rows that must lie in these cones, and return the position of the first."""
+        first = self.height
+        for cone in cones:
+            if cone.rows:
+                self._cones.append(cone)
+                self.height += cone.rows
+        return first
+
+    def add(self, row: int, column: int, pattern: Pattern, values: Floats) -> None:
+        """Add a block to M, with its corner at (row, column)."""
+        self._places.append((row, column, pattern))
+        self._values.append(values)
+
+    def add_dense(self, row: int, column: int, matrix: Floats) -> None:
+        """Add a dense block to M."""
+        self.add(row, column, dense(*matrix.shape), matrix.ravel())
+
+    def constant(self, rows: int | slice, values: float | Floats) -> None:
+        """Set the constant of these rows."""
+        self._constants.append((rows, values))
+
+    def cost(self, columns: int | slice, values: float | Floats) -> None:
+        """Set the cost of these variables."""
+        self._costs.append((columns, values))
+
+    def solve(self, effort: Effort, clock: Clock) -> Answer:
+        """Run a fresh solver, so that no answer depends on an earlier one."""
+        slots, indices, starts = _structure(tuple(self._places), self.height, self.width)
+        entries = -np.bincount(slots, np.concatenate(self._values))
+        constant, cost = _vector(self._constants, self.height), _vector(self._costs, self.width)
+        if not math.isfinite(entries.sum() + constant.sum() + cost.sum()):
+            raise SolverError("The problem's numbers overflow. Rescale its factors or returns.")
+        settings = clarabel.DefaultSettings()
+        for name, value in (_ALWAYS | EFFORTS[effort]).items():
+            setattr(settings, name, value)
+        settings.time_limit = clock.left()
+        matrix = _Matrix(entries.tolist(), indices, starts, (self.height, self.width))
+        no_quadratic = _Matrix([], [], [0] * (self.width + 1), (self.width, self.width))
+        cones = [_CONES[kind](rows) for kind, rows in self._cones]
+        try:
+            found = clarabel.DefaultSolver(
+                no_quadratic, cost.tolist(), matrix, constant.tolist(), cones, settings
+            ).solve()
+        except BaseException as error:
+            # A Rust panic derives from BaseException, and its class cannot be imported.
+            if type(error).__name__ != "PanicException":
+                raise
+            raise SolverError(f"Clarabel panicked: {error}") from None
+        clock.solver_seconds += found.solve_time
+        status = str(found.status)
+        if status == "MaxTime":
+            raise clock.expired()
+        return Answer(
+            _VERDICTS.get(status, "stalled"), status, np.array(found.x), np.array(found.z), found.obj_val
+        )
+
+
+class _Matrix(NamedTuple):
+    """What Clarabel reads of a SciPy CSC matrix. It reads lists several times faster than arrays."""
+
+    data: list[float]
+    indices: list[int]
+    indptr: list[int]
+    shape: tuple[int, int]
+    has_canonical_format: bool = True
+
+
+@lru_cache(maxsize=8)
+def _structure(
+    places: tuple[tuple[int, int, Pattern], ...], height: int, width: int
+) -> tuple[Ints, list[int], list[int]]:
+    """Each entry's slot in the compressed columns, their row indices, and where each column starts."""
+    flat = np.concatenate(
+        [(each.columns + column) * height + each.rows + row for row, column, each in places]
+    )
+    used, slots = np.unique(flat, return_inverse=True)
+    return slots, (used % height).tolist(), np.searchsorted(used, np.arange(width + 1) * height).tolist()
+
+
+def _vector(parts: list[tuple[Any, Any]], size: int) -> Floats:
+    vector = np.zeros(size)
+    for where, values in parts:
+        vector[where] = values
+    return vector

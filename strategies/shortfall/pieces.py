@@ -1,0 +1,63 @@
+"""A risk measure as linear pieces, in units where returns are about 1 in size and cash has risk 0."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from backtest.arrays import Floats
+from backtest.risk import CVaR, RiskMeasure
+
+
+class Pieces(NamedTuple):
+    """The risk is the least thresholds[0] with E max_j (slopes_j * loss + offsets_j + shifts_j . thresholds) <= 0.
+
+    A shortfall risk has one threshold. CVaR has two: itself and the value at risk.
+    """
+
+    slopes: Floats
+    """(pieces,)"""
+    offsets: Floats
+    """(pieces,)"""
+    shifts: Floats
+    """(pieces, thresholds)"""
+    used: tuple[int, ...]
+    """The pieces that some portfolio can reach, and so the only ones that the solver is given."""
+    cash: float
+    """The risk of holding cash, in the problem's own units: risk = cash + size * thresholds[0]."""
+    unit: float = 1.0
+    """What the loss function's slopes were divided by."""
+
+
+def pieces_of(loss: RiskMeasure, size: float, largest_loss: float) -> Pieces:
+    """Scale `loss` for returns of this `size`. No scaled loss exceeds `largest_loss` in either direction."""
+    if isinstance(loss, CVaR):
+        steep = 1 / (1 - loss.confidence)
+        return Pieces(
+            np.array([0.0, steep]), np.zeros(2), np.array([[-1.0, 1.0], [-1.0, 1 - steep]]), (0, 1), 0.0
+        )
+    heights = [slope * loss.root + intercept - loss.level for slope, intercept in loss.pieces]
+    # The risk lies among the losses, so loss - risk stays within twice their bound.
+    reach = 2.001 * largest_loss + 1
+    used = highest_lines(loss.slopes, [height / size for height in heights], -reach, reach)
+    steepest = max(loss.slopes[each] for each in used)
+    slopes = np.array(loss.slopes) / steepest
+    return Pieces(slopes, np.array(heights) / (size * steepest), -slopes[:, None], used, -loss.root, steepest)
+
+
+def highest_lines(
+    slopes: Sequence[float], offsets: Sequence[float], low: float, high: float
+) -> tuple[int, ...]:
+    """Which of the lines slope * z + offset are the highest somewhere between `low` and `high`."""
+    lines = range(len(slopes))
+    found = [max(lines, key=lambda each: (slopes[each] * low + offsets[each], slopes[each]))]
+    while True:
+        now = found[-1]
+        crossings = [
+            ((offsets[now] - offsets[each]) / (slopes[each] - slopes[now]), -slopes[each], each)
+            for each in lines
+            if slopes[each] > slopes[now]
+        ]
+        if not crossings or min(crossings)[0] >= high:
+            return tuple(sorted(found))
+        found.append(min(crossings)[2])

@@ -1,0 +1,139 @@
+"""Polynomials as coefficient vectors, in the order 1, x1, ..., xp, x1^2, x1 x2, ..., xp^d.
+
+A vector of lower degree is a prefix of one of higher degree. Tables depend on the shape alone and are cached.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import combinations_with_replacement
+from math import comb
+
+import numpy as np
+
+from backtest.arrays import Floats, Ints
+
+_shape_cache = lru_cache(maxsize=128)
+
+
+def term_count(variables: int, degree: int) -> int:
+    """How many monomials there are up to `degree`."""
+    return comb(variables + degree, degree)
+
+
+@_shape_cache
+def degree_of(length: int, variables: int) -> int | None:
+    """The degree of a coefficient vector of this length; None where no degree has it."""
+    degree = 0
+    while term_count(variables, degree) < length:
+        degree += 1
+    return degree if term_count(variables, degree) == length else None
+
+
+def trimmed(coefficients: Floats, variables: int) -> tuple[Floats, int]:
+    """Coefficients (terms,) without the top degrees that are all zero, and the degree left."""
+    used = np.flatnonzero(coefficients)
+    degree = 0
+    while len(used) and term_count(variables, degree) <= used[-1]:
+        degree += 1
+    return coefficients[: term_count(variables, degree)], degree
+
+
+@_shape_cache
+def terms(variables: int, degree: int) -> dict[tuple[int, ...], int]:
+    """The position of each monomial, written as the sorted tuple of its variables."""
+    listed = (each for d in range(degree + 1) for each in combinations_with_replacement(range(variables), d))
+    return {term: position for position, term in enumerate(listed)}
+
+
+def term_names(names: Sequence[str], degree: int) -> list[str]:
+    """Each monomial in words, such as `SMB^2 * HML`."""
+    return [
+        " * ".join(names[each] + (f"^{power}" if power > 1 else "") for each, power in Counter(term).items())
+        or "1"
+        for term in terms(len(names), degree)
+    ]
+
+
+@_shape_cache
+def products(variables: int, left: int, right: int) -> Ints:
+    """(terms, terms) the position of the product of two monomials of degree up to `left` and `right`."""
+    place = terms(variables, left + right)
+    return np.array(
+        [[place[tuple(sorted(a + b))] for b in terms(variables, right)] for a in terms(variables, left)]
+    )
+
+
+@_shape_cache
+def _factors_of_terms(variables: int, degree: int) -> tuple[Ints, ...]:
+    """Every monomial as `degree` positions in [1, x1, ..., xp], whose product it is."""
+    padded = [[0] * (degree - len(term)) + [each + 1 for each in term] for term in terms(variables, degree)]
+    return tuple(np.array(column) for column in zip(*padded, strict=True))
+
+
+def monomials(points: Floats, degree: int) -> Floats:
+    """(..., terms) every monomial at points (..., variables)."""
+    variables = points.shape[-1]
+    # With the variables on the first axis, each lookup below copies whole rows.
+    linear = np.empty((variables + 1, *points.shape[-2::-1]))
+    linear[0], linear[1:] = 1.0, points.T
+    if degree <= 1:
+        return linear[: 1 + degree * variables].T
+    first, *rest = _factors_of_terms(variables, degree)
+    values = linear.take(first, axis=0)
+    for positions in rest:
+        values *= linear.take(positions, axis=0)
+    return values.T
+
+
+def multiply(left: Floats, left_degree: int, right: Floats, right_degree: int, variables: int) -> Floats:
+    """The product of two polynomials."""
+    return np.bincount(products(variables, left_degree, right_degree).ravel(), np.outer(left, right).ravel())
+
+
+def substitution(origin: Floats, spread: Floats, degree: int) -> Floats:
+    """(terms, terms) the matrix T with [origin + spread * u] = T [u], for the monomial vectors [.]."""
+    variables = len(origin)
+    place = terms(variables, degree)
+    times = products(variables, max(degree - 1, 0), 1)
+    matrix = np.zeros((len(place), len(place)))
+    matrix[0, 0] = 1.0
+    for term, row in list(place.items())[1:]:
+        last, rest = term[-1], matrix[place[term[:-1]], : len(times)]
+        matrix[row, times[:, 0]] += origin[last] * rest
+        matrix[row, times[:, last + 1]] += spread[last] * rest
+    return matrix
+
+
+def gradient(coefficients: Floats, variables: int, degree: int) -> Floats:
+    """(..., variables, lower terms) the partial derivatives of polynomials (..., terms) of degree 1 or more."""
+    powers = np.array(
+        [[term.count(each) + 1 for term in terms(variables, degree - 1)] for each in range(variables)]
+    )
+    derivatives: Floats = coefficients[..., products(variables, degree - 1, 1)[:, 1:].T] * powers
+    return derivatives
+
+
+@_shape_cache
+def embedding(variables: int, degree: int, more_variables: int) -> Ints:
+    """(terms,) where each monomial stands once further variables are appended."""
+    place = terms(more_variables, degree)
+    return np.array([place[term] for term in terms(variables, degree)])
+
+
+@_shape_cache
+def _multiplicities(variables: int, half_degree: int) -> Ints:
+    table = products(variables, half_degree, half_degree)
+    return np.bincount(table.ravel())[table]
+
+
+def as_gram(coefficients: Floats, variables: int, half_degree: int) -> Floats:
+    """(side, side) the least symmetric Q with p = [x]' Q [x], for p (terms,) of degree 2 * half_degree."""
+    return coefficients[products(variables, half_degree, half_degree)] / _multiplicities(
+        variables, half_degree
+    )
+
+
+def from_gram(matrix: Floats, variables: int, half_degree: int) -> Floats:
+    """(terms,) the polynomial [x]' Q [x]."""
+    return np.bincount(products(variables, half_degree, half_degree).ravel(), matrix.ravel())

@@ -1,0 +1,108 @@
+"""The least risk over equally likely outcomes: the linear program (5.8), certified by its duality gap."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from backtest.arrays import Floats
+from backtest.risk import RiskMeasure
+from strategies.shortfall import checker
+from strategies.shortfall.cones import Cone
+from strategies.shortfall.conflicts import require_feasible
+from strategies.shortfall.conic import EFFORTS, Answer, Clock, Effort, Program, dense, diagonal
+from strategies.shortfall.constraints import Constraints
+from strategies.shortfall.errors import SolverError
+from strategies.shortfall.investor import Allocation, Investor, without_dust
+from strategies.shortfall.pieces import Pieces, pieces_of
+from strategies.shortfall.region import Region, region_of
+
+
+class SampleSolution(NamedTuple):
+    """As `Solution`, without a worst case."""
+
+    status: Literal["certified", "bound"]
+    risk: float
+    weights: Floats
+    objective: float
+    lower_bound: float
+    reason: str
+    solves: int
+    pieces_reached: int
+
+
+def solve_sample(
+    returns: Floats, loss: RiskMeasure, constraints: Constraints, time_limit: float
+) -> SampleSolution:
+    """Minimise the risk over `returns` (outcomes, assets)."""
+    clock, assets = Clock(time_limit), returns.shape[1]
+    region = region_of(constraints, assets)
+    size = math.sqrt((returns * returns).mean()) or 1.0
+    scaled = returns / size
+    pieces = pieces_of(loss, size, region.leverage * float(np.abs(scaled).max()))
+    best = None
+    for solves, effort in enumerate(EFFORTS, start=1):
+        answer, found, shares = _solve(scaled, pieces, region, size, effort, clock)
+        if answer.verdict != "solved":
+            require_feasible(constraints, assets)
+            continue
+        for dust in (1e-6, 1e-8, 0.0):
+            variables = without_dust(found, region, dust).variables
+            risk = float(loss.of(-(returns @ variables[:assets])))
+            own = (risk - pieces.cash) / size
+            upper, lower = checker.sample_bounds(
+                scaled, shares, own, pieces, region, size, variables, found.prices
+            )
+            status, reason = checker.verdict(upper, lower)
+            objective, least = (
+                pieces.cash + size * each for each in (upper.value, min(lower.value, upper.value))
+            )
+            reached = int((shares.mean(axis=0) > 1e-6).sum())
+            solution = SampleSolution(
+                status, risk, variables[:assets], objective, least, reason, solves, reached
+            )
+            if status == "certified":
+                return solution
+            if not upper.fault and (best is None or objective < best.objective):
+                best = solution
+    if best is None:
+        raise SolverError(
+            f"The solver failed: Clarabel ended with {answer.status}, and gave no valid portfolio."
+        )
+    return best
+
+
+def _solve(
+    returns: Floats, pieces: Pieces, region: Region, size: float, effort: Effort, clock: Clock
+) -> tuple[Answer, Allocation, Floats]:
+    """Every outcome has the same mass. It lies on the first piece, but for what is moved to the others."""
+    outcomes, (base, *others) = len(returns), pieces.used
+    ones, identity = np.ones(outcomes), diagonal(outcomes)
+    program = Program()
+    investor = Investor(program, region, pieces.shifts.shape[1], size)
+    mass = program.variables(1)
+    program.cost(mass, -pieces.offsets[base])
+    program.add_dense(investor.threshold_row, mass, pieces.shifts[base][:, None])
+    program.add_dense(investor.row, mass, -pieces.slopes[base] * returns.mean(axis=0)[:, None])
+    left = program.rows(Cone("nonnegative", outcomes if others else 0))
+    if others:
+        program.add(left, mass, dense(outcomes, 1), ones / outcomes)
+    columns = {}
+    for piece in others:
+        column = program.variables(outcomes)
+        columns[piece] = slice(column, program.width)
+        program.cost(columns[piece], pieces.offsets[base] - pieces.offsets[piece])
+        program.add_dense(
+            investor.threshold_row, column, np.outer(pieces.shifts[piece] - pieces.shifts[base], ones)
+        )
+        program.add_dense(investor.row, column, (pieces.slopes[base] - pieces.slopes[piece]) * returns.T)
+        program.add(left, column, identity, -ones)
+        program.add(program.rows(Cone("nonnegative", outcomes)), column, identity, ones)
+    answer = program.solve(effort, clock)
+    shares = np.zeros((outcomes, len(pieces.slopes)))
+    if answer.verdict == "solved":
+        for piece, where in columns.items():
+            shares[:, piece] = np.maximum(answer.values[where] * (outcomes / answer.values[mass]), 0.0)
+        shares[:, base] = np.maximum(1 - shares.sum(axis=1), 0.0)
+        shares /= shares.sum(axis=1, keepdims=True)
+    return answer, investor.read(answer), shares
