@@ -12,7 +12,7 @@ from datafeeds.resampling import compound_onto
 
 
 def align(returns: pd.DataFrame, factors: Factors, context: Context) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Assets and factors on one index within the load's span. The factors' ends shorten it; nothing is filled."""
+    """Assets and factors on one index within the load's span, cut to the factors' dates and never filled."""
     asked = between(returns, context.span)
     complete = factors.returns.dropna()
     if len(complete) == 0:
@@ -33,7 +33,8 @@ def align(returns: pd.DataFrame, factors: Factors, context: Context) -> tuple[pd
         )
     if lost := int((asked.index > kept.index[-1]).sum()):
         context.journal.warn(
-            f"The factors end on {complete.index[-1].date()}, before the assets ({asked.index[-1].date()}), so the "
+            f"The factors end on {complete.index[-1].date()}, before the assets ({asked.index[-1].date()}), "
+            "so the "
             f"data is shortened by its last {_count(lost, period)}."
         )
     if context.frequency == "daily":
@@ -51,7 +52,8 @@ def _count(number: int, period: str) -> str:
 
 def _gap(factors: Factors, place: str) -> DataError:
     return DataError(
-        f"{factors.origin}: there is no value for {place}, and factors are never filled in. Complete the file, "
+        f"{factors.origin}: there is no value for {place}, and factors are never filled in. "
+        "Complete the file, "
         "or avoid the gap with --start, --end or --factor-names."
     )
 

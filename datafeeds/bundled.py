@@ -4,6 +4,8 @@ from importlib import resources
 
 import pandas as pd
 
+from datafeeds.frames import tidy
+
 DEFAULT_ASSETS = ("AAPL", "MSFT", "JPM", "BAC", "HD", "JNJ", "KO", "XOM")
 MARKET = "SP500"
 FACTORS = (MARKET, "Size", "Value", "Quality")
@@ -18,5 +20,7 @@ STAND_INS = (
 def read() -> tuple[pd.DataFrame, pd.DataFrame]:
     """The (weeks, 20) stock returns and (weeks, 4) factors, as decimals."""
     with resources.files("datafeeds").joinpath("sample_data", "weekly.csv").open("rb") as file:
-        table = pd.read_csv(file, index_col="date", parse_dates=True, float_precision="round_trip")
+        cells = pd.read_csv(file, index_col="date", dtype=str)
+    # Python's own conversion gives the same bits under every version of pandas.
+    table = tidy(cells.map(float), ORIGIN)
     return table.drop(columns=list(FACTORS)), table[list(FACTORS)]

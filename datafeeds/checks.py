@@ -35,14 +35,16 @@ def check_panels(panels: Sequence[Panel], first: pd.Timestamp, last: pd.Timestam
         if panel.kind == "returns":
             for name in values.columns[(values > 4).any()]:
                 journal.warn(
-                    "Returns are above 400%; check them", f"{name} ({(values[name] > 4).idxmax().date()})"
+                    "Returns are above 400%; check them",
+                    f"{name} ({values.index[values[name] > 4][0].date()})",
                 )
         if daily:
             _check_holes(values, panel.origin, journal)
-        weekdays = np.bincount(pd.DatetimeIndex(values.index).dayofweek, minlength=7)
+        weekdays = np.bincount(pd.DatetimeIndex(values.index).day_of_week, minlength=7)
         if daily and weekdays[periods.SUNDAY] > 4 + 2 * weekdays[periods.SATURDAY]:
             journal.warn(
-                "Rows fall on Sundays; unless the market trades then, a change of time zone moved them by a day",
+                "Rows fall on Sundays; unless the market trades then, "
+                "a change of time zone moved them by a day",
                 panel.origin,
             )
     _check_missing_days(
@@ -66,7 +68,7 @@ def _check_holes(values: pd.DataFrame, origin: str, journal: Journal) -> None:
 
 def _check_jumps(name: str, ratios: pd.Series, journal: Journal) -> None:
     moves = np.log(ratios.to_numpy())
-    for position in np.flatnonzero(np.abs(moves) > 0.6):
+    for position in np.flatnonzero(np.abs(moves) > 0.6).tolist():
         ratio = float(ratios.iloc[position])
         place = f"{name} (x{ratio:.3g} on {ratios.index[position].date()})"
         usual = np.median(np.abs(moves[max(position - 10, 0) : position + 11]))

@@ -114,7 +114,7 @@ def cash_in_factors(context: Context, panels: Sequence[Panel], dates: pd.Index) 
             "French's weekly RF is a quarter of a month's, so it was scaled to 52 weeks a year."
         )
         panel = replace(panel, values=(1 + panel.values) ** (48 / 52) - 1)
-    if native == "daily" and _is_coarse(panel.values[CASH].loc[dates[0] : dates[-1]]):
+    if native == "daily" and _is_coarse(panel.values[CASH]):
         if panel.origin.startswith(french.PROVIDER):
             try:
                 return read_cash(
@@ -125,7 +125,8 @@ def cash_in_factors(context: Context, panels: Sequence[Panel], dates: pd.Index) 
                     "The monthly RF, which is more precise, could not be had for these dates."
                 )
         context.journal.warn(
-            "The daily RF is rounded to 0.01%, which can put cash off by 1.3% a year and so shifts Sharpe ratios. "
+            "The daily RF is rounded to 0.01%, which can put cash off by 1.3% a year and so shifts Sharpe "
+            "ratios. "
             "For a precise rate, give French's monthly factor file as --risk-free."
         )
     cash = _cash_on(panel, dates, context)
@@ -164,7 +165,7 @@ def _cash_on(panel: Panel, dates: pd.Index, context: Context) -> pd.Series:
     if native == "monthly" and context.frequency != "monthly":
         # A bill's rate is known when its month starts, so spreading it looks at nothing ahead.
         months = to_returns([panel], "monthly", context.span, Journal()).iloc[:, 0]
-        days = pd.bdate_range(months.index[0].replace(day=1), months.index[-1], unit="ns")
+        days = pd.bdate_range(months.index[0].replace(day=1), months.index[-1]).as_unit("ns")
         labels = periods.period_ends(days, "monthly")
         counts = labels.value_counts().reindex(labels).to_numpy()
         daily = (1 + months.reindex(labels).to_numpy()) ** (1 / counts) - 1

@@ -17,7 +17,7 @@ def local_dates(index: "pd.Index[Any]", what: str) -> pd.DatetimeIndex:
     if isinstance(index, pd.PeriodIndex):
         ends = index.to_timestamp(how="end")
         if index.freqstr in ("W-SAT", "W-SUN"):
-            ends = ends - pd.to_timedelta(ends.dayofweek - 4, unit="D")
+            ends = ends - pd.to_timedelta(ends.day_of_week - 4, unit="D")
         index = ends
     try:
         if not isinstance(index, pd.DatetimeIndex):

@@ -30,7 +30,7 @@ class Context:
 
     def read(self, inputs: Inputs, role: str, reading: Reading) -> list[Panel]:
         """The panels in files, folders, DataFrames and French's datasets."""
-        items = list(inputs) if isinstance(inputs, list | tuple) else [inputs]
+        items = list(inputs) if isinstance(inputs, Sequence) and not isinstance(inputs, str) else [inputs]
         if not items:
             raise DataError(f"--{role} names nothing. Give a file or a folder, or leave it out.")
         panels = []
@@ -67,7 +67,8 @@ class Context:
                     raise DataError(panel.faults[name])
                 if name in homes:
                     raise DataError(
-                        f"{name} is in both {homes[name]} and {panel.origin}. Give it once: two histories are "
+                        f"{name} is in both {homes[name]} and {panel.origin}. Give it once: "
+                        "two histories are "
                         "never joined, as they may be adjusted differently."
                     )
                 homes[name] = panel.origin

@@ -23,7 +23,7 @@ from datafeeds.factors import (
     read_factors,
 )
 from datafeeds.files.options import Reading
-from datafeeds.files.reader import Input
+from datafeeds.files.reader import IN_MEMORY, Input
 from datafeeds.frames import extent
 from datafeeds.inputs import Context, Inputs, all_names
 from datafeeds.live.cache import Cache
@@ -166,7 +166,7 @@ def load(
 
 
 def sample(assets: Names | None = None) -> MarketData:
-    """The bundled weekly returns, 2014 to 2022: eight stocks, or `assets` out of 20, and four stand-in factors."""
+    """The bundled weekly returns, 2014 to 2022: eight stocks, or `assets` out of 20, and four factors."""
     return load(assets=assets)
 
 
@@ -196,10 +196,10 @@ def _asset_names(
             raise DataError(" ".join([str(error), *unread[:1]])) from None
     elif factors is not None:
         # One file may hold both, as the output of `drofolio data` does.
-        both = {panel.origin for panel in factors.panels}
+        both = {panel.origin for panel in factors.panels} - {IN_MEMORY}
         spare = {*factors.returns.columns, CASH}
         shared = [name for panel in panels if panel.origin in both for name in panel.names if name in spare]
-        if shared and len(shared) < len(names) and not any(origin.startswith("the ") for origin in both):
+        if shared and len(shared) < len(names):
             context.journal.note("Columns used as factors are not assets", *shared)
             names = [name for name in names if name not in shared]
     limits.check_shape(0, len(names))
@@ -259,7 +259,8 @@ def _benchmark(panel: Panel, dates: pd.Index, context: Context) -> pd.Series:
     series = on_dates(history, dates, context)
     if series.isna().all():
         raise DataError(
-            f"The dates do not overlap: the benchmark {series.name} runs from {extent(history)}, and the assets "
+            "The dates do not overlap: "
+            f"the benchmark {series.name} runs from {extent(history)}, and the assets "
             f"from {extent(series)}. Give a benchmark for the same dates."
         )
     if series.isna().any():

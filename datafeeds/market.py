@@ -169,7 +169,8 @@ def _frequency(returns: pd.DataFrame, given: str | None) -> str:
         raise DataError(f"The returns are about {step} days apart. Give daily, weekly or monthly returns.")
     if given not in (None, found):
         raise DataError(
-            f"frequency is {given!r}, but the dates are {found}. Leave it out, or resample with datafeeds.load."
+            f"frequency is {given!r}, but the dates are {found}. "
+            "Leave it out, or resample with datafeeds.load."
         )
     return found
 

@@ -22,7 +22,7 @@ def today() -> pd.Timestamp:
 
 def steps(dates: "pd.Index[Any]") -> np.ndarray[Any, np.dtype[np.int64]]:
     """Days from each date to the next."""
-    return np.diff(dates.to_numpy().astype("datetime64[D]").astype(np.int64))
+    return np.asarray(np.diff(dates.to_numpy().astype("datetime64[D]")), dtype=np.int64)
 
 
 def frequency_of_step(days: float) -> Frequency | None:
@@ -40,7 +40,7 @@ def period_ends(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeInd
     if frequency == "daily":
         return dates
     if frequency == "weekly":
-        return dates + pd.to_timedelta((FRIDAY - dates.dayofweek) % 7, unit="D")
+        return dates + pd.to_timedelta((FRIDAY - dates.day_of_week) % 7, unit="D")
     return dates + pd.to_timedelta(dates.days_in_month - dates.day, unit="D")
 
 
@@ -49,7 +49,7 @@ def period_end(date: pd.Timestamp, frequency: Frequency) -> pd.Timestamp:
     if frequency == "daily":
         return date
     return date + DAY * (
-        (FRIDAY - date.dayofweek) % 7 if frequency == "weekly" else date.days_in_month - date.day
+        (FRIDAY - date.day_of_week) % 7 if frequency == "weekly" else date.days_in_month - date.day
     )
 
 
@@ -70,9 +70,16 @@ def starts_period(date: pd.Timestamp, frequency: Frequency, days: pd.DatetimeInd
     return _all_closed(pd.date_range(first, date - DAY), days)
 
 
-def is_day_off(date: pd.Timestamp) -> bool:
-    """Whether `date` is a weekend or a regular New York holiday."""
-    return _all_closed(pd.DatetimeIndex([date]), None)
+def days_off(dates: pd.DatetimeIndex) -> np.ndarray[Any, np.dtype[np.bool_]]:
+    """Which `dates` are weekends, or regular holidays in New York, London or much of Europe."""
+    closed = []
+    for year in dates.year.unique():
+        new_york = _holidays(year)
+        may, august = pd.Timestamp(year, 5, 1), pd.Timestamp(year, 8, 25)
+        closed += [*new_york.values(), new_york["Good Friday"] + 3 * DAY, may]
+        closed += [day + DAY * (-day.day_of_week % 7) for day in (may, august)]
+        closed += [pd.Timestamp(year, 12, day) for day in (24, 26, 31)]
+    return np.asarray((dates.day_of_week > FRIDAY) | dates.isin(closed))
 
 
 def _all_closed(dates: pd.DatetimeIndex, days: pd.DatetimeIndex | None) -> bool:
@@ -82,8 +89,8 @@ def _all_closed(dates: pd.DatetimeIndex, days: pd.DatetimeIndex | None) -> bool:
             # The nearby rows tell a five-day market from one that trades on Sundays or every day.
             middle = int(days.searchsorted(date))
             nearby = days[max(middle - 60, 0) : middle + 60]
-            weekdays = set(np.flatnonzero(np.bincount(nearby.dayofweek) > len(nearby) / 20).tolist())
-        if date.dayofweek in weekdays and not _is_holiday(date, days):
+            weekdays = set(np.flatnonzero(np.bincount(nearby.day_of_week) > len(nearby) / 20).tolist())
+        if date.day_of_week in weekdays and not _is_holiday(date, days):
             return False
     return True
 

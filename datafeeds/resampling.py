@@ -57,7 +57,7 @@ def to_returns(panels: Sequence[Panel], frequency: Frequency, span: Span, journa
     if frequency == "daily":
         return returns.loc[used[0] : used[-1]]
     labels = periods.every_period(used[0], used[-1], frequency)
-    return returns.reindex(labels.difference(_CLOSED_WEEKS.difference(used)).rename("date"))
+    return returns.reindex(labels[~labels.isin(_CLOSED_WEEKS) | labels.isin(used)])
 
 
 def compound_onto(returns: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
@@ -115,20 +115,30 @@ def _from_days(panels: Sequence[Panel], frequency: Frequency, journal: Journal) 
         parts.append(_without_unfinished(_changes(closes), joined, days, frequency, journal))
     for panel in returns:
         parts.append(
-            _without_unfinished(_compound_days(panel, frequency), panel.values, days, frequency, journal)
+            _without_unfinished(
+                _compound_days(panel, frequency, journal), panel.values, days, frequency, journal
+            )
         )
     return parts
 
 
-def _compound_days(panel: Panel, frequency: Frequency) -> pd.DataFrame:
-    """A day with no row is a day without trading. A blank cell is a gap, and blanks its period."""
+def _compound_days(panel: Panel, frequency: Frequency, journal: Journal) -> pd.DataFrame:
+    """A missing row, or a blank on a holiday, is a day without trading. Any other blank blanks its period."""
     values = panel.values
     dates = pd.DatetimeIndex(values.index)
     labels = periods.period_ends(dates, frequency)
     known = values.notna()
     idle = ~known.iloc[::-1].cummax().iloc[::-1]
+    blank = ~known & known.cummax() & ~idle
     if panel.absent is not None:
-        idle |= panel.absent & known.cummax()
+        idle |= blank & panel.absent
+    doubtful = blank.any(axis=1)
+    holidays = dates[doubtful][periods.days_off(dates[doubtful])]
+    if (blank & ~idle).loc[holidays].to_numpy().any():
+        journal.note(
+            "Blank returns on weekends and holidays were taken as days without trading", panel.origin
+        )
+        idle |= blank & dates.isin(holidays)[:, None]
     returns = _compound(values.mask(idle, 0.0), labels).where(known.groupby(labels).any())
     if not periods.starts_period(dates[0], frequency, dates):
         returns.iloc[0] = np.nan
@@ -164,7 +174,7 @@ def _relabel(panel: Panel, frequency: Frequency, journal: Journal) -> pd.DataFra
     if dated == "start":
         if labels[-1] == labels[-2] and panel.kind == "prices":
             # Yahoo adds the latest quote as one more row inside the last bar.
-            values = values.iloc[np.r_[: len(values) - 2, -1]]
+            values = values[np.arange(len(values)) != len(values) - 2]
         else:
             finished = not dates[-1] <= periods.today() <= labels[-1]
     if values.index.has_duplicates:
@@ -190,14 +200,15 @@ def _labels(dates: pd.DatetimeIndex, frequency: Frequency, dated: str, usual: bo
 
 def _week_dating(panel: Panel, dates: pd.DatetimeIndex, journal: Journal) -> tuple[str, bool]:
     """Which end of its week a date marks, and whether those are weeks that close on Friday."""
-    counts = np.bincount(dates.dayofweek, minlength=7)
+    counts = np.bincount(dates.day_of_week, minlength=7)
     weekday = periods.FRIDAY if counts[periods.FRIDAY] == counts.max() else int(counts.argmax())
     if weekday in (periods.FRIDAY, periods.SATURDAY):
         return "end", True
-    name = dates[dates.dayofweek == weekday][0].day_name()
+    name = dates[dates.day_of_week == weekday][0].day_name()
     if panel.dated is None and weekday == periods.MONDAY:
         journal.warn(
-            "Weekly rows dated Monday were taken to hold that Friday's close, as Yahoo's do, and the last one "
+            "Weekly rows dated Monday were taken to hold that Friday's close, as Yahoo's do, "
+            "and the last one "
             f"may be unfinished. {_DATED}",
             panel.origin,
         )
@@ -220,7 +231,8 @@ def _month_dating(panel: Panel, dates: pd.DatetimeIndex, journal: Journal) -> tu
         return "end", True
     if panel.dated is None and day <= 4:
         journal.warn(
-            "Monthly rows dated on the first days of a month were taken to hold that month's close, as Yahoo's "
+            "Monthly rows dated on the first days of a month were taken to hold that month's close, "
+            "as Yahoo's "
             f"do, and the last one may be unfinished. {_DATED}",
             panel.origin,
         )

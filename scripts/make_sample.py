@@ -30,7 +30,7 @@ def weekly_returns() -> pd.DataFrame:
     funds = datasets.load_factors_dataset()[["SIZE", "VLUE", "QUAL"]]
     prices = pd.concat([stocks, index, funds], axis=1, join="inner")
     closes = prices.resample("W-FRI").last().loc[: prices.index[-1]]
-    returns = (closes / closes.shift() - 1).iloc[1:]
+    returns: pd.DataFrame = (closes / closes.shift() - 1).iloc[1:]
     for factor, fund in (("Size", "SIZE"), ("Value", "VLUE"), ("Quality", "QUAL")):
         returns[factor] = returns.pop(fund) - returns["SP500"]
     return returns.rename_axis("date")

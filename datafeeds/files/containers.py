@@ -154,7 +154,7 @@ def sheets(member: Member) -> dict[str, list[list[object]]]:
                 if sheet.sheet_state != "visible":
                     continue
                 # Some programs write a wrong size, which would cut the sheet short.
-                sheet.reset_dimensions()  # type: ignore[attr-defined]
+                sheet.reset_dimensions()
                 rows = found[sheet.title] = []
                 for row in sheet.iter_rows(values_only=True):
                     cells += len(row)

@@ -164,7 +164,8 @@ def parse_dates(
     dates = local_dates(pd.DatetimeIndex([known[cell] for cell in cells]), origin)
     if mixed and not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
         raise DataError(
-            f"{origin}, row {rows[next(iter(triples))]}: the dates are written in two ways and are out of order. "
+            f"{origin}, row {rows[next(iter(triples))]}: "
+            "the dates are written in two ways and are out of order. "
             "A spreadsheet may have swapped some days and months. Export them again as YYYY-MM-DD."
         )
     return dates
@@ -198,7 +199,8 @@ def _settle(
         if len({valid[name][cell] for name in possible}) > 1:
             readings = " or ".join(f"{valid[name][cell]} (--date-order {name})" for name in possible)
             raise DataError(
-                f"{origin}, row {rows[cell]}: the date {cell!r} is ambiguous, and no other row settles whether "
+                f"{origin}, row {rows[cell]}: "
+                f"the date {cell!r} is ambiguous, and no other row settles whether "
                 f"the day or the month comes first. It may be {readings}."
             )
     chosen = possible[0]

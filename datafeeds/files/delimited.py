@@ -43,7 +43,8 @@ def decode(content: bytes, encoding: str | None, origin: str) -> tuple[str, str 
             text = content.decode(encoding or guess or "utf-8")
     except UnicodeError as error:
         raise DataError(
-            f"{origin}: the text cannot be decoded ({error}). Name its code page with --encoding, or save it as UTF-8."
+            f"{origin}: the text cannot be decoded ({error}). "
+            "Name its code page with --encoding, or save it as UTF-8."
         ) from None
     if "\0" in text:
         raise DataError(
@@ -89,7 +90,7 @@ def split(text: str, origin: str) -> tuple[list[Row], str]:
 
 
 def _separator(text: str) -> str:
-    """The separator under which most lines have a date in a cell of its own; then the one that gives most cells."""
+    """The separator that puts most lines' dates in a cell of their own, or else splits most lines."""
     lines = re.split(r"[\r\n]+", text[: 2**22], maxsplit=_SAMPLE_LINES)[:_SAMPLE_LINES]
 
     def merit(separator: str) -> tuple[int, int]:

@@ -51,7 +51,22 @@ def find_layout(
         return Layout("grouped", grouped)
     if reading.layout == "single" or (reading.layout is None and _is_single(table, columns, reading)):
         return Layout("single", {stem: _value_column(table, table.names, columns, reading, journal)})
+    if reading.column is not None:
+        journal.warn("--column was not used where each column is an asset", table.origin)
+    if reading.layout is None and not reading.for_factors and (volumes := _volumes(table, columns)):
+        journal.warn("Columns of trading volume were left out", *(table.names[column] for column in volumes))
+        columns = [column for column in columns if column not in volumes]
     return Layout("wide", _wide(table, columns, journal))
+
+
+def _volumes(table: Table, columns: list[int]) -> list[int]:
+    return [
+        column
+        for column in columns
+        if any(
+            key(word).startswith("volum") and field(word) for word in re.split(r"[\W_]+", table.names[column])
+        )
+    ]
 
 
 def _is_scaffolding(table: Table, column: int, dates: pd.DatetimeIndex) -> bool:
@@ -238,7 +253,8 @@ def _wide(table: Table, columns: list[int], journal: Journal) -> dict[str, int]:
         ):
             if list(map(str, filled)) != list(map(str, table.dates[filled.index])):
                 raise DataError(
-                    f"{table.origin}: the table has a second column of dates, {name!r}, that differs from the first. "
+                    f"{table.origin}: the table has a second column of dates, {name!r}, "
+                    "that differs from the first. "
                     "Keep one column of dates, or save each asset in a file of its own."
                 )
         elif is_text(cells):

@@ -67,6 +67,7 @@ _SPELLINGS = {
     )
     for mark, point, group in (("point", r"\.", ","), ("comma", ",", r"\."))
 }
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PLAIN = re.compile(r"[\d.eE+\-\n]*", re.ASCII)
 
 
@@ -76,13 +77,20 @@ class Numbers:
 
     values: Floats
     """(rows,), NaN where blank. Cells with a percent sign are already divided by 100."""
-    percent_signs: bool = False
+    known_unit: bool = False
+    """Whether the values are known to be decimal returns, as they are once percent signs are read."""
     currencies: tuple[str, ...] = ()
 
 
 def _bare(text: str) -> str:
     """`text` without its currency and percent signs, and with a plain minus."""
-    text = _CURRENCY.sub("", text).replace("%", "").replace("\u2212", "-").replace("\u2013", "-").strip()
+    text = (
+        _CURRENCY.sub("", text.translate(_FULL_WIDTH))
+        .replace("%", "")
+        .replace("\u2212", "-")
+        .replace("\u2013", "-")
+        .strip()
+    )
     text = re.sub(r"^'|^=\"|\"$", "", text)
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
@@ -145,7 +153,8 @@ def decimal_mark(
     if usual and "," not in doubtful[1]:
         return usual
     raise DataError(
-        f"{origin}, row {doubtful[0]}: {doubtful[1]!r} is ambiguous, as its mark may be a decimal or a thousands "
+        f"{origin}, row {doubtful[0]}: "
+        f"{doubtful[1]!r} is ambiguous, as its mark may be a decimal or a thousands "
         "separator. Name the decimal mark with --decimal point or --decimal comma."
     )
 
@@ -157,7 +166,8 @@ def parse_numbers(
     parsed = _parse_plain(cells, mark) or _parse_each(cells, name, mark, origin, crsp)
     if (infinite := np.isinf(parsed.values)).any():
         raise DataError(
-            f"{origin}, row {cells.index[int(infinite.argmax())]}: {name} is infinite. Correct it or leave it blank."
+            f"{origin}, row {cells.index[int(infinite.argmax())]}: {name} is infinite. "
+            "Correct it or leave it blank."
         )
     return parsed
 
@@ -197,7 +207,8 @@ def _parse_each(cells: "pd.Series[Any]", name: str, mark: str, origin: str, crsp
             currencies[_SIGNS.get(sign[0].upper(), sign[0].upper())] = None
     if signed.any() and (unsigned := ~signed & (np.abs(values) > 0)).any():
         raise DataError(
-            f"{origin}, row {cells.index[int(unsigned.argmax())]}: column {name!r} has percent signs, but not in "
+            f"{origin}, row {cells.index[int(unsigned.argmax())]}: "
+            f"column {name!r} has percent signs, but not in "
             "this row. Write the whole column in one unit."
         )
     return Numbers(values / 100 if signed.any() else values, bool(signed.any()), tuple(currencies))

@@ -21,16 +21,18 @@ from datafeeds.text import listing
 Input = str | os.PathLike[str] | pd.DataFrame | pd.Series
 """A file, a folder of files, or a table in memory."""
 
+IN_MEMORY = "DataFrame"
+
 
 def describe(item: Input) -> str:
     """How an input is named in messages and in a run's sources."""
-    return type(item).__name__ if isinstance(item, pd.DataFrame | pd.Series) else os.fspath(item)
+    return IN_MEMORY if isinstance(item, pd.DataFrame | pd.Series) else os.fspath(item)
 
 
 def read(item: Input, reading: Reading, journal: Journal) -> list[Panel]:
     """The panels in `item`. A folder's unreadable file is a fault under its stem, raised only if used."""
     if isinstance(item, pd.DataFrame | pd.Series):
-        return [to_panel(from_frame(item, f"the {describe(item)}"), "asset", reading)[0]]
+        return [to_panel(from_frame(item, IN_MEMORY), "asset", reading)[0]]
     if not isinstance(item, str | os.PathLike):
         raise DataError(f"Data must be a path or a pandas DataFrame, not {type(item).__name__}.")
     path = _existing(os.fspath(item))
@@ -119,7 +121,7 @@ def _read_unpacked(member: Member, reading: Reading) -> list[Panel]:
 
 def _read_workbook(member: Member, reading: Reading) -> list[Panel]:
     sheets = containers.sheets(member)
-    if reading.table is not None and len(sheets) > 1:
+    if reading.table is not None:
         title = list(sheets)[_choose(list(sheets), member.origin, reading)]
         sheets, reading = {title: sheets[title]}, replace(reading, table=None)
     found = {}
@@ -133,7 +135,7 @@ def _read_workbook(member: Member, reading: Reading) -> list[Panel]:
             f"{member.origin}: no sheet has a column of dates with numbers beside it. Check the workbook."
         )
     if len(found) == 1:
-        return [_one_of(*found.values(), member.stem, reading)]
+        return [_one_of(found.popitem()[1], member.stem, reading)]
     try:
         each = [to_panel(tables[0], title, reading) for title, tables in found.items() if len(tables) == 1]
     except DataError:
@@ -147,7 +149,7 @@ def _one_of(tables: list[Table], stem: str, reading: Reading) -> Panel:
     titles = [table.title or "untitled" for table in tables]
     origin = tables[0].origin
     periodic = [number for number, table in enumerate(tables) if not is_year(table.dates.iloc[0])]
-    if reading.table is not None and len(tables) > 1:
+    if reading.table is not None:
         chosen = _choose(titles, origin, reading)
     elif len(periodic) > 1 and not units.is_french(tables[0].preamble):
         raise _several(titles, origin, reading)
@@ -165,14 +167,15 @@ def _one_of(tables: list[Table], stem: str, reading: Reading) -> Panel:
     panel = to_panel(tables[chosen], stem, reading)[0]
     if len(periodic) > 1:
         panel.journal.note(
-            f"Used table {chosen + 1} of {len(tables)}, {titles[chosen]!r}; {reading.flag('table')} picks another",
+            f"Used table {chosen + 1} of {len(tables)}, {titles[chosen]!r}; "
+            f"{reading.flag('table')} picks another",
             origin,
         )
     return panel
 
 
 def _choose(titles: list[str], origin: str, reading: Reading) -> int:
-    """The position of the table that the option names: by its title, its number from 1, or a part of its title."""
+    """The position of the table that the option names by title, number from 1, or part of a title."""
     wanted = str(reading.table).strip().casefold()
     folded = [title.casefold() for title in titles]
     if wanted in folded:

@@ -60,12 +60,10 @@ def _words(rows: list[Row]) -> str:
 def find_tables(rows: list[Row], origin: str, usual_mark: str | None = "point") -> list[Table]:
     """Every table of dated rows, in order; none if there is no column of dates."""
     rows = [row for row in rows if any(cell != "" for cell in row[1])]
+    rows = _transposed(rows) or rows
     position = _date_column(rows)
     if position is None:
-        rows = _transposed(rows)
-        position = _date_column(rows)
-        if position is None:
-            return []
+        return []
     blocks = _blocks(rows, position, origin)
     return [_table(block, position, origin, _words(blocks[0].above), usual_mark) for block in blocks]
 
@@ -93,7 +91,9 @@ def _date_column(rows: list[Row]) -> int | None:
 def _transposed(rows: list[Row]) -> list[Row]:
     """Turn a table whose dates run across its header; its column numbers then stand for row numbers."""
     for start, (_, cells) in enumerate(rows[:20]):
-        if len(cells) > 3 and all(looks_like_date(cell) for cell in _filled(cells[1:])) and cells[2] != "":
+        if len(_filled(cells[1:])) > 2 and all(map(looks_like_date, _filled(cells[1:]))):
+            if looks_like_date(cells[0]):
+                break
             return [
                 (column + 1, [_cell(row, column) for _, row in rows[start:]]) for column in range(len(cells))
             ]
@@ -191,7 +191,8 @@ def _table(block: _Block, position: int, origin: str, preamble: str, usual_mark:
     if names is None:
         if len(_filled(block.rows[0][1])) > 2:
             raise DataError(
-                f"{origin}, row {block.rows[0][0]}: the table has no header. Add a first row that names its columns."
+                f"{origin}, row {block.rows[0][0]}: the table has no header. "
+                "Add a first row that names its columns."
             )
         names = [""] * width
     _check_widths(block.rows, names, origin)
@@ -255,6 +256,7 @@ def _two_levels(upper: list[str], lower: list[str], position: int) -> tuple[list
         and (not label or label in vocabulary.IDS + vocabulary.DATES)
         and all(tickers[column] for column in columns if column > position)
         and not any(tickers[column].upper() in CURRENCY_CODES for column in columns)
+        and not any(looks_like_date(tickers[column]) and not tickers[column].isdigit() for column in columns)
     ):
         return fields, tickers
     return None
@@ -273,7 +275,8 @@ def _check_widths(rows: list[Row], names: list[str], origin: str) -> None:
             )
     if short and not trimmed:
         raise DataError(
-            f"{origin}, row {short[0][0]}: the row has {len(short[0][1])} cells, and the header has {needed}. "
+            f"{origin}, row {short[0][0]}: "
+            f"the row has {len(short[0][1])} cells, and the header has {needed}. "
             "The file may be cut short: complete the row or remove it."
         )
 
@@ -284,7 +287,9 @@ def from_frame(frame: "pd.DataFrame | pd.Series[Any]", origin: str) -> Table:
         frame = frame.to_frame("" if frame.name is None else frame.name)
     if frame.empty:
         raise DataError(f"{origin}: the table is empty. It needs dates and at least one column of numbers.")
-    headings = [name if isinstance(name, tuple) else (name,) for name in frame.columns]
+    headings: list[tuple[object, ...]] = [
+        name if isinstance(name, tuple) else (name,) for name in frame.columns
+    ]
     columns = [frame.iloc[:, column] for column in range(frame.shape[1])]
     depth = len(headings[0])
     if depth > 2:

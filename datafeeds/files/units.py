@@ -34,7 +34,7 @@ def is_french(preamble: str) -> bool:
 def to_decimal(
     values: pd.DataFrame, settled: set[str], preamble: str, origin: str, reading: Reading, journal: Journal
 ) -> pd.DataFrame:
-    """(dates, names) decimal returns. The columns in `settled` carried percent signs and are decimal already."""
+    """(dates, names) decimal returns. The columns in `settled` are known to be decimal already."""
     names = [name for name in values.columns if name not in settled]
     if not names:
         return values
@@ -68,7 +68,8 @@ def _evident_unit(
     if is_french(preamble):
         if market is not None and len(values) >= _ENOUGH_ROWS and sizes[market] < limit / 4:
             raise DataError(
-                f"{origin}: French's files are in percent, but {market} is typically {sizes[market]:.2g}, as if "
+                f"{origin}: French's files are in percent, but {market} is typically {sizes[market]:.2g}, "
+                "as if "
                 f"already divided by 100. Say which with {flag} percent or {flag} decimal."
             )
         return "percent"
@@ -78,15 +79,21 @@ def _evident_unit(
         return "percent"
     large = sizes[sizes > limit]
     if len(large) == 0:
+        if len(values) >= _ENOUGH_ROWS and market is None and sizes.median() > limit / 2:
+            journal.warn(
+                f"Returns were read as decimals, but are large enough to be percent; say {flag}", origin
+            )
         return "decimal"
     name = large.index[0]
     if len(values) >= 3 and large[name] > 0.5 and np.nanmin(values[name]) > 0:
         remedy = "Give the factors' returns" if reading.for_factors else "Pass prices as --prices"
         raise DataError(
-            f"{origin}: {name} is never negative and typically {large[name]:.4g}, like a price or 1 + a return. "
+            f"{origin}: {name} is never negative and typically {large[name]:.4g}, "
+            "like a price or 1 + a return. "
             f"{remedy}; if these are returns, say {flag} percent or {flag} decimal."
         )
     raise DataError(
-        f"{origin}: {name} typically moves by {large[name]:.2g} a period, which looks like percent, but nothing in "
+        f"{origin}: {name} typically moves by {large[name]:.2g} a period, which looks like percent, "
+        "but nothing in "
         f"the file says so. Say which with {flag} percent or {flag} decimal."
     )

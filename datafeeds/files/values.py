@@ -64,7 +64,7 @@ def to_panel(table: Table, stem: str, reading: Reading) -> tuple[Panel, Layout]:
         except DataError as error:
             faults[name] = str(error)
             continue
-        if numbers.percent_signs:
+        if numbers.known_unit:
             settled.add(name)
         found = numbers.currencies or _stated_currencies(part, column, layout)
         if len(found) > 1:
@@ -128,16 +128,17 @@ def _numbers(
             raise DataError(f"{table.origin}: {heading!r} holds log returns. Convert them with exp(r) - 1.")
         codes = units.MISSING_CODES + (_CRSP_MISSING if crsp and reading.units != "percent" else ())
         values[np.isin(values, codes)] = np.nan
-        if numbers.percent_signs:
+        if numbers.known_unit:
             values[np.isin(values, np.divide(units.MISSING_CODES, 100))] = np.nan
         elif re.search(r"%|\bin percent\b|\(percent\)", heading, re.IGNORECASE) and reading.units is None:
             return Numbers(values / 100, True)
         if (delisting := beside("dlret")) is not None and reading.units != "percent":
             values = np.where(delisting >= -1, (1 + np.nan_to_num(values)) * (1 + delisting) - 1, values)
             journal.note("Delisting returns (DLRET) were compounded in", table.origin)
-        return replace(numbers, values=values)
+        from_crsp = crsp and reading.units is None and "permno" in map(key, table.names)
+        return replace(numbers, values=values, known_unit=numbers.known_unit or from_crsp)
 
-    if numbers.percent_signs:
+    if numbers.known_unit:
         raise DataError(
             f"{table.origin}: {heading!r} has percent signs, so it holds no prices. Use --returns."
         )
@@ -156,7 +157,8 @@ def _numbers(
             else "Correct it or leave it blank"
         )
         raise DataError(
-            f"{table.origin}, row {cells.index[position]}: the price of {name} on {table.dates.iloc[position]} is "
+            f"{table.origin}, row {cells.index[position]}: "
+            f"the price of {name} on {table.dates.iloc[position]} is "
             f"{values[position]:g}, and a price must be positive. {remedy}."
         )
     return replace(numbers, values=values)
@@ -176,8 +178,10 @@ def _by_date(
         earlier = int(((dates == dates[later]) & (values == first)).argmax())
         intraday = str(table.dates.iloc[earlier]) != str(table.dates.iloc[later])
         raise DataError(
-            f"{table.origin}, rows {table.body.index[earlier]} and {table.body.index[later]}: the duplicate date "
-            f"{dates[later].date()} has two values for {name}, {values[earlier]:.10g} and {values[later]:.10g}. "
+            f"{table.origin}, rows {table.body.index[earlier]} and {table.body.index[later]}: "
+            "the duplicate date "
+            f"{dates[later].date()} has two values for {name}, "
+            f"{values[earlier]:.10g} and {values[later]:.10g}. "
             + (
                 "Intraday data cannot be used: keep each day's close."
                 if intraday
@@ -207,11 +211,12 @@ def _impossible_losses(
 ) -> dict[str, str]:
     faults = {}
     for name in values.columns[(values < -1).any()]:
-        date = (values[name] < -1).idxmax()
+        date = values.index[values[name] < -1][0]
         rows = slice(None) if pieces[name][1] is None else pieces[name][1]
         row = table.body.index[rows][int((dates[rows] == date).argmax())]
         faults[name] = (
-            f"{table.origin}, row {row}: {name} has a return of {values[name].loc[date]:.0%}, a loss of more than "
+            f"{table.origin}, row {row}: "
+            f"{name} has a return of {values[name].loc[date]:.0%}, a loss of more than "
             f"100%. Correct it, or say {reading.flag('units')} percent if the file is in percent."
         )
     return faults
@@ -229,7 +234,8 @@ def _refuse_bars(values: pd.DataFrame, origin: str) -> None:
         inner = bars[:, ~highs & ~lows]
         if highs.sum() == lows.sum() == 1 and np.mean(np.diff(inner[:, 0] > inner[:, 1])) > 0.3:
             raise DataError(
-                f"{origin}: the columns {', '.join(rows.columns[start : start + 4])} move like one asset's open, "
+                f"{origin}: the columns {', '.join(rows.columns[start : start + 4])} move like one asset's "
+                "open, "
                 "high, low and close. Name the close with --column, or use --layout wide if they are assets."
             )
 
@@ -240,5 +246,5 @@ def _without_idle_rows(values: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     values = values[filled.cummax() & filled.iloc[::-1].cummax().iloc[::-1]]
     if len(values) < 2 or periods.frequency_of_step(periods.typical_step(values.index)) != "daily":
         return values
-    empty = values.index[values.isna().all(axis=1)]
-    return values.drop([date for date in empty if reading.kind == "prices" or periods.is_day_off(date)])
+    empty = pd.DatetimeIndex(values.index[values.isna().all(axis=1)])
+    return values.drop(empty if reading.kind == "prices" else empty[periods.days_off(empty)])

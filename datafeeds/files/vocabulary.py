@@ -16,39 +16,40 @@ def _keys(words: str) -> tuple[str, ...]:
 
 
 DATES = _keys("""
-    date dates datum data fecha dato päivä päivämäärä pvm dátum дата tarih ημερομηνία dlycaldt mthcaldt caldt
-    datadate tradedate tradingdate tradingday pricedate businessdate exchangedate asof asofdate navdate
-    observationdate enddate periodend weekending weekend monthend handelstag datetime timestamp time period
-    yyyymm yyyymmdd yearmonth day week month tag jour dag
+    date dates datum data fecha dato päivä päivämäärä pvm dátum дата tarih ημερομηνία dlycaldt mthcaldt
+    caldt datadate tradedate tradingdate tradingday pricedate businessdate exchangedate asof asofdate
+    navdate observationdate enddate periodend weekending weekend monthend handelstag datetime timestamp
+    time period yyyymm yyyymmdd yearmonth day week month tag jour dag
 """)
 STABLE_IDS = _keys("permno lpermno gvkey secid")
 IDS = _keys("""
-    ticker tickers symbol symbols tic ric isin cusip sedol wkn asset stock security instrument code id name
-    company fund symbole símbolo kürzel aktie titre titolo nom nombre nome naam variable factor
+    ticker tickers symbol symbols tic ric isin cusip sedol wkn asset stock security instrument code id
+    name company fund symbole símbolo kürzel aktie titre titolo nom nombre nome naam variable factor
 """)
 CURRENCY = _keys("currency ccy curcd curcdd währung devise moneda divisa valuta waluta moeda")
 
 _ADJUSTED = _keys("""
-    adjclose adjustedclose closeadj closeadjusted adjusted adjustedclosingprice adjustedcloseprice adjcloseprice
-    adjprice adjustedprice priceadjusted adjprc totalreturnindex
+    adjclose adjustedclose closeadj closeadjusted adjusted adjustedclosingprice adjustedcloseprice
+    adjcloseprice adjprice adjustedprice priceadjusted adjprc totalreturnindex
 """)
 _ADJUSTED_MARKS = _keys(
     "adj ajust aggiust rettific bereinig angepasst aangepast gecorrigeerd justera justere skoryg"
 )
 _CLOSE = _keys("""
-    close closeprice closingprice priceclose closing closelast unadjustedclose schluss schlusskurs schlusspreis
-    clôture coursdeclôture fermeture cierre preciodecierre preciocierre chiusura prezzodichiusura prezzochiusura
-    fechamento fecho preçodefecho preçodefechamento slot slotkoers slutkurs stängningskurs stängning sluttkurs
-    lukkekurs päätöskurssi päätös zamknięcie kurszamknięcia záróár závěr закрытие kapanış κλείσιμο
+    close closeprice closingprice priceclose closing closelast unadjustedclose schluss schlusskurs
+    schlusspreis clôture coursdeclôture fermeture cierre preciodecierre preciocierre chiusura
+    prezzodichiusura prezzochiusura fechamento fecho preçodefecho preçodefechamento slot slotkoers
+    slutkurs stängningskurs stängning sluttkurs lukkekurs päätöskurssi päätös zamknięcie kurszamknięcia
+    záróár závěr закрытие κλείσιμο
 """)
 _PRICE = _keys("""
-    price prices last lastprice pxlast prc dlyprc mthprc prccd prccm nav kurs zuletzt letzter preis dernier
-    derniercours cours prix último precio prezzo preço cotação laatste koers prijs senaste siste sidste
-    viimeisin ostatnio cena цена
+    price prices last lastprice pxlast prc dlyprc mthprc prccd prccm nav kurs zuletzt letzter preis
+    dernier derniercours cours prix último precio prezzo preço cotação laatste koers prijs senaste siste
+    sidste viimeisin ostatnio cena цена
 """)
 _RETURN = _keys("""
-    ret return returns totalreturn simplereturn dailyreturn weeklyreturn monthlyreturn dlyret mthret rendite
-    rendement rendimiento rentabilidad rendimento retorno avkastning
+    ret return returns totalreturn simplereturn dailyreturn weeklyreturn monthlyreturn dlyret mthret
+    rendite rendement rendimiento rentabilidad rendimento retorno avkastning
 """)
 _HIGH = _keys(
     "high highprice hoch tageshoch höchstkurs haut plushaut máximo máxima massimo hoog högsta najwyższy"
@@ -56,10 +57,10 @@ _HIGH = _keys(
 _LOW = _keys("low lowprice tief tagestief tiefstkurs bas plusbas mínimo mínima minimo laag lägsta najniższy")
 _VOLUME = _keys("volume vol totalvolume adjvolume volumen volumi volym wolumen umsatz stück turnover объём")
 _OTHER = _keys("""
-    open openprice openingprice eröffnung eröffnungskurs erster ouverture ouv apertura abertura opening otwarcie
-    bid ask averageprice vwap trades change changepercent chg var variation dividend dividends dividendamount
-    divcash stocksplits splits splitcoefficient splitfactor capitalgains repaired openint adjopen adjhigh
-    adjlow prevclose previousclose marketcap shrout cfacpr retx dlret
+    open openprice openingprice eröffnung eröffnungskurs erster ouverture ouv apertura abertura opening
+    otwarcie bid ask averageprice vwap trades change changepercent chg var variation dividend dividends
+    dividendamount divcash stocksplits splits splitcoefficient splitfactor capitalgains repaired openint
+    adjopen adjhigh adjlow prevclose previousclose marketcap shrout cfacpr retx dlret
 """)
 _LONE = _keys("value level index wert valeur valor valore waarde")
 

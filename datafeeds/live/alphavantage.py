@@ -87,7 +87,8 @@ def _refusal(answer: dict[str, Any], symbol: str, key: str) -> DataError:
         return DataError(f"Alpha Vantage rejected the key. Check {KEY_VARIABLE}.")
     if "Error Message" in answer or not answer:
         return UnknownSymbolError(
-            f"Alpha Vantage has no prices for {symbol}. Check its spelling; suffixes differ from Yahoo's, as in TSCO.LON."
+            f"Alpha Vantage has no prices for {symbol}. Check its spelling; "
+            "suffixes differ from Yahoo's, as in TSCO.LON."
         )
     if "premium endpoint" in said or "premium feature" in said:
         return DataError(
@@ -99,7 +100,8 @@ def _refusal(answer: dict[str, Any], symbol: str, key: str) -> DataError:
         )
     if "per day" in said:
         return retry.QuotaError(
-            f"Alpha Vantage's daily quota ran out at {symbol}. The symbols already fetched are cached: run the "
+            f"Alpha Vantage's daily quota ran out at {symbol}. The symbols already fetched are cached: "
+            "run the "
             "same command tomorrow, with an --end date so that they are reused, or use --source yahoo."
         )
     return DataError(f"Alpha Vantage sent no prices for {symbol}: {text[:300]!r}. Try --source yahoo.")

@@ -64,7 +64,8 @@ class Cache:
             return kept
         if self.offline:
             raise DataError(
-                f"{label} is not in the cache, and --offline forbids downloading it. Run once without --offline "
+                f"{label} is not in the cache, and --offline forbids downloading it. "
+                "Run once without --offline "
                 "on a connected machine, or give files with --prices and --factors."
             )
         import filelock

@@ -121,7 +121,8 @@ def _encode(answer: History | pd.Series, symbol: str, provider: str) -> tuple[by
         raise UnknownSymbolError(f"{provider} has no prices for {symbol}. Check its spelling.")
     if place := first_cell(prices, prices.to_numpy() <= 0):
         raise DataError(
-            f"{provider} gave a price that is not positive for {place}. Leave it out, or give its prices in a file."
+            f"{provider} gave a price that is not positive for {place}. "
+            "Leave it out, or give its prices in a file."
         )
     dates = [date.date() for date in prices.index]
     record = {"dates": list(map(str, dates)), "prices": prices[symbol].tolist(), "currency": history.currency}

@@ -1,7 +1,7 @@
 """Bounded back-off for the failures that may pass."""
 
 from collections.abc import Callable
-from time import sleep
+from time import sleep as sleep
 from typing import TypeVar
 
 from datafeeds.errors import NetworkError, RateLimitError

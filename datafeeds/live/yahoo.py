@@ -53,17 +53,20 @@ class Yahoo:
             yfinance.data.YfData.cache_get.cache_clear()
             if isinstance(error, exceptions.YFRateLimitError):
                 raise RateLimitError(
-                    f"Yahoo Finance is limiting the rate of requests, and refused {symbol}. Try again in a few "
+                    f"Yahoo Finance is limiting the rate of requests, and refused {symbol}. "
+                    "Try again in a few "
                     "minutes; the symbols already fetched are cached."
                 ) from None
-            if isinstance(error, exceptions.YFTickerMissingError):
+            # For the first unknown symbols, a second look-up's 404 is raised as it is.
+            status = getattr(getattr(error, "response", None), "status_code", None)
+            if isinstance(error, exceptions.YFTickerMissingError) or status == 404:
                 raise UnknownSymbolError(
                     f"Yahoo Finance has no prices for {symbol}. Check its spelling and exchange suffix, "
                     "as in BRK-B or VOD.L."
                 ) from None
             raise NetworkError(
-                f"Yahoo Finance could not be reached, or sent no data, for {symbol} ({type(error).__name__}). "
-                + OFFLINE_ADVICE
+                "Yahoo Finance could not be reached, or sent no data, "
+                f"for {symbol} ({type(error).__name__}). " + OFFLINE_ADVICE
             ) from None
         if bars.empty:
             raise DataError(f"Yahoo Finance sent no rows for {symbol}. Check the symbol, or try again later.")

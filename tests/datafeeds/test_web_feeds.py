@@ -1,0 +1,205 @@
+"""French's library and Alpha Vantage: the real clients, over a stubbed transport."""
+
+import json
+import logging
+import traceback
+from types import SimpleNamespace
+from urllib.parse import parse_qs, urlsplit
+
+import numpy as np
+import pandas as pd
+import pytest
+import requests
+
+from datafeeds import DataError, NetworkError, RateLimitError, UnknownSymbolError
+from datafeeds.live import cache
+from tests.datafeeds.helpers import (
+    CLOSES,
+    FRIDAYS,
+    assert_standard,
+    factor_table,
+    french_text,
+    load,
+    refusal,
+    said,
+    walk,
+    zipped,
+)
+
+KEY = "S3CRETKEY42"
+PRICES = walk("1999-01-04", "1999-03-26")
+MONTHS = pd.date_range("1999-01-31", periods=3, freq="ME")
+THREE = ["Mkt-RF", "SMB", "HML", "RF"]
+
+
+@pytest.fixture
+def web(monkeypatch, no_network):
+    """Answers each request with `answer(url)`: a status and a body."""
+    server = SimpleNamespace(answer=None, asked=[])
+
+    def send(adapter, request, **kwargs):
+        server.asked.append(request.url)
+        logging.getLogger("urllib3.connectionpool").debug("GET %s", request.url)
+        response = requests.Response()
+        response.status_code, response._content = server.answer(request.url)
+        response.url, response.request = request.url, request
+        return response
+
+    monkeypatch.setattr(requests.adapters.HTTPAdapter, "send", send)
+    return server
+
+
+def unreachable(url):
+    raise requests.ConnectionError(f"Max retries exceeded with url: {url}")
+
+
+@pytest.fixture
+def library(web):
+    files = {
+        "F-F_Research_Data_5_Factors_2x3_daily": french_text(factor_table(PRICES.index)),
+        "F-F_Research_Data_5_Factors_2x3": french_text(factor_table(MONTHS), form="%Y%m"),
+        "F-F_Research_Data_Factors_daily": french_text(factor_table(PRICES.index, THREE, rate=0.01)),
+        "F-F_Research_Data_Factors": french_text(factor_table(MONTHS, THREE, rate=0.4), form="%Y%m"),
+        "F-F_Momentum_Factor_daily": french_text(factor_table(PRICES.index, ["Mom"])).replace("\r", ""),
+        "2_Industries_daily": french_text(factor_table(PRICES.index, ["Oil", "Fun"]).replace(0.35, -99.99)),
+    }
+
+    def answer(url):
+        name = url.rsplit("/", 1)[1].removesuffix("_CSV.zip")
+        return (200, zipped({"data.csv": files[name]})) if name in files else (404, b"<html>")
+
+    web.answer = answer
+    return files
+
+
+@pytest.mark.parametrize(
+    ("model", "names"),
+    [("ff3", THREE[:3]), ("FF5", [*THREE[:3], "RMW"]), ("carhart", [*THREE[:3], "Mom"])],
+)
+def test_named_models(web, library, model, names):
+    data = load(prices=PRICES, factors=model)
+    assert list(data.factors.columns) == names
+    assert len(data.factors) == 11
+    assert data.sources[-1].vintage == "202104"
+    assert all(url.startswith("https://mba.tuck.dartmouth.edu/") for url in web.asked)
+
+
+def test_a_download_reads_like_the_file_and_is_cached(web, library, write):
+    from_file = load(prices=PRICES, factors=write(library["F-F_Research_Data_5_Factors_2x3_daily"]))
+    assert load(prices=PRICES, factors="ff5").fingerprint() == from_file.fingerprint()
+    assert load(prices=PRICES, factors="ff5", offline=True).fingerprint() == from_file.fingerprint()
+    assert len(web.asked) == 1
+
+
+def test_monthly_factors_come_from_the_monthly_file(library):
+    data = load(prices=PRICES, factors="ff5", frequency="monthly")
+    np.testing.assert_allclose(data.factors.loc["1999-02-28"], factor_table(MONTHS).iloc[1, :4] / 100)
+
+
+def test_a_rounded_daily_rate_is_replaced_by_the_monthly_one(library):
+    data = load(prices=PRICES, factors="ff3")
+    assert (1 + data.risk_free.loc["1999-02"]).prod() == pytest.approx(1.004)
+    assert data.warnings == ()
+    del library["F-F_Research_Data_Factors"]
+    assert said(load(prices=PRICES, factors="ff3", refresh=True).warnings, "rounded")
+
+
+def test_industries_as_assets(library):
+    returns = load(returns="french:2_Industries_daily", frequency="daily").returns
+    assert np.isnan(returns.loc["1999-01-04", "Oil"])
+    assert returns.loc["1999-01-04", "Fun"] == pytest.approx(0.0082)
+
+
+@pytest.mark.parametrize(
+    ("answer", "error"),
+    [
+        (lambda url: (404, b"<html>"), UnknownSymbolError),
+        (lambda url: (429, b""), RateLimitError),
+        (lambda url: (200, b"<html>maintenance</html>"), NetworkError),
+        (lambda url: (200, b"PK\x03\x04 cut short"), DataError),
+        (unreachable, NetworkError),
+    ],
+)
+def test_library_failures_are_told_apart_and_never_cached(web, answer, error):
+    web.answer = answer
+    with pytest.raises(error):
+        load(prices=PRICES, factors="ff5")
+    assert list(cache.folder().rglob("*.entry")) == []
+
+
+def test_a_datasets_name_cannot_change_the_address(web):
+    assert "not a dataset's name" in refusal(returns="french:../../other?x=")
+    assert web.asked == []
+
+
+@pytest.fixture
+def alpha(web, monkeypatch):
+    monkeypatch.setenv("ALPHAVANTAGE_API_KEY", KEY)
+    weeks = dict(zip(FRIDAYS.strftime("%Y-%m-%d"), CLOSES, strict=True)) | {"2021-02-04": 1.0}
+    series = {day: {"4. close": "7.0", "5. adjusted close": str(weeks[day])} for day in reversed(weeks)}
+    web.answer = lambda url: (
+        200,
+        json.dumps({"Meta Data": {}, "Weekly Adjusted Time Series": series}).encode(),
+    )
+    return web
+
+
+def test_alpha_vantage_weeks_and_its_key_stays_secret(alpha, caplog):
+    with caplog.at_level(logging.DEBUG):
+        data = load(tickers="M&M", source="alphavantage")
+    assert_standard(data, "M&M")
+    assert parse_qs(urlsplit(alpha.asked[0]).query) == {
+        "function": ["TIME_SERIES_WEEKLY_ADJUSTED"],
+        "symbol": ["M&M"],
+        "apikey": [KEY],
+    }
+    stored = [path.name + path.read_text() for path in cache.folder().rglob("*.entry")]
+    assert len(stored) == 1
+    assert KEY not in repr([data.notes, data.sources, stored, caplog.text])
+
+
+def test_the_key_is_needed_only_to_download(alpha, monkeypatch, waits):
+    load(tickers="A,B", source="alphavantage")
+    assert waits == [1.1]
+    monkeypatch.delenv("ALPHAVANTAGE_API_KEY")
+    assert_standard(load(tickers="A", source="alphavantage"), "A")
+    assert "ALPHAVANTAGE_API_KEY" in refusal(tickers="C", source="alphavantage")
+
+
+@pytest.mark.parametrize(
+    ("body", "error", "part", "calls"),
+    [
+        (
+            {"Information": f"Key {KEY}: 25 requests per day. See premium plans."},
+            RateLimitError,
+            "daily quota",
+            1,
+        ),
+        (
+            {"Information": "1 request per second, 25 per day; premium plans"},
+            RateLimitError,
+            "in a minute",
+            4,
+        ),
+        ({"Note": "5 calls per minute and 500 calls per day"}, RateLimitError, "in a minute", 4),
+        ({"Information": "This is a premium endpoint."}, DataError, "premium plan", 1),
+        ({"Error Message": "Invalid API call."}, UnknownSymbolError, "no prices for A", 1),
+        ({"Error Message": "the parameter apikey is invalid"}, DataError, "rejected the key", 1),
+        ({"New": f"Something about {KEY}"}, DataError, "about [key]", 1),
+        (
+            {"Weekly Adjusted Time Series": {"2021-01-08": {"4. close": "1"}}},
+            DataError,
+            "no readable adjusted",
+            1,
+        ),
+        (None, NetworkError, "could not be reached", 2),
+    ],
+)
+def test_alpha_vantage_refusals(alpha, body, error, part, calls):
+    alpha.answer = unreachable if body is None else lambda url: (200, json.dumps(body).encode())
+    with pytest.raises(error) as caught:
+        load(tickers="A", source="alphavantage")
+    assert part in str(caught.value)
+    assert KEY not in "".join(traceback.format_exception(caught.value))
+    assert len(alpha.asked) == calls
+    assert list(cache.folder().rglob("*.entry")) == []

@@ -1,0 +1,145 @@
+"""The real yfinance, over a stubbed transport."""
+
+import datetime
+import json
+from types import SimpleNamespace
+
+import curl_cffi.requests
+import numpy as np
+import pandas as pd
+import pytest
+import yfinance
+
+from datafeeds import NetworkError, RateLimitError, UnknownSymbolError
+from datafeeds.live import cache
+from tests.datafeeds.helpers import labels, load, refusal, said, walk
+
+NOT_FOUND = {
+    "chart": {"result": None, "error": {"code": "Not Found", "description": "symbol may be delisted"}}
+}
+
+
+def chart(adjusted, zone="America/New_York", currency="USD"):
+    opens = (adjusted.index + pd.Timedelta(hours=9, minutes=30)).tz_localize(zone)
+    plain = [200.0 + day for day in range(len(adjusted))]
+    meta = {
+        "currency": currency,
+        "instrumentType": "EQUITY",
+        "exchangeTimezoneName": zone,
+        "validRanges": ["1d", "max"],
+    }
+    quote = dict.fromkeys(["open", "high", "low", "close"], plain) | {"volume": [10] * len(plain)}
+    result = {
+        "meta": meta,
+        "timestamp": [int(moment.timestamp()) for moment in opens],
+        "indicators": {"quote": [quote], "adjclose": [{"adjclose": adjusted.tolist()}]},
+    }
+    return {"chart": {"result": [result], "error": None}}
+
+
+@pytest.fixture(scope="module")
+def yfinance_folder(tmp_path_factory):
+    yfinance.set_tz_cache_location(str(tmp_path_factory.mktemp("yfinance")))
+
+
+@pytest.fixture
+def yahoo(monkeypatch, no_network, yfinance_folder):
+    """Serves `charts`. While `fault` is set, that answers instead: an exception, or a status and a body."""
+    server = SimpleNamespace(charts={name: chart(walk()[name]) for name in "AB"}, fault=None, asked=[])
+
+    def request(session, method, url, params=None, **kwargs):
+        if isinstance(server.fault, Exception):
+            raise server.fault
+        status, body = (200, "crumb") if "getcrumb" in url else (404, "")
+        if "/chart/" in url:
+            symbol = url.rsplit("/", 1)[1]
+            server.asked.append((symbol, dict(params)))
+            status = 200 if symbol in server.charts else 404
+            status, body = server.fault or (status, json.dumps(server.charts.get(symbol, NOT_FOUND)))
+        response = curl_cffi.requests.Response()
+        response.status_code, response.content, response.url = status, body.encode(), url
+        response.ok = status < 400
+        return response
+
+    monkeypatch.setattr(curl_cffi.requests.Session, "request", request)
+    yfinance.data.YfData.cache_get.cache_clear()
+    return server
+
+
+def test_daily_adjusted_closes_in_the_order_asked(yahoo):
+    data = load(tickers="B,A", end="2021-03-26")
+    np.testing.assert_allclose(data.returns, load(prices=walk()[["B", "A"]]).returns, atol=1e-14)
+    assert list(data.returns.columns) == ["B", "A"]
+    assert {query["interval"] for _, query in yahoo.asked} == {"1d"}
+    assert min(query["period1"] for _, query in yahoo.asked if "period1" in query) < 0
+    assert (data.sources[0].origin, data.sources[0].vintage) == ("Yahoo Finance B", str(cache.now().date()))
+    assert yfinance.config.debug.hide_exceptions
+
+
+def test_each_exchange_keeps_its_local_dates_and_currency(yahoo):
+    yahoo.charts["A.AX"] = chart(walk()["A"], "Australia/Sydney", "AUD")
+    data = load(tickers=["A", "A.AX"], frequency="daily")
+    np.testing.assert_array_equal(data.returns["A"], data.returns["A.AX"])
+    assert said(data.warnings, "USD (A), AUD (A.AX)")
+
+
+def test_pence_and_pounds_are_one_currency(yahoo):
+    yahoo.charts |= {
+        "P.L": chart(walk()["A"], "Europe/London", "GBp"),
+        "Q.L": chart(walk()["B"], "Europe/London", "GBP"),
+    }
+    assert load(tickers="P.L,Q.L").warnings == ()
+
+
+def test_todays_bar_is_left_out(yahoo, monkeypatch):
+    monkeypatch.setattr(cache, "now", lambda: datetime.datetime(2021, 3, 26, 17, tzinfo=datetime.UTC))
+    assert labels(load(tickers="A"))[-1] == "2021-03-19"
+
+
+def test_a_ticker_as_the_benchmark(yahoo):
+    data = load(tickers="A", benchmark="B")
+    np.testing.assert_allclose(data.benchmark, load(prices=walk()).returns["B"], atol=1e-14)
+    assert list(data.returns.columns) == ["A"]
+
+
+def test_unknown_symbols_are_named_together_and_not_retried(yahoo, waits):
+    with pytest.raises(UnknownSymbolError) as caught:
+        load(tickers="NOPE,A,NADA")
+    assert said([str(caught.value)], "NOPE", "NADA")
+    assert "delisted" not in str(caught.value)
+    assert waits == []
+    assert "not in the cache" in refusal(tickers="NOPE", offline=True)
+    assert len(load(tickers="A", offline=True).returns) == 11
+
+
+@pytest.mark.parametrize(
+    ("fault", "error", "expected_waits"),
+    [
+        ((429, "Too Many Requests"), RateLimitError, [2, 6, 18]),
+        ((500, "<html>error</html>"), NetworkError, [1]),
+        ((200, "<html>Will be right back</html>"), NetworkError, [1]),
+        (curl_cffi.requests.exceptions.ConnectionError("no route"), NetworkError, [1]),
+    ],
+)
+@pytest.mark.parametrize("zone_is_known", [False, True])
+def test_failures_are_told_apart_and_never_cached(
+    yahoo, waits, request, fault, error, expected_waits, zone_is_known
+):
+    symbol = f"S{request.node.callspec.indices['fault']}{zone_is_known:d}"
+    yahoo.charts[symbol] = yahoo.charts["A"]
+    if zone_is_known:
+        yfinance.Ticker(symbol).history(period="max")
+        yfinance.data.YfData.cache_get.cache_clear()
+    yahoo.fault = fault
+    with pytest.raises(error) as caught:
+        load(tickers=symbol)
+    assert "delisted" not in str(caught.value)
+    assert waits == expected_waits
+    yahoo.fault = None
+    assert len(load(tickers=symbol).returns) == 11
+
+
+def test_a_symbol_cannot_change_the_address(yahoo):
+    for symbol in ("../../v1/test", "A?range=1d", "A B", "A#x"):
+        assert "not a Yahoo symbol" in refusal(tickers=[symbol])
+    assert yahoo.asked == []
