@@ -11,8 +11,9 @@ from backtest.errors import InputError
 from backtest.identity import Sources
 from backtest.journal import Journal
 from backtest.outcome import Outcome
+from backtest.past import Position
 from backtest.progress import progress_of
-from backtest.task import Batch, Position, Task, decide_rows
+from backtest.task import Batch, Task, decide_rows
 from datafeeds import MarketData
 
 _BATCH_SECONDS = 0.25

@@ -62,7 +62,9 @@ def read_text(path: Path) -> str:
     """Read a study or problem file, as UTF-8 or as its byte-order mark says, with any line ends."""
     try:
         if path.stat().st_size > _LARGEST_TEXT:
-            raise InputError(f"{path} is over the limit of {_LARGEST_TEXT // 2**20} MiB for this kind of file.")
+            raise InputError(
+                f"{path} is over the limit of {_LARGEST_TEXT // 2**20} MiB for this kind of file."
+            )
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None

@@ -43,6 +43,19 @@ def parse_parameters(text: str) -> dict[str, Text]:
     return parameters
 
 
+def parse_weights(text: str) -> dict[str, float]:
+    """Read `A=0.6,B=0.4`."""
+    weights: dict[str, float] = {}
+    for pair in text.split(","):
+        name, _, number = (part.strip() for part in pair.rpartition("="))
+        if not name or name in weights or type(weight := literal(number)) not in (int, float):
+            raise InputError(
+                f"Cannot read {pair!r} in {text!r}. Write each asset once, as in AAPL=0.6,MSFT=0.4."
+            )
+        weights[name] = float(weight)
+    return weights
+
+
 def signature_of(target: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     """The parameters that a user may set on a strategy class, or on a function after its window."""
     try:

@@ -39,7 +39,7 @@ class Planner:
         defaults: bool,
         assets: tuple[str, ...] | None = None,
         stored: bool = True,
-        scenarios: bool = True,
+        detailed: bool = True,
     ) -> "Plan":
         """Plan one run. With `defaults`, a strategy over its size limit is left out and not refused."""
         if assets not in self._views:
@@ -69,7 +69,7 @@ class Planner:
                 own = replace(settings, seed=seed, seeds=1, cost_bps=0.0)
                 # A strategy that does not say may still read the seed; one that says no is shared.
                 keyed = own if getattr(strategy, "uses_seed", True) else replace(own, seed=0)
-                keep = scenarios and seed == settings.seed
+                keep = detailed and seed == settings.seed
                 key = digest(fingerprint, asdict(keyed), portrait.state, code, self._versions, keep)[:32]
                 tasks[label].append(Task(key, label, strategy, own, assets, keep))
                 self._count(key, decisions * (data.returns.shape[1] + 100))

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass, replace
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -52,7 +52,7 @@ class Entrant:
     info: StrategyInfo
     strategy: Strategy
     options_taken: frozenset[str] = frozenset()
-    """Which of the run's model options its signature has."""
+    """Which of the run's model options and swept values reached it."""
 
 
 class FunctionStrategy:
@@ -94,23 +94,41 @@ def as_strategy(given: StrategyLike) -> Strategy:
     return enter(given).strategy
 
 
-def enter(given: StrategyLike, options: Mapping[str, Any] | None = None, label: str | None = None) -> Entrant:
-    """Make one strategy ready. `options` reach those given by name that set `takes_model_options`."""
-    taken: frozenset[str] = frozenset()
+def enter(
+    given: StrategyLike,
+    label: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    swept: Mapping[str, Any] | None = None,
+) -> Entrant:
+    """Make one strategy ready.
+
+    `options` reach a strategy given by name if it sets `takes_model_options`; `swept` values reach any strategy
+    whose signature has them. A parameter written beside the name beats both.
+    """
+    parameters: dict[str, Any] = {}
     if isinstance(given, str | Spec):
         spec = Spec.parse(given) if isinstance(given, str) else given
         name, target = _find(spec.name)
         parameters = dict(spec.parameters)
-        label = label or (str(parameters["label"]) if "label" in parameters else name)
-        parameters.pop("label", None)
-        if getattr(target, "takes_model_options", False):
-            shared = {key: value for key, value in (options or {}).items() if key in signature_of(target)}
-            parameters, taken = shared | parameters, frozenset(shared)
-        strategy = _construct(name, target, parameters)
+        own_label = str(parameters.pop("label", name))
+        offered = {**(options or {})} if getattr(target, "takes_model_options", False) else {}
     else:
-        name = _name_of(given)
-        strategy = _construct(name, given, {})
-        label = getattr(strategy, "label", None) or name if label is None else label
+        name, target, offered = _name_of(given), given, {}
+        own_label = getattr(given, "label", None) or name
+    label = own_label if label is None else label
+    offered |= swept or {}
+    ready_made = hasattr(target, "decide") and not isinstance(target, type)
+    accepted = (
+        signature_of(type(target) if ready_made else target)
+        if offered and (ready_made or callable(target))
+        else {}
+    )
+    shared = {key: value for key, value in offered.items() if key in accepted and key not in parameters}
+    if ready_made and shared and is_dataclass(target):
+        target, taken, shared = replace(target, **shared), frozenset(shared), {}  # type: ignore[type-var]
+    else:
+        taken = frozenset(shared)
+    strategy = _construct(name, target, shared | parameters)
     if not isinstance(label, str) or not label.strip() or label == "date" or not label.isprintable():
         raise InputError(f"{label!r} cannot be a label: it must be one line of text, other than 'date'.")
     measure = getattr(strategy, "risk_measure", None)
@@ -126,16 +144,20 @@ def enter(given: StrategyLike, options: Mapping[str, Any] | None = None, label: 
     return Entrant(info, strategy, taken)
 
 
-def enter_all(strategies: Strategies | None, options: Mapping[str, Any] | None = None) -> list[Entrant]:
+def enter_all(
+    strategies: Strategies | None,
+    options: Mapping[str, Any] | None = None,
+    swept: Mapping[str, Any] | None = None,
+) -> list[Entrant]:
     """Make a run's strategies ready, each under a label of its own."""
     if isinstance(strategies, Mapping):
-        entrants = [enter(each, options, label) for label, each in strategies.items()]
-    elif isinstance(strategies, str) or (strategies is not None and not isinstance(strategies, Iterable)):
-        entrants = [enter(strategies, options)]
+        entrants = [enter(each, label, options, swept) for label, each in strategies.items()]
     else:
-        entrants = [
-            enter(each, options) for each in (DEFAULT_STRATEGIES if strategies is None else strategies)
-        ]
+        listed: Any = DEFAULT_STRATEGIES if strategies is None else strategies
+        several = (
+            isinstance(listed, Iterable) and not isinstance(listed, str) and not hasattr(listed, "decide")
+        )
+        entrants = [enter(each, None, options, swept) for each in (listed if several else [listed])]
     labels = [each.info.label for each in entrants]
     if not labels:
         raise InputError("There is no strategy to run.")
@@ -184,5 +206,5 @@ def _construct(name: str, target: Any, parameters: Mapping[str, Any]) -> Strateg
                 f"{name} failed as it was built.\n{user_code.user_traceback(error)}"
             ) from error
     elif parameters:
-        raise InputError(f"{name} is a ready-made object, so it takes no parameters.")
+        raise InputError(f"{name} is a ready-made object, so it takes no parameters. Give its class instead.")
     return strategy

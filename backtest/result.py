@@ -14,9 +14,11 @@ from backtest import checks
 from backtest.errors import InputError
 from backtest.ledger import Ledger
 from backtest.outcome import DECISION_COLUMNS
+from backtest.past import Past, Position
 from backtest.settings import Settings
 from backtest.strategy import Scenarios
 from backtest.track import StrategyInfo, Track
+from backtest.window import Window
 from datafeeds import MarketData
 from datafeeds.text import listing
 
@@ -103,7 +105,9 @@ class Result:
         told = list(self._notices)
         for label, (track, *others) in self._tracks.items():
             if self.strategies[label].look_ahead:
-                told.append(f"{label}: LOOK-AHEAD. It saw the whole sample, so nobody could have earned this.")
+                told.append(
+                    f"{label}: LOOK-AHEAD. It saw the whole sample, so nobody could have earned this."
+                )
             told += [f"{label}: {text}" for text in track.warnings() + self._event_warnings(label)]
             if failed := sum(other.count("failed") for other in others):
                 told.append(f"{label}: {failed} decisions failed under the further seeds.")
@@ -124,8 +128,24 @@ class Result:
     def scenarios(self, label: str, date: str | pd.Timestamp | None = None) -> Scenarios | None:
         """The worst case behind the decision for `date` (default: the last decision), if it has one."""
         checks.choice("strategy", label, self.labels)
+        return self._tracks[label][0].outcomes[self._decision_row(date)].scenarios
+
+    def decision_date(self, date: str | pd.Timestamp | None = None) -> pd.Timestamp:
+        """`date`, checked to be a decision's; by default the last decision's."""
+        return pd.Timestamp(self.data.returns.index[self._decision_row(date)])
+
+    def window(self, label: str, date: str | pd.Timestamp | None = None) -> Window:
+        """What the decision for `date` (default: the last decision) saw, for replaying or debugging it."""
+        checks.choice("strategy", label, self.labels)
         outcomes = self._tracks[label][0].outcomes
-        return outcomes[max(outcomes) if date is None else self._decision_row(date)].scenarios
+        row = self._decision_row(date)
+        past = Past(self.data, self.settings, in_order=True, looks_ahead=self.strategies[label].look_ahead)
+        targets = [
+            Position(at, each.weights)
+            for at, each in outcomes.items()
+            if at < row and each.weights is not None
+        ]
+        return past.window(row, past.drifted(targets[-1], row) if targets else None)[0]
 
     def with_cost(self, cost_bps: float) -> "Result":
         """The same decisions priced at another cost. Nothing is solved again."""
@@ -168,14 +188,16 @@ class Result:
         values = self.data.returns.to_numpy()
         return {label: tracks[0].ledger(values, self.settings) for label, tracks in self._tracks.items()}
 
-    def _decision_row(self, date: str | pd.Timestamp) -> int:
+    def _decision_row(self, date: str | pd.Timestamp | None) -> int:
+        rows = self.settings.decision_rows(len(self.data.returns))
+        if date is None:
+            return rows[-1]
         try:
             wanted = pd.to_datetime(date, format="ISO8601").tz_localize(None)
         except (ValueError, AttributeError):
             wanted = None
         if not isinstance(wanted, pd.Timestamp):
             raise InputError(f"Cannot read the date {date!r}. Write it as YYYY-MM-DD.")
-        rows = self.settings.decision_rows(len(self.data.returns))
         dates = pd.DatetimeIndex(self.data.returns.index[rows.start :: rows.step])
         nearest = int(np.abs((dates - wanted).to_numpy()).argmin())
         if dates[nearest] != wanted:

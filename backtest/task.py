@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from backtest.arrays import Floats, Ints
+from backtest.arrays import Ints
 from backtest.errors import InputError, StrategyError
 from backtest.identity import Portrait
-from backtest.ledger import drift
 from backtest.outcome import Outcome, checked_decision, plain_diagnostics
+from backtest.past import Past, Position
 from backtest.settings import Settings
 from backtest.strategy import Decision, Strategy
 from backtest.user_code import user_traceback
-from backtest.window import Window, day_numbers
+from backtest.window import Window
 from datafeeds import MarketData
 
 _NO_ASSETS = Decision.failed("No asset has a return in every row of the window.")
@@ -35,19 +35,13 @@ class Task:
     settings: Settings
     assets: tuple[str, ...] | None = None
     """The columns of the data that it runs on; all by default."""
-    keep_scenarios: bool = True
+    detailed: bool = True
+    """Whether diagnostics and scenarios are kept. Sweeps and further seeds do without."""
 
     @property
     def in_order(self) -> bool:
         """Whether each decision needs the one before."""
         return bool(getattr(self.strategy, "uses_previous_weights", False))
-
-
-class Position(NamedTuple):
-    """Weights (assets,) as they stand at the start of a row."""
-
-    row: int
-    weights: Floats
 
 
 class Batch(NamedTuple):
@@ -59,7 +53,10 @@ class Batch(NamedTuple):
 
 def decide_rows(data: MarketData, task: Task, rows: Sequence[int], position: Position | None = None) -> Batch:
     """Make the decisions for ascending `rows`. `position` is the last target set before them."""
-    past = _Past(data if task.assets is None else data.select(task.assets), task)
+    own = data if task.assets is None else data.select(task.assets)
+    past = Past(
+        own, task.settings, in_order=task.in_order, looks_ahead=getattr(task.strategy, "looks_ahead", False)
+    )
     before = Portrait(task.strategy).state
     outcomes = {}
     with _threads.limited():
@@ -74,56 +71,8 @@ def decide_rows(data: MarketData, task: Task, rows: Sequence[int], position: Pos
     return Batch(outcomes, Portrait(task.strategy).state != before)
 
 
-class _Past:
-    """Cuts windows from the data. Row r's window ends before row r - delay."""
-
-    def __init__(self, data: MarketData, task: Task) -> None:
-        self.returns, self.factors = data.returns.to_numpy(), data.factors.to_numpy(dtype=float)
-        self.days = day_numbers(data)
-        self.assets, self.factor_names = tuple(data.returns.columns), tuple(data.factors.columns)
-        self.periods_per_year = data.periods_per_year
-        self.settings, self.in_order = task.settings, task.in_order
-        self.whole_sample = data if getattr(task.strategy, "looks_ahead", False) else None
-
-    def window(self, row: int, position: Position | None) -> tuple[Window, Ints | None]:
-        """The window for `row`, and its columns in the data where some are left out."""
-        stop = row - self.settings.delay
-        start = stop - self.settings.window
-        returns, assets, columns = self.returns[start:stop].copy(), self.assets, None
-        if np.isnan(returns.sum()):
-            columns = np.flatnonzero(~np.isnan(returns).any(axis=0))
-            returns, assets = returns.take(columns, axis=1), tuple(assets[each] for each in columns)
-        chosen = slice(None) if columns is None else columns
-        if self.settings.expanding:
-            gaps = np.flatnonzero(np.isnan(self.returns[:start, chosen]).any(axis=1))
-            start = int(gaps[-1]) + 1 if len(gaps) else 0
-            returns = self.returns[start:stop, chosen].copy()
-        previous = None
-        if self.in_order:
-            held = np.zeros(len(self.assets)) if position is None else position.weights
-            previous = held[chosen]
-        past = (returns, self.factors[start:stop].copy(), self.days[start:stop].copy())
-        about = (assets, self.factor_names, self.periods_per_year, self.settings.seed)
-        return Window(*past, *about, previous, self.whole_sample), columns
-
-    def drifted(self, position: Position, row: int) -> Position:
-        """Carry a position through the returns that the decision for `row` may see, and no further."""
-        weights, stop = position.weights, row - self.settings.delay
-        for seen in range(position.row, stop):
-            missing = np.isnan(self.returns[seen])
-            weights = np.where(np.isnan(self.returns[seen - 1]), 0.0, weights)
-            weights, _ = drift(weights, np.where(missing, self.settings.delisting_return, self.returns[seen]))
-        return Position(max(position.row, stop), weights)
-
-    def date(self, row: int) -> str:
-        """How a message names the period held."""
-        if row < len(self.days):
-            return str(np.datetime64(int(self.days[row]), "D"))
-        return f"the period after {np.datetime64(int(self.days[-1]), 'D')}"
-
-
 def _decide(
-    task: Task, window: Window, columns: Ints | None, past: _Past, row: int, started: float
+    task: Task, window: Window, columns: Ints | None, past: Past, row: int, started: float
 ) -> Outcome:
     try:
         answer = task.strategy.decide(window) if window.assets else _NO_ASSETS
@@ -146,9 +95,9 @@ def _decide(
         None if decision.risk is None else float(decision.risk),
         str(decision.reason),
         len(window.assets),
-        diagnostics,
+        diagnostics if task.detailed else {},
         tuple(decision.warnings),
-        decision.scenarios if task.keep_scenarios else None,
+        decision.scenarios if task.detailed else None,
         time.perf_counter() - started,
     )
 

@@ -19,7 +19,8 @@ import cloudpickle
 from backtest import user_code
 from backtest.errors import InputError, RunError
 from backtest.identity import Portrait, Sources
-from backtest.task import Batch, Position, Task, decide_rows
+from backtest.past import Position
+from backtest.task import Batch, Task, decide_rows
 from datafeeds import MarketData
 
 _CONNECT_SECONDS = 10

@@ -1,9 +1,11 @@
 """What the two DRO strategies share: an ambiguity set estimated from the window, and a certified solve."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
+
+from numpy.typing import ArrayLike
 
 from backtest import checks
 from backtest.arrays import Floats
@@ -11,7 +13,7 @@ from backtest.strategy import Decision, Scenarios
 from backtest.window import Window
 from strategies.estimation import estimate_support, moment_bounds, random_halves
 from strategies.model import RiskModel
-from strategies.shortfall import Box, Ellipsoid, Moments, Problem, limits, solve
+from strategies.shortfall import Box, Ellipsoid, Moments, Problem, Solution, limits, solve, worst_case_risk
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,9 +62,18 @@ class RobustModel(RiskModel):
     def problem(self, window: Window) -> Problem:
         """The problem that this window poses. `strategies.shortfall.solve` answers it."""
 
+    def assess(self, window: Window, weights: ArrayLike | Mapping[str, float]) -> Decision:
+        """The worst-case risk of a portfolio already held: (assets,) in column order, or by name."""
+        problem = self.problem(window)
+        return self._decision(
+            problem, worst_case_risk(problem, weights, max_order=self.max_order, time_limit=self.time_limit)
+        )
+
     def _optimise(self, window: Window) -> Decision:
         problem = self.problem(window)
-        solution = solve(problem, max_order=self.max_order, time_limit=self.time_limit)
+        return self._decision(problem, solve(problem, max_order=self.max_order, time_limit=self.time_limit))
+
+    def _decision(self, problem: Problem, solution: Solution) -> Decision:
         scenarios, reached = None, 2
         if (case := solution.worst_case) is not None:
             scenarios = Scenarios(

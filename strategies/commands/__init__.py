@@ -1,0 +1,1 @@
+"""The commands that need the mathematics. They join `drofolio` through the group `drofolio.commands`."""

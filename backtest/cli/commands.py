@@ -1,0 +1,128 @@
+"""The commands. Each imports what it needs only when it runs."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from backtest.cli.data_options import DataOptions, load_data
+from backtest.cli.options import (
+    ChoiceOptions,
+    EngineOptions,
+    ModelOptions,
+    OutputOptions,
+    StudyPath,
+    WindowOptions,
+    with_options,
+)
+
+_BACKTEST = (DataOptions, ChoiceOptions, ModelOptions, WindowOptions, EngineOptions, OutputOptions)
+
+
+def warn(texts: Iterable[str]) -> None:
+    """Print warnings on stderr."""
+    for text in texts:
+        print(f"Warning: {text}", file=sys.stderr)
+
+
+@with_options(*_BACKTEST)
+def run(study: StudyPath = None, **flags: Any) -> None:
+    """Backtest strategies, print the comparison, and write the run folder."""
+    from backtest.cli.request import Request
+    from backtest.engine import carry_out
+    from backtest.plan import Planner
+    from backtest.plugins import enter_all
+
+    request = Request.of(study, flags)
+    chosen, settings, resources = request.options.get("strategy"), request.settings, request.resources
+    entrants = enter_all(chosen, request.model)
+    plan = Planner(load_data(request.options)).plan(entrants, settings, defaults=chosen is None)
+    warn([*request.unused(entrants), *plan.notices])
+    warn(
+        ["The study's [sweep] table is ignored here; `drofolio sweep` runs it."]
+        * ("sweep" in request.options)
+    )
+    out = request.folder(plan.identity)
+    result = carry_out(plan, resources, out, force=bool(flags["force"]), origin=request.origin)
+    warn(text for text in result.warnings if text not in plan.notices)
+    print(repr(result))
+    print(f"Wrote {out}. Open {out / 'report.html'}.", file=sys.stderr)
+
+
+@with_options(DataOptions)
+def data(
+    study: StudyPath = None,
+    preset: Annotated[str | None, typer.Option(metavar="paper", help="The paper's stocks and dates.")] = None,
+    **flags: Any,
+) -> None:
+    """Print the aligned returns as CSV: date, assets, factors."""
+    from backtest.cli.data import print_data
+    from backtest.cli.request import Request
+
+    print_data(Request.of(study, {**flags, "preset": preset}).options)
+
+
+@with_options(DataOptions, ChoiceOptions, ModelOptions, WindowOptions)
+def weights(
+    study: StudyPath = None,
+    holdings: Annotated[
+        str | None,
+        typer.Option(metavar="A=W,B=W", help="What you hold now: for turnover, and for its own risk."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    **flags: Any,
+) -> None:
+    """Print the portfolio to hold now, with its risk. The default strategy is factor-dro."""
+    from backtest.cli.request import Request
+    from backtest.cli.weights import print_weights
+
+    print_weights(Request.of(study, flags), holdings, as_json=as_json)
+
+
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]) -> None:
+    """Redraw the tables, plots and report of a saved run."""
+    from backtest import store
+
+    result = store.load(folder)
+    store.redraw(result, folder)
+    warn([*result.data.warnings, *result.warnings])
+    print(repr(result))
+    print(f"Wrote {folder / 'report.html'}.", file=sys.stderr)
+
+
+@with_options(*_BACKTEST)
+def sweep(
+    study: Annotated[str, typer.Argument(metavar="STUDY.toml", help="A study file with a sweep table.")],
+    **flags: Any,
+) -> None:
+    """Backtest a grid of settings, seeds and sets of assets."""
+    from backtest.cli.request import Request
+    from backtest.cli.tables import sweep_text
+    from backtest.grid import PlannedSweep
+
+    request = Request.of(study, flags)
+    # A flag beats the study file, its grid included.
+    grid = {name: each for name, each in request.options.get("sweep", {}).items() if flags.get(name) is None}
+    settings, resources, chosen = request.settings, request.resources, request.options.get("strategy")
+    planned = PlannedSweep(load_data(request.options), chosen, request.model, settings, grid, stored=True)
+    warn(request.unused(planned.plans[0][1].entrants))
+    out = request.folder(planned.identity)
+    found = planned.carry_out(resources, out, force=bool(flags["force"]), origin=request.origin)
+    warn(found.warnings)
+    print(sweep_text(found))
+    print(f"Wrote {out / 'sweep.csv'} and {out / 'heatmap.png'}.", file=sys.stderr)
+
+
+def strategies() -> None:
+    """List the installed strategies with their parameters."""
+    from backtest.cli.tables import strategy_text
+    from backtest.errors import InputError
+    from backtest.plugins import installed, load_installed
+
+    for point in installed():
+        try:
+            print(strategy_text(point.name, load_installed(point)))
+        except (InputError, TypeError, ValueError) as error:
+            print(f"{point.name}\n    Unavailable. {error}\n")

@@ -1,0 +1,140 @@
+"""The flags that several commands and study files share. `--help` imports this, so it loads nothing heavy.
+
+Every default here is None, for "not given", so that a flag can beat the study file and that the preset.
+"""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+
+def _flags(panel: str) -> Callable[..., Any]:
+    def flag(metavar: str | None, text: str, *names: str) -> Any:
+        return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+    return flag
+
+
+_choice, _model, _limit = _flags("Strategies"), _flags("Model"), _flags("Constraints")
+_engine, _output = _flags("Engine"), _flags("Output and workers")
+
+StudyPath = Annotated[str | None, typer.Argument(metavar="[STUDY.toml]", help="A study file. Flags beat it.")]
+
+
+@dataclass(frozen=True)
+class ChoiceOptions:
+    """Which strategies run."""
+
+    strategy: Annotated[
+        list[str] | None,
+        _choice(
+            "NAME[:key=value,...]",
+            "Repeatable. An installed name, or file.py:Class. See `drofolio strategies`.",
+        ),
+    ] = None
+    preset: Annotated[str | None, _choice("paper", "The paper's settings, stocks and dates.")] = None
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """Parameters for every strategy that takes them."""
+
+    loss: Annotated[
+        str | None,
+        _model("LOSS", "expectile:0.9 (default), paper, cvar:0.95, or piecewise:SLOPES/INTERCEPTS/LEVEL."),
+    ] = None
+    degree: Annotated[
+        int | None, _model("1..4", "Of the returns as polynomials in the factors. Default 2.")
+    ] = None
+    moment_degree: Annotated[
+        int | None, _model("1..4", "Of factor DRO's moment bounds. Default: --degree.")
+    ] = None
+    support: Annotated[str | None, _model("ellipsoid|box", "Default ellipsoid.")] = None
+    radius: Annotated[str | None, _model("R|cover", "In standard deviations. Default: cover the window.")] = (
+        None
+    )
+    splits: Annotated[int | None, _model("N", "Random halves behind the moment bounds. Default 3.")] = None
+    resample: Annotated[str | None, _model("stable|fresh", "Keep the halves (default), or draw anew.")] = None
+    residuals: Annotated[str | None, _model("none|diagonal|full", "Residual risk. Default diagonal.")] = None
+    fit: Annotated[str | None, _model("rolling|whole-sample", "whole-sample is look-ahead.")] = None
+    max_order: Annotated[int | None, _model("K", "The highest order of relaxation to try.")] = None
+    time_limit: Annotated[float | None, _model("SECONDS", "For one decision. Default 120.")] = None
+    min_weight: Annotated[str | None, _limit("W|A=W,*=W", "Lower bounds, for all assets or by name.")] = None
+    max_weight: Annotated[str | None, _limit("W|A=W,*=W", "Upper bounds, for all assets or by name.")] = None
+    groups: Annotated[
+        list[str] | None, _limit("NAME=A,B:MIN:MAX", "Bounds on a total weight. Repeatable.", "--group")
+    ] = None
+    max_short: Annotated[float | None, _limit("W", "Allow short positions up to this total.")] = None
+    min_annual_return: Annotated[
+        float | None, _limit("R", "A floor on the window's mean return, a year.")
+    ] = None
+    max_turnover: Annotated[float | None, _limit("T", "For each rebalance.")] = None
+    turnover_penalty: Annotated[float | None, _limit("P", "Added to the risk per unit of turnover.")] = None
+    constraints: Annotated[str | None, _limit("file.py:function", "Your own cvxpy constraints.")] = None
+
+
+@dataclass(frozen=True)
+class WindowOptions:
+    """What one decision sees."""
+
+    window: Annotated[int | None, _engine("N", "Periods that a decision sees. Default 250.")] = None
+    expanding: Annotated[bool | None, _engine(None, "Let the window grow.", "--expanding/--rolling")] = None
+    seed: Annotated[int | None, _engine("N", "Default 0.")] = None
+
+
+@dataclass(frozen=True)
+class EngineOptions:
+    """How decisions are traded and repeated."""
+
+    rebalance_every: Annotated[int | None, _engine("K", "Periods between decisions. Default 1.")] = None
+    delay: Annotated[int | None, _engine("K", "Periods between data and trade. Default 0.")] = None
+    cost_bps: Annotated[float | None, _engine("BP", "Per unit of turnover. Default 0.")] = None
+    delisting_return: Annotated[
+        float | None, _engine("R", "Booked when a holding stops trading. Default 0.")
+    ] = None
+    seeds: Annotated[int | None, _engine("N", "Repeat the resampled strategies with N seeds.")] = None
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    """Where the work is done and kept."""
+
+    out: Annotated[
+        str | None, _output("DIR", "The folder to write. Default: runs/ and a digest of the work.")
+    ] = None
+    force: Annotated[bool | None, _output(None, "Replace whatever run the folder holds.", "--force")] = None
+    jobs: Annotated[
+        int | None, _output("N", "Worker processes. Default: every core, if the run is long.")
+    ] = None
+    scheduler: Annotated[str | None, _output("ADDRESS", "A Dask scheduler, in place of --jobs.")] = None
+
+
+def names_of(*groups: Any) -> list[str]:
+    """The options in these groups."""
+    return [each.name for group in groups for each in fields(group)]
+
+
+def with_options(*groups: Any) -> Callable[[Command], Command]:
+    """Give a command that takes `**flags` every option in these groups."""
+
+    def splice(command: Command) -> Command:
+        own = [
+            each
+            for each in inspect.signature(command).parameters.values()
+            if each.kind is not each.VAR_KEYWORD
+        ]
+        shared = [
+            inspect.Parameter(each.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=each.type)
+            for group in groups
+            for each in fields(group)
+        ]
+        command.__signature__ = inspect.Signature(own + shared)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in own + shared}
+        return command
+
+    return splice

@@ -1,0 +1,86 @@
+"""`drofolio weights`: the portfolio to hold now."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from backtest.cli.commands import warn
+from backtest.cli.data_options import load_data
+from backtest.cli.request import Request
+from backtest.cli.tables import aligned
+from backtest.errors import RunError
+from backtest.latest import decide_next, staleness
+from backtest.parameters import parse_weights
+from backtest.past import Past
+from backtest.plugins import Entrant, enter_all
+from backtest.settings import Settings
+from datafeeds import MarketData
+
+
+def print_weights(request: Request, holdings_text: str | None, *, as_json: bool) -> None:
+    """Decide once with each strategy, from the end of the data."""
+    entrants = enter_all(request.options.get("strategy", "factor-dro"), request.model)
+    holdings = None if holdings_text is None else parse_weights(holdings_text)
+    settings, data = replace(request.settings, delay=0), load_data(request.options)
+    found = [_record(each, data, settings, holdings) for each in entrants]
+    stale, last = staleness(data), f"{data.returns.index[-1]:%Y-%m-%d}"
+    warn([*request.unused(entrants), *([stale] if stale else [])])
+    if as_json:
+        print(json.dumps({"last_date": last, "stale": bool(stale), "strategies": found}, indent=2))
+    else:
+        print(f"The data's last date is {last}. Weights and risks are for the next {data.frequency} period.")
+        print(*map(_text, found), sep="\n")
+    if failed := [each for each in found if each["status"] == "failed"]:
+        raise RunError(f"{failed[0]['strategy']} found no portfolio. {failed[0]['reason']}")
+
+
+def _record(
+    entrant: Entrant, data: MarketData, settings: Settings, holdings: dict[str, float] | None
+) -> dict[str, Any]:
+    info, strategy = entrant.info, entrant.strategy
+    decision = decide_next(data, entrant, settings, holdings)
+    warn(f"{info.label}: {text}" for text in decision.warnings)
+    if holdings is None and getattr(strategy, "uses_previous_weights", False):
+        warn([f"{info.label} reads the previous weights, and starts from cash. Give --holdings."])
+    chosen = decision.weights
+    record = {
+        "strategy": info.label,
+        "status": decision.status,
+        "reason": decision.reason,
+        "risk": decision.risk,
+        "risk_measure": info.risk_measure and str(info.risk_measure),
+        "weights": chosen[chosen != 0].to_dict() if isinstance(chosen, pd.Series) else None,
+    }
+    if holdings is not None and decision.status != "failed" and hasattr(strategy, "assess"):
+        window = Past(data, settings, in_order=True, looks_ahead=True).window(len(data.returns), None)[0]
+        if abs(sum(holdings.values()) - 1) <= 1e-3 and holdings.keys() <= set(window.assets):
+            held = strategy.assess(window, holdings)
+            record["holdings"] = {"risk": held.risk, "status": held.status}
+        else:
+            warn(
+                [
+                    f"{info.label}: the holdings' own risk needs them to sum to 1, in assets with a full window."
+                ]
+            )
+    return record
+
+
+def _text(record: dict[str, Any]) -> str:
+    risk = (
+        ""
+        if record["risk"] is None
+        else f", risk {record['risk']:.6g} ({record['risk_measure'] or 'its own measure'})"
+    )
+    lines = ["", f"{record['strategy']}: {record['status']}{risk}"]
+    if record["reason"]:
+        lines.append(record["reason"])
+    if held := record.get("holdings"):
+        lines.append(f"Your holdings: {held['status']}, risk {held['risk']:.6g}")
+    if record["weights"] is None:
+        return "\n".join([*lines, "Keep the portfolio as it is."])
+    largest_first = sorted(record["weights"].items(), key=lambda pair: -pair[1])
+    return "\n".join(
+        [*lines, aligned([["asset", "weight"], *([name, f"{each:.4f}"] for name, each in largest_first)])]
+    )

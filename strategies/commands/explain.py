@@ -1,0 +1,89 @@
+"""`drofolio explain`."""
+
+import hashlib
+import json
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from backtest.errors import InputError
+
+if TYPE_CHECKING:
+    from strategies.explanation import Explanation
+
+
+def explain(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    date: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM-DD", help="The period held. Default: the last.")
+    ] = None,
+    strategy: Annotated[
+        str | None, typer.Option(metavar="LABEL", help="Default: the first DRO strategy.")
+    ] = None,
+    problem: Annotated[
+        bool, typer.Option("--problem", help="Print that period's problem file instead.")
+    ] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The picture. Default: a PNG in DIR.")
+    ] = None,
+) -> None:
+    """Show the worst case behind one decision of a saved run."""
+    import backtest
+    from backtest.cli.commands import warn
+    from strategies import explanation, shortfall
+
+    found = explanation.explain(backtest.load(folder), strategy, date)
+    if found.result.strategies[found.label].look_ahead:
+        warn([f"{found.label}: LOOK-AHEAD. Its polynomials were fitted on the whole sample."])
+    if problem:
+        print(json.dumps(shortfall.problem_as_dict(found.problem), indent=2))
+        return
+    print(_text(found))
+    picture = plot or folder / f"explain-{found.date:%Y-%m-%d}-{_file_name(found.label)}.png"
+    try:
+        backtest.plots.save(found.plot(), picture)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {picture}: {error.strerror}. Choose another place with --plot."
+        ) from None
+    print(f"Wrote {picture}.", file=sys.stderr)
+
+
+def _file_name(label: str) -> str:
+    safe = re.sub(r"[^A-Za-z0-9_-]+", "_", label)[:40]
+    return safe if safe == label else f"{safe}-{hashlib.sha256(label.encode()).hexdigest()[:6]}"
+
+
+def _text(found: "Explanation") -> str:
+    from backtest.cli.tables import aligned
+    from backtest.table import marked
+
+    scenarios, decision, weights = found.scenarios, found.decision, found.weights
+    shocks = found.result.scenarios(found.label, found.date).residuals is not None  # type: ignore[union-attr]
+    styles = [".2%"] * (scenarios.shape[1] - shocks) + [".2f"] * shocks
+    rows = [
+        [format(value, style) for value, style in zip(row, styles, strict=True)]
+        for row in scenarios.to_numpy()
+    ]
+    lines = [
+        f"{marked(found.result, found.label)}, for the period ending {found.date:%Y-%m-%d}: {decision['status']}",
+        f"Worst-case risk: {decision['risk']:.6g} ({found.result.strategies[found.label].risk_measure})",
+        "Portfolio: " + ", ".join(f"{name} {weight:.2%}" for name, weight in weights[weights != 0].items()),
+        *([decision["reason"]] if decision["reason"] else []),
+        "\nWorst-case scenarios, as returns over one period:",
+        aligned([list(scenarios.columns), *rows], 0),
+    ]
+    try:
+        moments = found.moments
+    except InputError as error:
+        return "\n".join([*lines, f"\nThe moment bounds are not shown. {error}"])
+    binding = moments[moments["binds"] != ""]
+    cells = [
+        [f"E[{name}]", row["binds"], f"{row['lower']:.4g}", f"{row['upper']:.4g}"]
+        for name, row in binding.iterrows()
+    ]
+    lines.append(f"\nMoment bounds that bind ({len(binding)} of {len(moments)}):")
+    return "\n".join([*lines, aligned([["moment", "binds at", "lower", "upper"], *cells], 2)])
