@@ -1,5 +1,6 @@
 """Warnings about data that can be read but looks wrong. Nothing here changes a number."""
 
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +20,7 @@ _SPLITS = {1 / 2: 0.035, 2.0: 0.02, 3.0: 0.03} | {
     for ratio in (1 / shares, shares)
     if ratio != 3
 }
+_LARGE_MOVE = 0.6
 _JUMP = 22
 _STALE_RUN = {"daily": 10, "weekly": 4, "monthly": 3}
 _SUBUNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
@@ -29,10 +31,11 @@ def check_panels(panels: Sequence[Panel], first: pd.Timestamp, last: pd.Timestam
     for panel in panels:
         values = panel.values.loc[first:last]
         daily = native_frequency(panel) == "daily"
-        for name, column in values.items() if panel.kind == "prices" else ():
-            prices = column.dropna()
-            _check_jumps(str(name), (prices / prices.shift()).iloc[1:], journal)
-        if panel.kind == "returns":
+        if panel.kind == "prices":
+            ratios = values / values.ffill().shift()
+            for name in ratios.columns[(np.abs(np.log(ratios.to_numpy())) > _LARGE_MOVE).any(axis=0)]:
+                _check_jumps(name, ratios[name].dropna(), journal)
+        else:
             for name in values.columns[(values > 4).any()]:
                 journal.warn(
                     "Returns are above 400%; check them",
@@ -55,8 +58,8 @@ def check_panels(panels: Sequence[Panel], first: pd.Timestamp, last: pd.Timestam
 
 def _check_holes(values: pd.DataFrame, origin: str, journal: Journal) -> None:
     holders: dict[str, list[str]] = {}
-    for name, column in values.items():
-        dates = column.dropna().index
+    for name, known in zip(values.columns, values.notna().to_numpy().T, strict=True):
+        dates = values.index[known]
         # New York's longest closure since 1933, in September 2001, left seven days between rows.
         if (holes := periods.steps(dates) > 7).any():
             before, after = dates[int(holes.argmax()) :][:2]
@@ -68,7 +71,7 @@ def _check_holes(values: pd.DataFrame, origin: str, journal: Journal) -> None:
 
 def _check_jumps(name: str, ratios: pd.Series, journal: Journal) -> None:
     moves = np.log(ratios.to_numpy())
-    for position in np.flatnonzero(np.abs(moves) > 0.6).tolist():
+    for position in np.flatnonzero(np.abs(moves) > _LARGE_MOVE).tolist():
         ratio = float(ratios.iloc[position])
         place = f"{name} (x{ratio:.3g} on {ratios.index[position].date()})"
         usual = np.median(np.abs(moves[max(position - 10, 0) : position + 11]))
@@ -119,14 +122,24 @@ def _check_currencies(panels: Sequence[Panel], journal: Journal) -> None:
         )
 
 
+def _check_names(names: Sequence[str], journal: Journal) -> None:
+    spellings: dict[str, list[str]] = {}
+    for name in names:
+        spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(".,;*"), []).append(name)
+    for alike in spellings.values():
+        if len(alike) > 1:
+            journal.warn("Names that look alike were read as different assets", " and ".join(alike))
+
+
 def check_returns(returns: pd.DataFrame, frequency: Frequency, journal: Journal) -> None:
     """Look at the (periods, assets) returns for late starts, early ends, gaps and stale prices."""
+    _check_names(list(returns.columns), journal)
     known = returns.notna()
     gaps = _inside(known)
     run = _STALE_RUN[frequency]
     stale = (returns == 0).rolling(run).sum() == run
     period = periods.PERIOD_NAMES[frequency]
-    for name in returns.columns:
+    for name in returns.columns[~known.all() | stale.any()]:
         dates = returns.index[known[name]]
         if len(dates) == 0:
             journal.warn("Assets have no return on these dates, and cannot be held", name)

@@ -77,6 +77,11 @@ def read_factors(
     panels = respell(context.read(inputs, "factors", reading))
     chosen = choose_names(names, all_names(panels))
     used = context.take(panels, chosen)
+    for panel in used:
+        if len(empty := panel.values.columns[panel.values.count() == 0]):
+            raise DataError(
+                f"{panel.origin}: the factor {empty[0]} has no values. Choose others with --factor-names."
+            )
     # One panel at a time: a factor that ends mid-period has not been delisted, and its period is unfinished.
     parts = [to_returns([panel], context.frequency, context.span, context.journal) for panel in used]
     if context.frequency != "daily" and any(native_frequency(panel) == "daily" for panel in used):
@@ -108,6 +113,9 @@ def cash_in_factors(context: Context, panels: Sequence[Panel], dates: pd.Index) 
     if not holders:
         return None
     (panel,) = context.take(holders[:1], [CASH])
+    if panel.values[CASH].isna().all():
+        context.journal.warn("RF is empty, so no risk-free rate is used", panel.origin)
+        return None
     native = native_frequency(panel)
     if native == "weekly" and "over four weeks" in panel.preamble.lower():
         context.journal.note(

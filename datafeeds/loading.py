@@ -125,7 +125,7 @@ def load(
 
     names = _asset_names(panels, assets, found, context)
     used = _filled(context.take(panels, names), assets is not None, context)
-    names = [name for name in names if any(name in panel.values for panel in used)]
+    names = sorted(all_names(used), key={name: place for place, name in enumerate(names)}.__getitem__)
     history = to_returns(used, context.frequency, span, context.journal)[names]
     if found is None:
         aligned, factor_returns = between(history, span), pd.DataFrame()

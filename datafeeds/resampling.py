@@ -153,13 +153,13 @@ def _without_unfinished(
     A name that stops in an earlier period keeps its return up to its last day: that is what a holder got.
     """
     final = periods.period_end(days[-1], frequency)
-    for name, column in daily.items():
-        traded = pd.DatetimeIndex(column.index[column.notna()])
+    for name, known in zip(daily.columns, daily.notna().to_numpy().T, strict=True):
+        traded = pd.DatetimeIndex(daily.index[known])
         if len(traded) == 0 or periods.period_end(traded[-1], frequency) != final:
             continue
         if not periods.ends_period(traded[-1], frequency, traded):
-            returns.loc[final, str(name)] = np.nan
-            journal.note(f"Dropped the unfinished {PERIOD_NAMES[frequency]} to {final.date()}", str(name))
+            returns.loc[final, name] = np.nan
+            journal.note(f"Dropped the unfinished {PERIOD_NAMES[frequency]} to {final.date()}", name)
     return returns
 
 

@@ -1,6 +1,7 @@
 """Handling of users' own text: names in messages and in spreadsheets."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
@@ -32,3 +33,9 @@ def escape_cell(text: str) -> str:
 def unescape_cell(text: str) -> str:
     """Undo `escape_cell`."""
     return text[1:] if text.startswith("'") and escape_cell(text[1:]) == text else text
+
+
+def clean_name(cell: str) -> str:
+    """A name as read from a file: unescaped, on one line, with composed accents and no control characters."""
+    printable = "".join(letter if letter.isprintable() else " " for letter in unescape_cell(cell))
+    return unicodedata.normalize("NFC", " ".join(printable.split()))

@@ -17,6 +17,7 @@ import pandas as pd
 
 from datafeeds import limits
 from datafeeds.errors import DataError
+from datafeeds.text import clean_name
 
 _SUFFIXES = re.compile(
     r"(?:\.(?:csv|tsv|tab|txt|dat|prn|xlsx|xlsm|xls|parquet|pq|gz|bz2|xz|zip))+$", re.IGNORECASE
@@ -50,7 +51,7 @@ class Member:
 
 def stem(name: str) -> str:
     """A file's name without its format's extensions: `BRK.B.csv.gz` gives `BRK.B`."""
-    return _SUFFIXES.sub("", name) or name
+    return clean_name(_SUFFIXES.sub("", name) or name)
 
 
 def is_data_file(name: str) -> bool:

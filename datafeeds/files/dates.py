@@ -42,7 +42,9 @@ _TIME = re.compile(
     re.IGNORECASE,
 )
 _FILLER = re.compile(
-    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:de|of)\b", re.IGNORECASE
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|[a-z]+(?:tag|woch|di))\.?,?\s+|"
+    r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:de|of)\b",
+    re.IGNORECASE,
 )
 _ISO = re.compile(r"(\d{4})[-/. 年]\s*(\d\d?)[-/. 月]\s*(\d\d?)[.日]?")
 _COMPACT = re.compile(r"(1[89]\d\d|2[01]\d\d)(\d\d)(\d\d)(?:\.0)?")
@@ -58,6 +60,11 @@ _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 def _clean(cell: str) -> str:
     text = cell.strip("'").translate({0x2010: "-", 0x2011: "-", 0x2013: "-", 0xA0: " ", 0x202F: " "})
+    # A spreadsheet takes 20240131 for a number, and may format it as one.
+    if re.fullmatch(r"(?:19|20)([,. ])\d{3}\1\d{3}", text):
+        return re.sub(r"\D", "", text)
+    if re.fullmatch(r"[12]\.\d{6,}[eE]\+?0?7", text):
+        return f"{float(text):.0f}"
     return _FILLER.sub("", _TIME.sub("", text)).strip()
 
 

@@ -36,9 +36,15 @@ def decode(content: bytes, encoding: str | None, origin: str) -> tuple[str, str 
     try:
         try:
             text = content.decode(marked or "utf-8")
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
             if marked:
                 raise
+            if encoding is None and _is_mostly_utf8(content):
+                row = content.count(b"\n", 0, error.start) + 1
+                raise DataError(
+                    f"{origin}, row {row}: the file is UTF-8, but this row is not. Type its text again, "
+                    "or name the code page with --encoding."
+                ) from None
             guess = None if encoding else _guess_code_page(content)
             text = content.decode(encoding or guess or "utf-8")
     except UnicodeError as error:
@@ -51,6 +57,11 @@ def decode(content: bytes, encoding: str | None, origin: str) -> tuple[str, str 
             f"{origin}: this is not a text file, or it is damaged. Save it as CSV, .xlsx or Parquet."
         )
     return text if text.isascii() and "\x1a" not in text else text.translate(_INVISIBLE), guess
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    text = content[: 2**20].decode("utf-8", "replace")
+    return len(re.findall(r"[^\x00-\x7f]", text)) > 4 * text.count("\ufffd") > 0
 
 
 def _guess_code_page(content: bytes) -> str | None:
@@ -86,7 +97,13 @@ def split(text: str, origin: str) -> tuple[list[Row], str]:
     declared = re.match(r'\s*"?sep=([^\r\n])', text, re.IGNORECASE)
     separator = declared[1] if declared else _separator(text)
     limits.check_cells(text.count(separator if separator != " " else "\n"), origin)
-    return list(_rows(text, separator, origin)), separator
+    rows = list(_rows(text, separator, origin))
+    if start.startswith('"') and not declared and all(len(cells) <= 1 for _, cells in rows):
+        # A spreadsheet that took each line for one cell saves it in quotes.
+        inner = "\n".join("".join(map(str, cells)) for _, cells in rows)
+        separator = _separator(inner)
+        rows = list(_rows(inner, separator, origin))
+    return rows, separator
 
 
 def _separator(text: str) -> str:

@@ -15,10 +15,11 @@ from datafeeds.files.options import Reading
 from datafeeds.files.tables import Table
 from datafeeds.files.vocabulary import VALUE_FIELDS, field, key, may_be_ticker
 from datafeeds.journal import Journal
-from datafeeds.text import listing, unescape_cell, unknown
+from datafeeds.text import clean_name, listing, unknown
 
 # Listed stocks whose tickers are also the names of fields.
 _FIELD_TICKERS = ("open", "low")
+_DATE_PARTS = ("year", "quarter", "month", "week", "day", "weekday")
 
 
 @dataclass(frozen=True)
@@ -71,16 +72,21 @@ def _volumes(table: Table, columns: list[int]) -> list[int]:
 
 def _is_scaffolding(table: Table, column: int, dates: pd.DatetimeIndex) -> bool:
     """Whether a column is only padding, row numbers, or a part of the date."""
-    name, cells = table.names[column], table.body[column]
-    if key(name) in ("year", "month", "day"):
-        return list(map(str, cells)) == list(map(str, getattr(dates, key(name))))
-    if name and not re.fullmatch(r"unnamed: [\d.]+|index|level_0|x|#|no\.?|nr\.?|row", name, re.IGNORECASE):
+    name = table.names[column].lower()
+    unnamed = not name or name.startswith("unnamed: ")
+    if not unnamed and name not in (*_DATE_PARTS, "index", "level_0", "x", "id", "#", "no", "nr", "row"):
         return False
+    cells = table.body[column]
     if all(map(is_blank, cells)):
-        return not name or name.lower().startswith("unnamed")
-    if len(table.names) == 1 or not all(str(cell).isdigit() for cell in cells):
+        return unnamed
+    if len(table.names) == 1 or not all(str(cell).isdecimal() and len(str(cell)) < 10 for cell in cells):
         return False
-    return not name or bool(np.all(np.abs(np.diff([int(cell) for cell in cells])) == 1))
+    numbers = np.array([int(cell) for cell in cells])
+    if name in ("year", "month", "day"):
+        return bool(np.all(numbers == getattr(dates, name)))
+    if name in _DATE_PARTS:
+        return bool(numbers.max() <= 53)
+    return unnamed or (dates.is_unique and bool(np.all(np.abs(np.diff(numbers)) == 1)))
 
 
 def _labels(table: Table, column: int) -> "pd.Series[str]":
@@ -92,7 +98,17 @@ def _labels(table: Table, column: int) -> "pd.Series[str]":
 def _label(cell: object) -> str:
     if isinstance(cell, float):
         return "" if np.isnan(cell) else f"{cell:.15g}"
-    return unescape_cell(str(cell))
+    return clean_name(str(cell))
+
+
+def _is_code(table: Table, column: int) -> bool:
+    """Whether a column holds whole numbers that recur, as identifiers do."""
+    labels = _labels(table, column)
+    return (
+        field(table.names[column]) is None
+        and 2 * labels.nunique() <= len(labels)
+        and labels.str.isdecimal().all()
+    )
 
 
 def _owners(
@@ -115,7 +131,7 @@ def _owners(
         named = [
             column
             for column in columns
-            if (is_text(table.body[column]) or not table.names[column])
+            if (is_text(table.body[column]) or (repeats and _is_code(table, column)))
             and not pd.MultiIndex.from_arrays([dates, _labels(table, column)]).has_duplicates
         ][:1]
     if stable is None and not named:
@@ -126,6 +142,12 @@ def _owners(
         raise DataError(
             f"{table.origin}, row {(owners == '').idxmax()}: {table.names[column]!r} is empty. "
             "Name the asset in every row."
+        )
+    if fields := [name for name in owners.unique() if field(name) in ("close", "adjusted")]:
+        raise DataError(
+            f"{table.origin}: the column {table.names[column]!r} names fields such as {fields[0]!r}, "
+            "not assets. "
+            "Keep only the rows of one field, with a column of tickers."
         )
     if stable is not None and named:
         # Tickers change and are reused, so the permanent number decides and the latest ticker only names.
@@ -157,7 +179,7 @@ def _is_single(table: Table, columns: list[int], reading: Reading) -> bool:
     if firm and len(known) >= 2 and (set(firm) & set(values) or 2 * len(known) > len(names)):
         return True
     telling = [name for name in known if name not in values and key(name) not in _FIELD_TICKERS]
-    if values and telling and len(known) == len(names):
+    if len(known) == len(names) and ((values and telling) or {"bid", "ask"} <= set(map(key, names))):
         return True
     if doubtful := [name for name in firm if name in values or known[name] in ("adjusted", "close")]:
         raise DataError(
@@ -183,6 +205,8 @@ def _value_column(
         ]
         filled = [[c for c in rank if not all(map(is_blank, table.body[c]))] for rank in ranked]
         best = next((rank for rank in filled + ranked if rank), [])
+        if best and field(names[best[0]]) in ("close", "price"):
+            best += [column for column in columns if vocabulary.may_be_adjusted(names[column])]
         if not best:
             best = [column for column in _numeric(table, columns) if len(columns) == 1 or names[column]]
             best = best if len(best) == 1 and field(names[best[0]]) is None else []
@@ -244,8 +268,9 @@ def _wide(table: Table, columns: list[int], journal: Journal) -> dict[str, int]:
     found: dict[str, int] = {}
     for column in columns:
         name, cells = table.names[column], table.body[column]
-        filled = cells[cells != ""] if cells.dtype.kind == "O" else cells
+        first = next((cell for cell in cells.to_numpy() if not is_blank(cell)), "")
         serials = key(name) in ("date", "dates", "datum")
+        filled = cells[cells != ""] if looks_like_date(first, serials=serials) else cells.iloc[:0]
         if (
             len(filled)
             and cells.dtype.kind != "f"

@@ -12,8 +12,9 @@ from datafeeds.errors import DataError
 from datafeeds.files import vocabulary
 from datafeeds.files.dates import is_year, looks_like_date
 from datafeeds.files.delimited import Row
-from datafeeds.files.numbers import CURRENCY_CODES, is_blank, is_number
-from datafeeds.text import unescape_cell
+from datafeeds.files.headers import bad_date, cell_at, filled, read_header, two_levels
+from datafeeds.files.numbers import is_blank, is_number
+from datafeeds.text import clean_name
 
 _SAMPLE_ROWS = 200
 
@@ -45,27 +46,29 @@ class _Block:
     skipped: list[int] = field(default_factory=list)
 
 
-def _cell(cells: list[object], position: int) -> object:
-    return cells[position] if position < len(cells) else ""
-
-
-def _filled(cells: list[object], but: int = -1) -> list[object]:
-    return [cell for position, cell in enumerate(cells) if cell != "" and position != but]
-
-
 def _words(rows: list[Row]) -> str:
-    return " ".join(str(cell) for _, cells in rows for cell in _filled(cells))
+    return " ".join(str(cell) for _, cells in rows for cell in filled(cells))
 
 
 def find_tables(rows: list[Row], origin: str, usual_mark: str | None = "point") -> list[Table]:
     """Every table of dated rows, in order; none if there is no column of dates."""
-    rows = [row for row in rows if any(cell != "" for cell in row[1])]
+    rows = [row for row in rows if not _is_filler(row[1])]
     rows = _transposed(rows) or rows
     position = _date_column(rows)
     if position is None:
         return []
     blocks = _blocks(rows, position, origin)
     return [_table(block, position, origin, _words(blocks[0].above), usual_mark) for block in blocks]
+
+
+def _is_filler(cells: list[object]) -> bool:
+    """Whether a row is empty, a ruled line, or a dividend or split notice from Yahoo's pages."""
+    if not any(str(cell).strip("-=:") for cell in cells):
+        return True
+    return (
+        not any(cells[2:])
+        and re.fullmatch(r"[\d.,:/]+ (?:Dividend|Stock Splits?)", str(cell_at(cells, 1))) is not None
+    )
 
 
 def _date_column(rows: list[Row]) -> int | None:
@@ -79,7 +82,9 @@ def _date_column(rows: list[Row]) -> int | None:
                 rank = vocabulary.DATES.index(vocabulary.key(re.sub(r"[(\[].*", "", cell)))
                 ranks[position] = min(rank, ranks.get(position, rank))
     counts = {
-        position: sum(looks_like_date(_cell(cells, position), serials=position in ranks) for cells in sample)
+        position: sum(
+            looks_like_date(cell_at(cells, position), serials=position in ranks) for cells in sample
+        )
         for position in [*sorted(ranks, key=ranks.__getitem__), *range(8)]
     }
     most = max(counts.values())
@@ -91,11 +96,12 @@ def _date_column(rows: list[Row]) -> int | None:
 def _transposed(rows: list[Row]) -> list[Row]:
     """Turn a table whose dates run across its header; its column numbers then stand for row numbers."""
     for start, (_, cells) in enumerate(rows[:20]):
-        if len(_filled(cells[1:])) > 2 and all(map(looks_like_date, _filled(cells[1:]))):
-            if looks_like_date(cells[0]):
+        if len(filled(cells[1:])) > 2 and all(map(looks_like_date, filled(cells[1:]))):
+            if any(looks_like_date(row[0]) for _, row in rows[start : start + 3]):
                 break
             return [
-                (column + 1, [_cell(row, column) for _, row in rows[start:]]) for column in range(len(cells))
+                (column + 1, [cell_at(row, column) for _, row in rows[start:]])
+                for column in range(len(cells))
             ]
     return []
 
@@ -104,12 +110,12 @@ def _blocks(rows: list[Row], position: int, origin: str) -> list[_Block]:
     blocks: list[_Block] = []
     pending: list[Row] = []
     for row in rows:
-        cell = _cell(row[1], position)
+        cell = cell_at(row[1], position)
         dated = looks_like_date(cell, serials=True) or is_year(cell)
         if dated and (pending or not blocks):
             # A title may be a date too, but it has no numbers beside it.
-            others = _filled(row[1], position)
-            headed = bool(pending) and len(row[1]) > 1 and len(_filled(pending[-1][1])) > 1
+            others = filled(row[1], position)
+            headed = bool(pending) and len(row[1]) > 1 and len(filled(pending[-1][1])) > 1
             dated = (
                 any(map(is_number, others))
                 or (headed and all(map(is_blank, others)))
@@ -134,7 +140,9 @@ def _blocks(rows: list[Row], position: int, origin: str) -> list[_Block]:
 
 def _under_header(above: list[Row], position: int) -> bool:
     return (
-        bool(above) and len(above[-1][1]) > 1 and vocabulary.is_date_word(str(_cell(above[-1][1], position)))
+        bool(above)
+        and len(above[-1][1]) > 1
+        and vocabulary.is_date_word(str(cell_at(above[-1][1], position)))
     )
 
 
@@ -142,10 +150,10 @@ def _starts_table(between: list[Row], block: _Block, position: int, first_date: 
     header = between[-1][1]
     if [cells for _, cells in between] == [cells for _, cells in block.above[-len(between) :]]:
         # The same header again, as where pages were pasted together.
-        return is_year(first_date) != is_year(_cell(block.rows[0][1], position))
+        return is_year(first_date) != is_year(cell_at(block.rows[0][1], position))
     if block.above and header == block.above[-1][1]:
         return True
-    label, others = str(_cell(header, position)), _filled(header, position)
+    label, others = str(cell_at(header, position)), filled(header, position)
     if vocabulary.is_date_word(label):
         return True
     return (
@@ -161,22 +169,17 @@ def _skip(rows: list[Row], block: _Block, position: int, origin: str, *, footer:
     for number, cells in rows:
         if cells in headers:
             continue
-        label = str(_cell(cells, position))
+        label = str(cell_at(cells, position))
         if len(cells) == 1 and re.match(r"\d{4}-\d\d-\d\d\W.*\d[.,]\d", label):
             raise DataError(
                 f"{origin}, row {number}: this row has another separator than the rest. Correct it."
             )
-        if any(map(is_number, _filled(cells, position))):
+        if any(map(is_number, filled(cells, position))):
             if not footer or re.match(r"\d", label) or looks_like_date(label):
-                raise _bad_date(origin, number, label)
+                raise bad_date(origin, number, label)
             block.skipped.append(number)
         elif not footer and re.match(r"\d", label):
-            raise _bad_date(origin, number, label)
-
-
-def _bad_date(origin: str, number: int, label: str) -> DataError:
-    cause = f"{label[:40]!r} is not a date with values beside it" if label else "the date is missing"
-    return DataError(f"{origin}, row {number}: {cause}. Write the date as YYYY-MM-DD, or remove the row.")
+            raise bad_date(origin, number, label)
 
 
 def _table(block: _Block, position: int, origin: str, preamble: str, usual_mark: str | None) -> Table:
@@ -187,9 +190,9 @@ def _table(block: _Block, position: int, origin: str, preamble: str, usual_mark:
         # R's write.table and French's text files give the dates no heading at all.
         if not vocabulary.is_date_word(label) and width > 2 and block.rows[0][1][-1] != "":
             above[-1] = (above[-1][0], ["", *above[-1][1]])
-    names, tickers, top = _header(above, position, origin)
+    names, tickers, top = read_header(above, position, origin)
     if names is None:
-        if len(_filled(block.rows[0][1])) > 2:
+        if len(filled(block.rows[0][1])) > 2:
             raise DataError(
                 f"{origin}, row {block.rows[0][0]}: the table has no header. "
                 "Add a first row that names its columns."
@@ -203,63 +206,15 @@ def _table(block: _Block, position: int, origin: str, preamble: str, usual_mark:
     kept = [column for column in range(len(names)) if column != position]
     return Table(
         origin,
-        [unescape_cell(" ".join(names[column].split())) for column in kept],
+        [clean_name(names[column]) for column in kept],
         pd.DataFrame(cells[:, kept], index=numbers, dtype=object),
         pd.Series(cells[:, position], index=numbers, dtype=object),
-        tickers and [unescape_cell(tickers[column]) for column in kept],
+        tickers and [clean_name(tickers[column]) for column in kept],
         _words([row for row in block.above if row[0] < top][-1:]),
         preamble,
         tuple(block.skipped),
         usual_mark,
     )
-
-
-def _header(
-    above: list[tuple[int, list[str]]], position: int, origin: str
-) -> tuple[list[str] | None, list[str] | None, int]:
-    """The columns' names, their tickers if a second row has them, and the header's first row number."""
-    candidates = [(number, cells) for number, cells in above[-4:] if _filled([*cells], position)]
-    labelled = [row for row in candidates if vocabulary.is_date_word(str(_cell([*row[1]], position)))]
-    for number, cells in candidates[-1:]:
-        label, others = str(_cell([*cells], position)), _filled([*cells], position)
-        decimals = any(is_number(cell) and re.search(r"[.,]\d", str(cell)) for cell in others)
-        below_header = bool(labelled) and labelled[-1][0] < number and any(map(is_number, others))
-        if (decimals or below_header) and vocabulary.key(label) not in vocabulary.IDS + vocabulary.DATES:
-            raise _bad_date(origin, number, label)
-    if not candidates:
-        return None, None, 0
-    if len(candidates) > 1 and (levels := _two_levels(candidates[-2][1], candidates[-1][1], position)):
-        return *levels, candidates[-2][0]
-    number, names = labelled[-1] if labelled else candidates[-1]
-    return names + [""] * (position + 1 - len(names)), None, number
-
-
-def _two_levels(upper: list[str], lower: list[str], position: int) -> tuple[list[str], list[str]] | None:
-    """Fields and tickers, from a header like yfinance's, whichever of them is on top."""
-    width = max(len(upper), len(lower))
-    upper, lower = (row + [""] * (width - len(row)) for row in (upper, lower))
-    # Merged cells in a workbook leave all but the first empty.
-    for column in range(position + 2, width):
-        if lower[column] and not upper[column]:
-            upper[column] = upper[column - 1]
-
-    def score(row: list[str]) -> float:
-        filled = [str(cell) for cell in _filled([*row], position)]
-        known = [0.5 if vocabulary.may_be_ticker(cell) else 1 for cell in filled if vocabulary.field(cell)]
-        return sum(known) / len(filled)
-
-    fields, tickers = (upper, lower) if score(upper) >= score(lower) else (lower, upper)
-    label = vocabulary.key(tickers[position])
-    columns = [column for column in range(width) if column != position and fields[column]]
-    if (
-        score(fields) >= 0.5
-        and (not label or label in vocabulary.IDS + vocabulary.DATES)
-        and all(tickers[column] for column in columns if column > position)
-        and not any(tickers[column].upper() in CURRENCY_CODES for column in columns)
-        and not any(looks_like_date(tickers[column]) and not tickers[column].isdigit() for column in columns)
-    ):
-        return fields, tickers
-    return None
 
 
 def _check_widths(rows: list[Row], names: list[str], origin: str) -> None:
@@ -268,7 +223,7 @@ def _check_widths(rows: list[Row], names: list[str], origin: str) -> None:
     # Some programs leave out the empty cells at the end of a row; then no row ends in one.
     trimmed = len(short) > 1 and all(cells[-1] != "" for _, cells in rows)
     for number, cells in rows:
-        if _filled(cells[len(names) :]):
+        if filled(cells[len(names) :]):
             raise DataError(
                 f"{origin}, row {number}: the row has {len(cells)} cells, and the header has {len(names)}. "
                 "Put quotes around numbers that contain the separator, or name every column."
@@ -314,7 +269,7 @@ def from_frame(frame: "pd.DataFrame | pd.Series[Any]", origin: str) -> Table:
     levels = [level[:position] + level[position + 1 :] for level in levels]
     names, tickers = levels[0], None
     if depth == 2:
-        split = _two_levels(["", *levels[0]], ["", *levels[1]], 0)
+        split = two_levels(["", *levels[0]], ["", *levels[1]], 0)
         if split is None:
             raise DataError(
                 f"{origin}: neither level of the columns names fields such as Close. Select one level."

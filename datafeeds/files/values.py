@@ -83,6 +83,11 @@ def to_panel(table: Table, stem: str, reading: Reading) -> tuple[Panel, Layout]:
     elif layout.name == "wide" and reading.layout is None:
         _refuse_bars(values, table.origin)
     values = _without_idle_rows(values, reading)
+    if len(values) > 1 and (leaps := periods.steps(values.index) > 366).any():
+        leap = values.iloc[int(leaps.argmax()) :].iloc[:2]
+        journal.warn(
+            "Dates leap by more than a year; look for a mistyped one", f"{table.origin} ({extent(leap)})"
+        )
     if len(values):
         journal.note(f"Read {reading.kind}", f"{table.origin} ({values.shape[1]} series, {extent(values)})")
     panel = Panel(

@@ -19,7 +19,8 @@ DATES = _keys("""
     date dates datum data fecha dato päivä päivämäärä pvm dátum дата tarih ημερομηνία dlycaldt mthcaldt
     caldt datadate tradedate tradingdate tradingday pricedate businessdate exchangedate asof asofdate
     navdate observationdate enddate periodend weekending weekend monthend handelstag datetime timestamp
-    time period yyyymm yyyymmdd yearmonth day week month tag jour dag
+    time period yyyymm yyyymmdd yearmonth stichtag zeit periode woche monat semaine mois day week month
+    tag jour dag
 """)
 STABLE_IDS = _keys("permno lpermno gvkey secid")
 IDS = _keys("""
@@ -55,13 +56,16 @@ _HIGH = _keys(
     "high highprice hoch tageshoch höchstkurs haut plushaut máximo máxima massimo hoog högsta najwyższy"
 )
 _LOW = _keys("low lowprice tief tagestief tiefstkurs bas plusbas mínimo mínima minimo laag lägsta najniższy")
-_VOLUME = _keys("volume vol totalvolume adjvolume volumen volumi volym wolumen umsatz stück turnover объём")
+_VOLUME = _keys(
+    "volume pxvolume vol totalvolume adjvolume volumen volumi volym wolumen umsatz stück turnover объём"
+)
 _OTHER = _keys("""
     open openprice openingprice eröffnung eröffnungskurs erster ouverture ouv apertura abertura opening
     otwarcie bid ask averageprice vwap trades change changepercent chg var variation dividend dividends
     dividendamount divcash stocksplits splits splitcoefficient splitfactor capitalgains repaired openint
-    adjopen adjhigh adjlow prevclose previousclose marketcap shrout cfacpr retx dlret
+    adjopen adjhigh adjlow pxopen pxhigh pxlow prevclose previousclose marketcap shrout cfacpr retx dlret
 """)
+_QUALIFIERS = _keys("split splits dividend dividends div and for")
 _LONE = _keys("value level index wert valeur valor valore waarde")
 
 _FIELDS = {
@@ -84,7 +88,10 @@ VALUE_FIELDS = {"prices": ("adjusted", "close", "price"), "returns": ("return",)
 
 def field(name: str) -> str | None:
     """What a column of a one-asset table holds: `adjusted`, `close`, `price`, `return`, ... or None."""
-    name = re.sub(r"^\d+\.\s", "", name)
+    # Alpha Vantage numbers its fields, and Yahoo's pages run a footnote into the heading.
+    name = re.sub(
+        r"^\d+\.\s|(?<=close)\s+(?:adjusted )?close price adjusted for.*", "", name, flags=re.IGNORECASE
+    )
     if re.search(r"\d", name):
         return None
     whole = key(name)
@@ -92,9 +99,17 @@ def field(name: str) -> str | None:
         return _FIELDS[whole]
     words = [key(word) for word in re.findall(r"[^\W_]+", name)]
     unmarked = [word for word in words if not word.startswith(_ADJUSTED_MARKS)]
-    if len(unmarked) < len(words) and "".join(unmarked) in _CLOSE + _PRICE:
+    rest = "".join(word for word in unmarked if word not in _QUALIFIERS)
+    if len(unmarked) < len(words) and rest in _CLOSE + _PRICE:
         return "adjusted"
     return _FIELDS.get(key(re.sub(r"[(\[].*[)\]]|\b(?:in )?(?:USD|EUR|GBP|CHF|SEK|NOK|DKK)$", "", name)))
+
+
+def may_be_adjusted(name: str) -> bool:
+    """Whether a name that `field` does not know may still be that of an adjusted price."""
+    words = [key(word) for word in re.findall(r"[^\W_]+", name)]
+    marked = any(word.startswith(_ADJUSTED_MARKS) for word in words)
+    return marked and field(name) is None and any(word in _CLOSE + _PRICE for word in words)
 
 
 def may_be_ticker(name: str) -> bool:

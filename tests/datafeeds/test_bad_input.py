@@ -46,6 +46,12 @@ GOOD = rows("Date,X,Y", "{d:%Y-%m-%d},{p},5.5")
         (GOOD.replace("2021-01-22,990.5,", "2021-01-22;990.5;"), ["row 4", "separator"]),
         (GOOD.replace("2021-01-08", "08/02/2021"), ["ambiguous"]),
         ("Date,X\n13/01/2021,1\n14/01/2021,2\n01/15/2021,3\n", ["row 4", "day first"]),
+        (GOOD.replace("X,Y", "Bid,Ask"), ["--column"]),
+        (
+            rows("Date,Close,Close adjusted by us,Volume", "{d:%Y-%m-%d},{p},3,4"),
+            ["--column", "adjusted by us"],
+        ),
+        (rows("Date,variable,value", "{d:%Y-%m-%d},close,{p}\n{d:%Y-%m-%d},volume,3"), ["names fields"]),
         (GOOD.replace("X,Y", "X,X"), ["two different columns", "'X'"]),
         (GOOD.replace("Date,X,Y\n", ""), ["row 1", "no header"]),
         (GOOD + "\nOther prices\n" + GOOD, ["several tables", "--table"]),

@@ -80,6 +80,14 @@ def test_long_tables(write, heading):
     assert list(data.returns.columns) == ["NA", "B"]
 
 
+def test_one_name_spelt_in_two_ways(write):
+    text = rows("date,ticker,close", "{d:%Y-%m-%d},Caf\u00e9,{p}")
+    assert_standard(load(prices=write(text.replace("\u00e9", "e\u0301", 1))), "Caf\u00e9")
+    assert said(load(prices=write(text.replace("Caf", "caf", 2))).warnings, "look alike")
+    stray = text.replace("Caf", "\u00e9\u00e8").encode().replace(b",990.5", b"\xeb,990.5")
+    assert "row 4: the file is UTF-8" in refusal(prices=write(stray))
+
+
 def test_crsp_returns(write):
     returns = load(returns=write(CRSP)).returns
     assert list(returns.columns) == ["NA", "OLD"]
@@ -111,6 +119,28 @@ def test_bars_under_unknown_names_do_not_pass_for_four_assets(write):
     path = write(bars.to_csv())
     assert "--column" in refusal(prices=path)
     np.testing.assert_array_equal(load(prices=path, column="終値").returns, load(prices=close).returns)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        ",A,B\n,Last Price,Last Price\nDates,PX_LAST,PX_LAST",
+        "Name,A,B\nCURRENCY,U$,U$",
+        "Date,A Close,B Close",
+        "Report,2021,3.5\nDate,A,B",
+    ],
+)
+def test_vendors_headers(write, header):
+    data = load(prices=write(rows(header, "{d:%Y-%m-%d},{p},5")))
+    assert list(data.returns.columns) == ["A", "B"]
+    assert_standard(data.select("A"), "A")
+
+
+def test_numbers_as_names(write):
+    long = rows("date,firm,price", "{d:%Y-%m-%d},7,{p}\n{d:%Y-%m-%d},8,3")
+    assert_standard(load(prices=write(long), assets="7"), "7")
+    wide = rows("date,200011,200012,200002", "{d:%Y-%m-%d},{p},3,4")
+    assert_standard(load(prices=write(wide), assets="200011"), "200011")
 
 
 def test_volumes_are_not_assets(write):

@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import inspect
 import io
+import re
 import runpy
 import subprocess
 import sys
@@ -99,6 +100,19 @@ def test_stale_prices_mixed_currencies_and_shifted_days(write):
     assert said(load(prices=walk().tz_localize("Asia/Tokyo").tz_convert("UTC")).warnings, "time zone")
 
 
+def test_a_mistyped_year_is_reported():
+    prices = walk().rename({pd.Timestamp("2021-02-10"): pd.Timestamp("2121-02-10")})
+    assert said(load(prices=prices).warnings, "mistyped", "2121-02-10")
+
+
+def test_empty_factor_columns():
+    table = factor_table(walk().index) / 100
+    data = load(prices=walk(), factors=table.assign(RF=np.nan))
+    assert data.risk_free is None
+    assert said(data.warnings, "RF is empty")
+    assert "SMB has no values" in refusal(prices=walk(), factors=table.assign(SMB=np.nan))
+
+
 def test_300_assets_give_a_few_short_lines():
     prices = walk(names=[f"S{number}" for number in range(300)])
     assert load(prices=prices).warnings == ()
@@ -141,6 +155,16 @@ def test_printed_data_reads_back_exactly(write, capsys):
     again, expected = load(returns=write(out), factors=write(out)), load(**options)
     pd.testing.assert_frame_equal(again.returns, expected.returns, check_exact=True)
     pd.testing.assert_frame_equal(again.factors, expected.factors, check_exact=True)
+
+
+def test_the_manuals_examples_run():
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs" / "data.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+    names = {}
+    exec("\n".join(blocks), names)
+    assert names["mine"].returns.shape == (156, 3)
+    assert names["data"].returns["ABC"].iloc[0] == pytest.approx(0.01)
 
 
 @given(st.text("'=+-@ a\t", max_size=5))
