@@ -1,0 +1,82 @@
+"""One decision on a host's data, under the rules of our own engine."""
+
+import warnings
+from dataclasses import replace
+
+import pandas as pd
+
+from backtest import checks
+from backtest.dispatch import spare
+from backtest.errors import InputError, RunWarning, StrategyError
+from backtest.outcome import checked_decision
+from backtest.plugins import StrategyLike, enter
+from backtest.strategy import Decision
+from backtest.window import Window
+from datafeeds import MarketData
+from strategies.estimation import DegenerateWindowError
+
+
+class Guest:
+    """A strategy that another framework drives."""
+
+    def __init__(self, strategy: StrategyLike, seed: int = 0) -> None:
+        checks.whole_number("seed", seed, 0, 2**62)
+        entrant = enter(strategy)
+        self.label, self.strategy, self.seed = entrant.info.label, entrant.strategy, int(seed)
+        if entrant.info.look_ahead:
+            raise InputError(
+                f"{self.label} looks ahead, and a host cannot mark its results so. Use a rolling fit, "
+                "or run it with backtest.run."
+            )
+
+    @property
+    def uses_previous_weights(self) -> bool:
+        """Whether the host must say what is held."""
+        return bool(getattr(self.strategy, "uses_previous_weights", False))
+
+    def market(self, returns: pd.DataFrame, factors: pd.DataFrame | None) -> MarketData:
+        """`returns` (periods, assets) with the rows of `factors` that have their dates, and no later ones."""
+        if factors is not None:
+            return MarketData(returns, factors)
+        if getattr(self.strategy, "regresses", False):
+            raise InputError(
+                f"{self.label} needs factors. Pass factors=FRAME, with the dates of the returns; in "
+                "skfolio's cross_val_predict, params={'factors': FRAME}. They are never taken from y."
+            )
+        return MarketData(returns)
+
+    def check_setup(self, data: MarketData) -> None:
+        """Let the strategy refuse windows like `data`."""
+        if hasattr(self.strategy, "check_setup"):
+            try:
+                spare(self.strategy).check_setup(data, len(data.returns))
+            except DegenerateWindowError:
+                pass  # `data` is only one window, so this is one failed decision and not bad input
+            except InputError as error:
+                raise type(error)(f"{self.label}: {error}") from None
+
+    def decide(self, data: MarketData, held: pd.Series) -> Decision:
+        """Decide from all of `data`. Any weights come back as a Series over all its assets."""
+        window = Window.from_data(data, previous_weights=held, seed=self.seed)
+        # As in the engine, reading what was not declared is an error and never a wrong number.
+        window = replace(window, _whole_sample=None)
+        if not self.uses_previous_weights:
+            window = replace(window, _previous=None)
+        if not window.assets:
+            return Decision.failed("No asset has a return in every row of the window.")
+        where = f"{self.label}, deciding after {data.returns.index[-1].date()}"
+        try:
+            answer = self.strategy.decide(window)
+        except Exception as error:
+            error.add_note(f"Raised by {where}.")
+            raise
+        try:
+            decision, weights = checked_decision(answer, window.assets)
+        except StrategyError as error:
+            raise StrategyError(f"{where}, {error}.") from None
+        for text in decision.warnings:
+            warnings.warn(f"{self.label}: {text}", RunWarning, stacklevel=1)
+        if weights is None:
+            return replace(decision, weights=None)
+        by_name = pd.Series(weights, list(window.assets))
+        return replace(decision, weights=by_name.reindex(data.returns.columns, fill_value=0.0))

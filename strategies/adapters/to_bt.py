@@ -1,0 +1,99 @@
+"""Any strategy as a bt Algo."""
+
+import warnings
+from typing import Any
+
+import pandas as pd
+
+from backtest import checks
+from backtest.errors import InputError, RunWarning
+from backtest.plugins import StrategyLike
+from strategies.adapters import extras
+from strategies.adapters.hosting import Guest
+
+extras.require("bt")
+
+import bt  # noqa: E402
+
+__all__ = ["WeighByStrategy"]
+
+
+class WeighByStrategy(bt.Algo):  # type: ignore[misc]
+    """Set `temp["weights"]` from the last `window` returns, up to and including the current date.
+
+    It chooses among `temp["selected"]` where an earlier Algo set that. It stops the stack, so that nothing is
+    traded, until there is a full window and when the strategy holds or fails. Each `Decision` is kept in
+    `perm["decisions"]`, by the date of its trade.
+
+    Parameters
+    ----------
+    strategy
+        An object with `decide(window)`, a function of the window, or a name such as "saa:loss=cvar:0.95".
+    window
+        The number of returns that a decision sees. There is one for each row of bt's prices.
+    factors
+        (periods, factors) decimal returns on the dates of the prices, or their key in `additional_data`.
+        Rows after the current date never reach the strategy.
+    seed
+        What the strategy sees as the run's seed.
+    """
+
+    def __init__(
+        self,
+        strategy: StrategyLike,
+        *,
+        window: int = 250,
+        factors: pd.DataFrame | str | None = None,
+        seed: int = 0,
+    ) -> None:
+        super().__init__()
+        checks.whole_number("window", window, 2)
+        self._guest, self._window, self._factors = Guest(strategy, seed), window, factors
+        self._setup_checked = False
+
+    def __call__(self, target: Any) -> bool:
+        # bt puts an empty row before the first price.
+        prices = target.universe.iloc[1:].tail(self._window + 1)
+        if len(prices) <= self._window:
+            if (rows := len(target.data.index) - 1) <= self._window:
+                raise InputError(
+                    f"Too few rows: a window of {self._window} returns needs {self._window + 1} prices, and "
+                    f"there are {rows}. Give more data, or a smaller window."
+                )
+            return False
+        data = self._guest.market((prices / prices.shift()).iloc[1:] - 1, self._factor_table(target))
+        if not self._setup_checked:
+            self._guest.check_setup(data)
+            self._setup_checked = True
+        if "selected" in target.temp:
+            if not len(target.temp["selected"]):
+                target.temp["weights"] = {}  # as bt's own Algos answer an empty selection
+                return True
+            selected = {str(name) for name in target.temp["selected"]}
+            data = data.select([name for name in data.returns.columns if name in selected])
+
+        held = pd.Series({str(name): child.weight for name, child in target.children.items()}, dtype=float)
+        decision = self._guest.decide(data, held)
+        target.perm.setdefault("decisions", {})[target.now] = decision
+        if decision.status == "failed":
+            told = (
+                f"{self._guest.label} failed on {target.now.date()}, so nothing is traded: {decision.reason}"
+            )
+            warnings.warn(told, RunWarning, stacklevel=1)
+        if not isinstance(decision.weights, pd.Series):
+            return False
+        columns = {str(name): name for name in prices.columns}
+        target.temp["weights"] = {columns[str(name)]: each for name, each in decision.weights.items() if each}
+        return True
+
+    def _factor_table(self, target: Any) -> pd.DataFrame | None:
+        if not isinstance(self._factors, str):
+            return self._factors
+        try:
+            table: pd.DataFrame = target.get_data(self._factors)
+        except KeyError:
+            raise InputError(
+                f"The backtest has no data named {self._factors!r}. Pass "
+                f"additional_data={{{self._factors!r}: FRAME}} to bt.Backtest."
+            ) from None
+        return table
