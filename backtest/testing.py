@@ -1,0 +1,187 @@
+"""A test battery for the authors of strategies: `check_strategy(MyStrategy())`."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from backtest import checks, workers
+from backtest.dispatch import spare
+from backtest.errors import InputError, RunError
+from backtest.identity import Sources
+from backtest.outcome import Outcome
+from backtest.plan import check_setup
+from backtest.plugins import StrategyLike, enter
+from backtest.settings import Settings
+from backtest.strategy import Strategy
+from backtest.task import Task, decide_rows
+from backtest.window import Window
+from datafeeds import MarketData, sample
+
+__all__ = ["CHECKS", "check_strategy"]
+
+_DATES = 6
+
+
+class _FaultError(Exception):
+    """What one check found."""
+
+
+def check_strategy(
+    strategy: StrategyLike,
+    data: MarketData | None = None,
+    *,
+    window: int = 250,
+    skip: Collection[str] = (),
+    tolerance: float = 1e-4,
+) -> None:
+    """Try a strategy on six dates spread over the data, and raise an AssertionError that lists its faults.
+
+    Parameters
+    ----------
+    strategy
+        Anything that `backtest.run` takes as one strategy. The checks use copies of it.
+    data, window
+        By default the bundled sample, and 250 of its weeks for each decision.
+    skip
+        Names from `CHECKS` to leave out. Every other check builds on "valid_weights", so that one stays.
+    tolerance
+        How far a weight, as a fraction of wealth, may move when the assets are reordered. The other checks
+        allow no difference.
+    """
+    __tracebackhide__ = True  # pytest then points at the caller's line
+    skipped = [skip] if isinstance(skip, str) else list(skip)
+    for name in skipped:
+        checks.choice("check to skip:", name, CHECKS[1:])
+    checks.number("tolerance", tolerance, 0, 1)
+    data = sample() if data is None else data
+    if not isinstance(data, MarketData):
+        raise InputError(f"The data must be a datafeeds.MarketData, not a {type(data).__name__}.")
+    entrant, settings = enter(strategy), Settings(window=window)
+    possible = settings.decision_rows(len(data.returns))
+    rows = sorted({possible[round(each)] for each in np.linspace(0, len(possible) - 1, _DATES)})
+    check_setup(entrant, data, settings)
+    trial = _Trial(data, Task("", entrant.info.label, entrant.strategy, settings), rows, tolerance)
+
+    faults = []
+    for name, check in _CHECKS.items():
+        try:
+            if name not in skipped:
+                check(trial)
+        except (_FaultError, RunError, InputError) as error:
+            faults.append(f"{name}: {error}")
+            if check is _valid_weights:
+                break
+    if faults:
+        raise AssertionError("\n".join([f"{entrant.info.label} fails the strategy checks.", *faults]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    data: MarketData
+    original: Task
+    rows: list[int]
+    tolerance: float
+
+    def task(self) -> Task:
+        """The task, with a copy of the strategy that has decided nothing yet."""
+        return replace(self.original, strategy=spare(self.original.strategy))
+
+    def decide(self, task: Task, data: MarketData | None = None) -> dict[int, Outcome]:
+        return decide_rows(self.data if data is None else data, task, self.rows).outcomes
+
+    @cached_property
+    def first(self) -> dict[int, Outcome]:
+        return self.decide(self.task())
+
+    def require_same(self, other: Mapping[int, Outcome], when: str, remedy: str, within: float = 0.0) -> None:
+        for row, first in self.first.items():
+            second = other[row]
+            if first.weights is None or second.weights is None:
+                same = first.weights is second.weights and first.status == second.status
+                change = f"changes from {_describe(first)} to {_describe(second)}"
+            else:
+                moved = np.abs(first.weights - second.weights)
+                same = moved.max() <= within
+                change = f"moves {self.data.returns.columns[int(moved.argmax())]} by {moved.max():.3g}"
+            if not same:
+                date = self.data.returns.index[row].date()
+                raise _FaultError(f"{when}, the decision for {date} {change}. {remedy}")
+
+
+def _describe(outcome: Outcome) -> str:
+    if outcome.weights is not None:
+        return "a trade"
+    return "a failure" if outcome.status == "failed" else "holding"
+
+
+def _valid_weights(trial: _Trial) -> None:
+    outcomes = trial.first.values()
+    if all(each.weights is None for each in outcomes):
+        reason = next((each.reason for each in outcomes if each.reason), "it always holds")
+        raise _FaultError(f"It chose no portfolio on any of {len(outcomes)} dates: {reason}")
+
+
+def _repeatable(trial: _Trial) -> None:
+    task = trial.task()
+    remedy = "Draw random numbers from window.rng, and keep nothing from one decision to the next."
+    trial.require_same(trial.decide(task), "In a second copy", remedy)
+    trial.require_same(trial.decide(task), "When it is asked again", remedy)
+
+
+def _window_unchanged(trial: _Trial) -> None:
+    strategy: Strategy = trial.task().strategy
+    length, dates = trial.original.settings.window, trial.data.returns.index
+    for row in trial.rows:
+        past = trial.data.select(start=dates[row - length], end=dates[row - 1])
+        given, untouched = Window.from_data(past), Window.from_data(past)
+        if given.assets:
+            strategy.decide(given)
+        for name in ("returns", "factors", "return_values", "factor_values", "days"):
+            after, before = getattr(given, name), getattr(untouched, name)
+            if not (
+                np.array_equal(after, before) if isinstance(before, np.ndarray) else before.equals(after)
+            ):
+                raise _FaultError(f"Deciding for {dates[row].date()} changed window.{name}. Work on a copy.")
+
+
+def _column_order(trial: _Trial) -> None:
+    columns = np.arange(trial.data.returns.shape[1])
+    # Each order alone would miss a rule that is symmetric under it.
+    for order in (columns[::-1], np.roll(columns, 1)):
+        reordered = trial.data.select(list(trial.data.returns.columns[order]))
+        restored = {
+            row: each if each.weights is None else replace(each, weights=each.weights[order.argsort()])
+            for row, each in trial.decide(trial.task(), reordered).items()
+        }
+        remedy = "Choose assets by their names or returns, not by position."
+        trial.require_same(restored, "With the assets reordered", remedy, trial.tolerance)
+
+
+def _seed_declared(trial: _Trial) -> None:
+    task = trial.task()
+    if not getattr(task.strategy, "uses_seed", False):
+        reseeded = trial.decide(replace(task, settings=replace(task.settings, seed=1)))
+        remedy = "Set uses_seed = True, or --seeds will not show how much of its result is luck."
+        trial.require_same(reseeded, "Under another seed", remedy)
+
+
+def _works_on_worker(trial: _Trial) -> None:
+    parcel = workers.pack(trial.task(), Sources())
+    with workers.local_pool(trial.data, 1) as pool:
+        _, batch = pool.next_done([pool.submit(parcel, trial.rows, None)])
+    remedy = "Keep what it needs in its own attributes, not in the state of this process."
+    trial.require_same(batch.outcomes, "In another process", remedy)
+
+
+_CHECKS: dict[str, Callable[[_Trial], None]] = {
+    "valid_weights": _valid_weights,
+    "repeatable": _repeatable,
+    "window_unchanged": _window_unchanged,
+    "column_order": _column_order,
+    "seed_declared": _seed_declared,
+    "works_on_worker": _works_on_worker,
+}
+CHECKS = tuple(_CHECKS)
+"""The names of the checks, in the order that they run."""
