@@ -19,7 +19,11 @@ FEWEST_PERIODS = 30
 """Below this there are too few blocks to resample, and no interval is given."""
 RESAMPLES = 1999
 
-_CHUNK = 250_000
+# A resample that misses the few periods which dominate a sample has a tiny standard error and a huge pivot.
+# One such pair of strategies would hide every other pair's difference, and one crash would put no useful
+# limit on a risk. So a resample's standard error is at least this share of the sample's.
+_LEAST_SHARPE_ERROR, _LEAST_MEAN_ERROR = 1 / 2, 1 / 3
+_CHUNK = 50_000
 _ROUNDING = 1e-12
 
 
@@ -61,26 +65,27 @@ def sharpe_estimates(excess: Floats, seed: int) -> tuple[Estimates, Estimates]:
     one, other = np.triu_indices(count, 1)
 
     def statistics(first: Floats, second: Floats, scale: float) -> tuple[Floats, Floats]:
-        """Values and standard errors (samples, statistics) from block means (samples, blocks, series)."""
-        mean, square = first.mean(axis=1, keepdims=True), second.mean(axis=1, keepdims=True)
+        """Values and standard errors (samples, statistics) from block means (samples, series, blocks)."""
+        mean, square = first.mean(axis=2, keepdims=True), second.mean(axis=2, keepdims=True)
         variance = np.where(square - mean**2 > _ROUNDING, square - mean**2, np.nan)
-        ratio = (ratios + mean) / np.sqrt(variance)
+        ratio = (ratios[:, None] + mean) / np.sqrt(variance)
         slope = ratio / (2 * variance)
         influence = (first - mean) * (variance**-0.5 + 2 * mean * slope) - (second - square) * slope
-        moments = influence.transpose(0, 2, 1) @ influence * scale
+        moments = influence @ influence.transpose(0, 2, 1) * scale
         own = np.diagonal(moments, axis1=1, axis2=2)
         both = own[:, one] + own[:, other]
         apart = np.maximum(both - 2 * moments[:, one, other], _ROUNDING * both)
-        ratio = ratio[:, 0]
+        ratio = ratio[..., 0]
         return np.hstack([ratio, ratio[:, one] - ratio[:, other]]), np.sqrt(np.hstack([own, apart]))
 
     (values,), (errors,) = statistics(firsts[None], seconds[None], block / periods / (periods - block))
     chunks = []
     for starts in _block_starts(periods, block, count, seed):
         blocks = starts.shape[1]
-        drawn, drawn_errors = statistics(firsts[starts], seconds[starts], 1 / (blocks * (blocks - 1)))
+        first, second = (each.take(starts, axis=1).swapaxes(0, 1) for each in (firsts, seconds))
+        drawn, drawn_errors = statistics(first, second, 1 / (blocks * (blocks - 1)))
         with np.errstate(divide="ignore", invalid="ignore"):
-            chunks.append((drawn - values) / drawn_errors)
+            chunks.append((drawn - values) / np.maximum(drawn_errors, _LEAST_SHARPE_ERROR * errors))
     pivots = np.concatenate(chunks)
     pivots[np.isnan(pivots)] = np.inf
     values = values * math.sqrt(1 - 1 / periods)  # as in the summary, whose deviation divides by periods - 1
@@ -92,23 +97,20 @@ def sharpe_estimates(excess: Floats, seed: int) -> tuple[Estimates, Estimates]:
 
 
 def mean_interval(values: Floats, block: int, level: float, seed: int) -> tuple[Floats, Floats]:
-    """Equal-tailed limits (series,) for the means of `values` (periods, series); NaN where there is none."""
+    """Equal-tailed limits (series,) for the means of `values` (periods, series)."""
     periods, count = values.shape
     centre = values.mean(axis=0)
     means = _block_means(values - centre, block)
-    errors = np.sqrt((means**2).mean(axis=0) * block / (periods - block))
-    chunks = []
+    errors = np.sqrt((means**2).mean(axis=1) * block / (periods - block))
+    least = np.maximum(_LEAST_MEAN_ERROR * errors, _ROUNDING)
+    means, chunks = np.ascontiguousarray(means.T), []
     for starts in _block_starts(periods, block, count, seed):
-        drawn = means[starts]
-        spread = drawn.std(axis=1, ddof=1) / math.sqrt(starts.shape[1])
-        chunks.append(drawn.mean(axis=1) / np.maximum(spread, _ROUNDING * errors + 1e-300))
+        drawn = means[starts.T]
+        spread = drawn.std(axis=0, ddof=1) / math.sqrt(len(drawn))
+        chunks.append(drawn.mean(axis=0) / np.maximum(spread, least))
     pivots = np.concatenate(chunks)
     above, below = critical_value(pivots, (1 + level) / 2), critical_value(-pivots, (1 + level) / 2)
-    # Beyond this, the resamples that set the limit did not vary at all.
-    usable = np.maximum(above, below) < _ROUNDING**-0.5
-    return np.where(usable, centre - above * errors, np.nan), np.where(
-        usable, centre + below * errors, np.nan
-    )
+    return centre - above * errors, centre + below * errors
 
 
 def critical_value(pivots: Floats, level: float) -> Floats:
@@ -125,10 +127,9 @@ def p_values(observed: Floats, pivots: Floats) -> Floats:
 
 
 def _block_means(values: Floats, block: int) -> Floats:
-    """(periods, series) the mean of the block that starts at each period, wrapping round the end."""
+    """(series, periods) the mean of the block that starts at each row of `values`, wrapping at the end."""
     sums = np.cumsum(np.concatenate([np.zeros_like(values[:1]), values, values[: block - 1]]), axis=0)
-    means: Floats = (sums[block:] - sums[:-block]) / block
-    return means
+    return np.ascontiguousarray((sums[block:] - sums[:-block]).T / block)
 
 
 def _block_starts(periods: int, block: int, series: int, seed: int) -> Iterator[Ints]:

@@ -57,7 +57,7 @@ def summarize(result: "Result") -> pd.DataFrame:
 def performance(returns: pd.Series, periods_per_year: float, risk_free: pd.Series | None = None) -> pd.Series:
     """The metrics that need only `returns` (periods,): simple decimal returns after costs, never prices.
 
-    `risk_free` holds the return of cash in each period, on the same dates or more. It is not an annual rate.
+    `risk_free` holds the return of cash in each period, and may run longer. It is not an annual rate.
     """
     checks.number("periods_per_year", periods_per_year, 1)
     values = returns.to_numpy(dtype=float)
@@ -73,7 +73,12 @@ def performance(returns: pd.Series, periods_per_year: float, risk_free: pd.Serie
                 f"risk_free must be a Series of returns per period, not {risk_free!r:.40}. For an annual "
                 "rate, give pd.Series((1 + rate) ** (1 / periods_per_year) - 1, returns.index)."
             )
-        cash = _on_dates(risk_free, returns.index)
+        rates = risk_free.set_axis(_local_dates(risk_free.index))
+        dates = _local_dates(returns.index)
+        # Daily rates would match every weekly date, and be taken for a week's return.
+        if not rates.index.is_unique or np.diff(np.flatnonzero(rates.index.isin(dates))).max(initial=1) > 1:
+            raise InputError("risk_free has more rows than returns over the same dates. Give one a period.")
+        cash = rates.reindex(dates).to_numpy(dtype=float)
         if missing := int(np.isnan(cash).sum()):
             raise InputError(f"risk_free has no value for {missing} of the {len(values)} periods.")
     return pd.Series(_performance(values, periods_per_year, cash), name=returns.name)
@@ -90,8 +95,8 @@ def net_returns(result: "Result") -> pd.DataFrame:
     """(periods, strategies) decimal returns after costs, then the benchmark's if there is one."""
     returns = result.returns
     if result.data.benchmark is not None:
-        returns[benchmark_label(result)] = _on_dates(result.data.benchmark, returns.index)
-    return returns.set_axis(local_dates(returns.index))
+        returns[benchmark_label(result)] = result.data.benchmark
+    return returns
 
 
 def excess_returns(result: "Result") -> pd.DataFrame:
@@ -125,11 +130,6 @@ def benchmark_label(result: "Result") -> str | None:
     return label
 
 
-def local_dates(index: pd.Index) -> pd.Index:
-    """Dates as the exchange's clock showed them. Going through UTC would move Asian dates back a day."""
-    return index.tz_localize(None).normalize() if isinstance(index, pd.DatetimeIndex) and index.tz else index
-
-
 def has_sharpe(returns: Floats) -> bool:
     """Whether `returns` (periods,) vary and never lose everything, so that a Sharpe ratio means something."""
     return bool(np.ptp(returns) > RETURN_DUST and returns.min() > -1)
@@ -137,11 +137,12 @@ def has_sharpe(returns: Floats) -> bool:
 
 def _risk_free(result: "Result") -> Floats:
     cash = result.data.risk_free
-    return np.zeros(len(result.dates)) if cash is None else _on_dates(cash, result.dates)
+    return np.zeros(len(result.dates)) if cash is None else cash.loc[result.dates].to_numpy()
 
 
-def _on_dates(series: pd.Series, dates: pd.Index) -> Floats:
-    return series.set_axis(local_dates(series.index)).reindex(local_dates(dates)).to_numpy(dtype=float)
+def _local_dates(index: pd.Index) -> pd.Index:
+    """Dates as the exchange's clock showed them. Going through UTC would move Asian dates back a day."""
+    return index.tz_localize(None).normalize() if isinstance(index, pd.DatetimeIndex) else index
 
 
 def _performance(returns: Floats, per_year: float, cash: Floats) -> dict[str, float]:

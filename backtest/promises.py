@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from backtest import bootstrap, checks
 from backtest.arrays import Floats
-from backtest.metrics import RETURN_DUST, benchmark_label, local_dates, net_returns
+from backtest.metrics import RETURN_DUST, benchmark_label, net_returns
 from backtest.result import Result
 from backtest.risk import CVaR, RiskMeasure, Shortfall, risk_measure
 
@@ -81,15 +81,14 @@ def cash_risk(measure: RiskMeasure) -> float:
 
 def _record(result: Result, label: str) -> pd.DataFrame:
     """(periods, 2) `loss` and `forecast`: the periods under a forecast, or all if there is none."""
-    dates = local_dates(result.dates)
+    dates = result.dates
     if label == benchmark_label(result):
         losses = -net_returns(result)[label].dropna()
         return pd.DataFrame({"loss": losses, "forecast": math.nan})
     record = pd.DataFrame({"loss": -result.gross_returns[label].to_numpy(), "forecast": math.nan}, dates)
     if result.strategies[label].risk_measure is not None:
-        risks = _forecasts(result, label)
         # Each forecast stands until the next decision; a decision without one ends it.
-        record["forecast"] = risks.set_axis(local_dates(risks.index)).reindex(dates, method="ffill")
+        record["forecast"] = _forecasts(result, label).reindex(dates, method="ffill")
     ruin = np.flatnonzero(record["loss"] >= 1)
     record = record.iloc[: ruin[0] + 1] if len(ruin) else record
     return record.dropna() if record["forecast"].notna().any() else record
@@ -118,9 +117,7 @@ def _judge(result: Result, label: str, measure: RiskMeasure, level: float, seed:
     row |= dict(zip(_NUMBERS, (forecasts.mean(), *realised, *excess), strict=True))
     _, low, high = excess
     if math.isnan(low):
-        short = len(losses) < _fewest_periods(measure)
-        note = f"fewer than {_fewest_periods(measure)} periods" if short else "too few of its returns vary"
-        return row | {"verdict": "untested", "note": note}
+        return row | {"verdict": "untested", "note": f"fewer than {_fewest_periods(measure)} periods"}
     return row | {"verdict": "kept" if high < RETURN_DUST else "broken" if low > RETURN_DUST else "unclear"}
 
 
@@ -136,7 +133,7 @@ def _with_interval(
     risk, periods = measure.of(losses), losses.shape[1]
     if periods < _fewest_periods(measure):
         return risk, np.full_like(risk, math.nan), np.full_like(risk, math.nan)
-    # Volatility has a long memory: with blocks as short as the square root, intervals miss twice as often.
+    # Volatility has a long memory: with short blocks, the intervals miss far too often.
     low, high = bootstrap.mean_interval(_influence(measure, losses, risk).T, periods // _BLOCKS, level, seed)
     return risk, risk + low, risk + high
 

@@ -90,6 +90,16 @@ class Comparison:
         """The strategies that have an interval."""
         return [label for label, note in self._notes.items() if not note]
 
+    @property
+    def candidates(self) -> list[str]:
+        """Those of `tested` that did not look ahead."""
+        return [label for label in self.tested if label not in self.looked_ahead]
+
+    @property
+    def fair_pairs(self) -> pd.DataFrame:
+        """The rows of `differences` between `candidates`."""
+        return self.differences[self.differences[["first", "second"]].isin(self.candidates).all(axis=1)]
+
     @cached_property
     def intervals(self) -> pd.DataFrame:
         """See `sharpe_intervals`."""
@@ -129,14 +139,21 @@ class Comparison:
     @cached_property
     def confidence_set(self) -> pd.DataFrame:
         """See the function `confidence_set`."""
-        labels = [label for label in self.tested if label not in self.looked_ahead]
+        labels = self.candidates
         chances = self._survival(self._excess[labels]) if len(labels) > 1 else [1.0] * len(labels)
-        table = pd.DataFrame({"p_value": chances}, pd.Index(labels, name="strategy"), dtype=float)
         # Alone, arch's set drops good strategies too often in short samples: the pairwise test must agree.
-        pairs = self.differences[self.differences["first"].isin(labels)]
+        pairs = self.fair_pairs
         beaten = pairs.groupby("second")["adjusted_p_value"].min().reindex(labels, fill_value=1.0)
-        table["p_value"] = np.maximum(table["p_value"].to_numpy(), beaten.to_numpy())
-        return table.assign(included=table["p_value"] > 1 - self._level + 1e-12)
+        agreed = np.maximum(chances, beaten.to_numpy(dtype=float))
+        included = agreed > 1 - self._level + 1e-12
+        return pd.DataFrame({"p_value": agreed, "included": included}, pd.Index(labels, name="strategy"))
+
+    @property
+    def may_be_best(self) -> pd.Series:
+        """`confidence_set["included"]`, without the second that arch takes to load if nothing is beaten."""
+        if self.fair_pairs["significant"].any():
+            return self.confidence_set["included"]
+        return pd.Series(True, pd.Index(self.candidates, name="strategy"), name="included")
 
     def _resample(self) -> tuple[Estimates, Estimates]:
         if not self.tested:

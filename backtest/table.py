@@ -107,6 +107,8 @@ def number(value: Any, style: str) -> str:
     """A number in a `format` style, `n/a` for NaN, and with an exponent where the digits would not fit."""
     if math.isnan(value):
         return MISSING
+    if math.isinf(value):
+        return "overflow"
     if style != "d" and abs(value) >= 1e7:
         return f"{100 * value:.2e}%" if style.endswith("%") else f"{value:.2e}"
     return format(value, style if style == "d" else style.replace(".", "z."))

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache
 from os import PathLike
@@ -11,10 +11,12 @@ from typing import Any, Literal
 
 import matplotlib as mpl
 import matplotlib.style
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.transforms import Bbox, blended_transform_factory
 from rich.cells import cell_len, chop_cells
 
 from backtest import checks
@@ -27,10 +29,12 @@ _WIDTH = 6.4
 """Inches: the width of the text on a printed page."""
 _LINE = 0.17
 """Inches for a line of text."""
-_LEGEND_CELLS = 84
+_LEGEND_CELLS = 78
+# The settings cover new text; the arguments cover titles, labels and ticks that the axes already have.
+_AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 _PLAIN_TEXT: dict[Any, Any] = {"text.parse_math": False, "text.usetex": False}
-_STYLE: dict[Any, Any] = _PLAIN_TEXT | {
-    "font.size": 9.5,
+_STYLE: dict[Any, Any] = {
+    "font.size": 10,
     "text.color": INK,
     "axes.edgecolor": MUTED,
     "axes.labelcolor": MUTED,
@@ -69,25 +73,32 @@ class Canvas:
 
     def title(self, title: str, subtitle: str = "", *, alarm: bool = False) -> None:
         """Head the axes. With `alarm`, the subtitle is a warning."""
-        title, subtitle = wrap(title, 64, 3), wrap(subtitle, 92, 4)
+        inches = _WIDTH if self.own else max(self.axes.bbox.width / self.figure.dpi, 2)
+        title, subtitle = wrap(title, int(9 * inches), 3), wrap(subtitle, int(14 * inches), 5)
         below = _lines(subtitle)
-        self.axes.set_title(title, loc="left", fontweight="bold", fontsize="large", pad=9 + 12 * below, y=1)
-        if subtitle:
-            self.axes.annotate(
-                subtitle,
-                (0, 1),
-                (0, 7),
-                xycoords="axes fraction",
-                textcoords="offset points",
-                fontsize="small",
-                color=ALARM if alarm else MUTED,
-                verticalalignment="bottom",
-            )
+        top = self.axes.set_title(
+            title, loc="left", fontweight="bold", size="large", pad=11 + 12 * below, y=1, **_AS_TYPED
+        )
+        if self.own:
+            # From the figure's edge, since long names at the side can leave the axes too narrow for it.
+            top.set_x(0.008)
+            top.set_transform(blended_transform_factory(self.figure.transFigure, top.get_transform()))
+        self.axes.annotate(
+            subtitle,
+            (0, 1),
+            (0, 8),
+            xycoords=(top, "axes fraction"),
+            textcoords="offset points",
+            size=9,
+            color=ALARM if alarm else MUTED,
+            verticalalignment="bottom",
+            in_layout=False,
+        )
         self.grow(_lines(title) + below)
 
     def legend(self, handles: Sequence[Artist], labels: Sequence[str]) -> None:
         """Name the handles: under our own axes, and inside a user's."""
-        texts = [wrap(label, 70 if self.own else 36, 2) for label in labels]
+        texts = [wrap(label, 66 if self.own else 36, 2) for label in labels]
         if self.own:
             widest = max(cell_len(line) for text in texts for line in text.split("\n"))
             rows = -(-len(texts) // max(_LEGEND_CELLS // (widest + 7), 1))
@@ -100,11 +111,11 @@ class Canvas:
                 columnspacing=1.4,
                 handletextpad=0.5,
             )
-            self.grow(1.2 * rows * max(map(_lines, texts)))
+            self.grow(0.25 * rows + sum(sorted(map(_lines, texts))[-rows:]))
         else:
             # Before 3.10, matplotlib drops a label that starts with an underscore, so the text comes after.
             legend = self.axes.legend(
-                handles, ["."] * len(texts), loc="best", fontsize="small", frameon=False
+                handles, ["."] * len(texts), loc="best", fontsize="small", edgecolor="none"
             )
         for entry, text in zip(legend.get_texts(), texts, strict=True):
             entry.set_text(text)
@@ -112,8 +123,13 @@ class Canvas:
     def name_ticks(self, which: Literal["x", "y"], names: Sequence[str], **text: Any) -> None:
         """Put a user's names at 0, 1, 2 and so on."""
         axis = self.axes.xaxis if which == "x" else self.axes.yaxis
-        axis.set_ticks(range(len(names)), names, **text)
+        axis.set_ticks(range(len(names)), names, **text, **_AS_TYPED)
         axis.set_tick_params(length=0)
+
+    def name_axes(self, across: str, down: str) -> None:
+        """Label the axes with a user's text."""
+        self.axes.set_xlabel(across, **_AS_TYPED)
+        self.axes.set_ylabel(down, **_AS_TYPED)
 
     def grow(self, lines: float) -> None:
         """Make room for so many lines of text."""
@@ -129,13 +145,10 @@ class Canvas:
 @contextmanager
 def canvas(ax: Axes | None, height: float = 3.1) -> Iterator[Canvas]:
     """A new figure in our style, `height` inches without heading and legend, or a user's axes."""
-    if ax is None:
-        with _our_style():
-            figure = Picture(figsize=(_WIDTH, height), layout="constrained")
-            yield Canvas(figure, figure.add_subplot(), own=True)
-    else:
+    with _our_style() if ax is None else nullcontext():
+        axes = ax or Picture(figsize=(_WIDTH, height), layout="constrained").add_subplot()
         with mpl.rc_context(_PLAIN_TEXT):
-            yield Canvas(ax.figure.figure, ax, own=False)
+            yield Canvas(axes.figure.figure, axes, own=ax is None)
 
 
 def wrap(text: object, width: int, most: int) -> str:
@@ -153,12 +166,25 @@ def wrap(text: object, width: int, most: int) -> str:
     return "\n".join(lines)
 
 
+def freeze(figure: Figure) -> Figure:
+    """Lay out one of our figures for good, in one pass. It then draws in half the time."""
+    axes, *colour_bars = figure.axes
+    outer = axes.get_tightbbox(for_layout_only=True)
+    if outer is not None and not colour_bars:
+        gap = 0.06 * figure.dpi
+        legend = sum(each.get_window_extent().y1 for each in figure.legends)
+        room = figure.bbox.padded(-gap).get_points() + np.array([[0, legend], [0, 0]])
+        inner = room + axes.bbox.get_points() - outer.get_points()
+        axes.set_position(Bbox(inner / figure.bbox.size))
+        with _our_style():
+            figure.set_layout_engine(None)
+    return figure
+
+
 def render(figure: Figure, kind: str, *, dpi: int = 200, outline_text: bool = True) -> bytes:
     """The figure as a `png`, `svg` or `pdf` file. Without `outline_text`, an SVG uses its reader's fonts."""
     stream = io.BytesIO()
     with _our_style(), mpl.rc_context({"svg.fonttype": "path" if outline_text else "none"}):
-        # A user's own text may hold mathematics, and ours has its setting already.
-        mpl.rcParams["text.parse_math"] = True
         figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED[kind])
     return stream.getvalue()
 
@@ -179,7 +205,7 @@ def undrawable(text: str) -> str:
     return "".join(each for each in letters if not any(font.get_char_index(ord(each)) for font in fonts))
 
 
-def _our_style() -> Any:
+def _our_style() -> AbstractContextManager[None]:
     return matplotlib.style.context(["default", _STYLE, {"font.family": list(_fonts())}])
 
 

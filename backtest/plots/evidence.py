@@ -60,13 +60,7 @@ def rolling_promise(
                 lines += axes.plot(dates, table["promised"], "--", color=INK, linewidth=1.1, marker=dot)
                 names.append("Promised")
             axes.fill_between(dates, table["low"], table["high"], color=shade, alpha=0.16, linewidth=0)
-            # One crash can make a limit many times the risk itself, which would flatten the lines.
-            lowest, highest = (
-                np.nanmin(table[["promised", "realised"]]),
-                np.nanmax(table[["promised", "realised"]]),
-            )
-            if highest > 0:
-                axes.set_ylim(min(0, 1.1 * lowest), min(axes.get_ylim()[1], 2 * highest))
+            axes.axhline(0, color=MUTED, linewidth=0.6)
             axes.grid(axis="y")
             percent_axis(axes.yaxis)
             date_axis(axes, dates)
@@ -144,17 +138,9 @@ def _interval_rows(
         axes.plot(value, row, "o", color=colour(result, label))
         if np.isnan(low):
             missing = "not defined" if np.isnan(value) else "no interval"
-            axes.text(
-                1,
-                row + 0.3,
-                missing,
-                ha="right",
-                color=MUTED,
-                size="small",
-                transform=axes.get_yaxis_transform(),
-            )
+            axes.text(0.01, row - 0.2, missing, color=MUTED, size=8, transform=axes.get_yaxis_transform())
     sheet.name_ticks("y", names, color=INK)
-    sheet.grow(max(name.count("\n") - 0.7 for name in [*names, "\n"]) * len(names))
+    sheet.grow(max(max(name.count("\n") for name in names) - 0.8, 0) * len(names))
     axes.set_ylim(len(table) - 0.5, -0.5)
     axes.spines["left"].set_visible(False)
     axes.grid(axis="x")

@@ -18,8 +18,6 @@ from backtest.plots.marks import head, percent, percent_axis
 from backtest.result import Result
 from backtest.table import MISSING, marked, printable
 
-_ROW = 0.24
-"""Inches."""
 _MOST_NAMES = 50
 _MOST_NUMBERED_COLUMNS = 12
 _BLANK = "#f1f2f4"
@@ -34,12 +32,13 @@ def heat_map(table: pd.DataFrame, *, title: str, value_label: str, ax: Axes | No
     scale = Normalize(finite.min(), finite.max()) if len(finite) else Normalize(0, 1)
     largest = np.abs(finite).max(initial=0)
     style = "z.3f" if 0.01 <= largest < 1 else "z.2f" if 1 <= largest < 100 else "z.3g"
-    with canvas(ax, 1.3 + 1.3 * _ROW * min(len(table), _MOST_NAMES)) as sheet:
+    with canvas(ax, 0.6 + _height(len(table))) as sheet:
         rows, columns = ([_joined(name) for name in index] for index in (table.index, table.columns))
-        mesh = _grid(sheet, values, rows, columns, colormaps["cividis"], scale)
-        _number_cells(sheet.axes, mesh, values, lambda value: format(value, style))
-        sheet.axes.set_ylabel(wrap(_joined(tuple(table.index.names)), 30, 2))
-        sheet.axes.set_xlabel(wrap(_joined(tuple(table.columns.names)), 60, 2))
+        mesh = _grid(sheet, values, rows, columns, colormaps["viridis"], scale)
+        if _has_room(values):
+            _number_cells(sheet.axes, mesh, values, lambda value: format(value, style))
+        down, across = (_joined(tuple(index.names)) for index in (table.index, table.columns))
+        sheet.name_axes(wrap(across, 60, 2), wrap(down, 24, 3))
         if len(finite):
             bar = sheet.figure.colorbar(mesh, ax=sheet.axes, label=wrap(value_label, 24, 3))
             bar.ax.spines[:].set_visible(False)
@@ -60,29 +59,33 @@ def scenarios(
             f"{printable(label)} has no worst-case scenarios for that decision. Only a robust strategy's "
             "certified decisions have them."
         )
-    decided = result.decisions.loc[result.decisions["strategy"] == label, "date"]
-    day = decided.iloc[-1] if date is None else pd.to_datetime(date, format="ISO8601")
     order = np.argsort(case.portfolio_returns, kind="stable")
     values = np.column_stack([case.portfolio_returns, case.values])[order]
-    rows = [percent(chance, ".3g") for chance in case.probabilities[order]]
+    chances, side = case.probabilities[order], "Probability"
+    subtitle = f"Returns in each scenario, for the period to {result.decision_date(date):%Y-%m-%d}"
+    if len(order) > _MOST_NAMES:
+        # Not every row can have a label, and a running total loses nothing by that.
+        chances, side = np.cumsum(chances), "Probability of this row or a worse one"
+    rows = [percent(chance, ".3g") for chance in chances]
     if case.residuals is not None:
         shocks = (f"{shock:+z.1f}".replace("-", "\N{MINUS SIGN}") for shock in case.residuals[order])
         rows = [f"{row} ({shock})" for row, shock in zip(rows, shocks, strict=True)]
+        subtitle += ". In brackets: the shock that the factors leave unexplained, in standard deviations"
     reach = max(float(np.abs(values).max()), 1e-4)
-    with canvas(ax, 0.9 + _ROW * max(min(len(rows), _MOST_NAMES), 4)) as sheet:
+    with canvas(ax, _height(len(rows))) as sheet:
         axes = sheet.axes
         mesh = _grid(
             sheet, values, rows, ["Portfolio", *case.names], colormaps["RdBu"], Normalize(-reach, reach)
         )
-        _number_cells(axes, mesh, values, lambda value: percent(value, ".1f"))
-        axes.axvline(0.5, color="white", linewidth=5 if values.shape[1] <= _MOST_NUMBERED_COLUMNS else 2)
+        if _has_room(values):
+            _number_cells(axes, mesh, values, lambda value: percent(value, ".1f"))
+        else:
+            bar = sheet.figure.colorbar(mesh, ax=axes, fraction=0.05, pad=0.02, aspect=40)
+            bar.ax.spines[:].set_visible(False)
+            percent_axis(bar.ax.yaxis)
+        axes.axvline(0.5, color="white", linewidth=4 if _has_room(values) else 2)
         axes.get_xticklabels()[0].set_fontweight("bold")
-        axes.set_ylabel("Probability" + ("" if case.residuals is None else " (residual)"))
-        bar = sheet.figure.colorbar(mesh, ax=axes, fraction=0.05, pad=0.02)
-        bar.ax.spines[:].set_visible(False)
-        percent_axis(bar.ax.yaxis)
-        residual = "" if case.residuals is None else ". Residual shocks are in standard deviations"
-        subtitle = f"Returns in each scenario, for the period to {day:%Y-%m-%d}{residual}"
+        axes.set_ylabel(side)
         head(sheet, result, f"Worst case: {marked(result, label)}", subtitle, [label])
     return sheet.figure
 
@@ -127,9 +130,17 @@ def _grid(
     return mesh
 
 
+def _height(rows: int) -> float:
+    """Inches: rows get thinner as they get many, down to one line of text."""
+    return 0.8 + max(0.26 * min(max(rows, 3), 16), 0.17 * min(rows, _MOST_NAMES))
+
+
+def _has_room(values: Floats) -> bool:
+    """Whether the cells are large enough to hold their numbers."""
+    return len(values) <= _MOST_NAMES and values.shape[1] <= _MOST_NUMBERED_COLUMNS
+
+
 def _number_cells(axes: Axes, mesh: QuadMesh, values: Floats, text: Callable[[float], str]) -> None:
-    if len(values) > _MOST_NAMES or values.shape[1] > _MOST_NUMBERED_COLUMNS:
-        return
     brightness = mesh.to_rgba(np.ma.masked_invalid(values))[..., :3] @ [0.299, 0.587, 0.114]
     size = "small" if values.shape[1] <= 9 else "x-small"
     for (row, column), value in np.ndenumerate(values):

@@ -46,7 +46,7 @@ def cumulative(result: Result, *, log: bool | None = None, ax: Axes | None = Non
         axes.axhline(1 - start, color=MUTED, linewidth=0.6, zorder=1)
         date_axis(axes, dates)
         seeds = f". Bands: the range of {result.settings.seeds} seeds" if bands else ""
-        title = "Growth of 1, on a log scale" if log else "Cumulative return"
+        title = "Cumulative growth of 1, on a log scale" if log else "Cumulative return"
         head(sheet, result, title, heading(result) + seeds, result.labels)
     return sheet.figure
 

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from backtest import checks
 from backtest.arrays import Floats
 from backtest.plots.canvas import INK, canvas, wrap
-from backtest.plots.marks import date_axis, edges, head, percent_axis
+from backtest.plots.marks import date_axis, edges, head, percent, percent_axis
 from backtest.result import Result
 from backtest.table import counted, marked, period_name
 
@@ -67,8 +67,21 @@ def weights(result: Result, label: str | None = None, *, ax: Axes | None = None)
         else:
             sheet.say("It held only cash.")
         averaged = f", averaged over {counted(stride, period_name(result))}" if stride > 1 else ""
-        head(sheet, result, f"Weights: {marked(result, label)}", f"Share of wealth{averaged}", [label])
+        head(
+            sheet,
+            result,
+            f"Weights: {marked(result, label)}",
+            f"Share of wealth{averaged}{_usually(held)}",
+            [label],
+        )
     return sheet.figure
+
+
+def _usually(held: Floats) -> str:
+    """What the pooled band hides: how many holdings there usually are, and how large the largest."""
+    count = int(np.median(np.count_nonzero(np.abs(held) >= 1e-4, axis=1)))
+    largest = np.median(np.abs(held).max(axis=1))
+    return f". Usually {counted(count, 'holding')}, the largest {percent(largest, '.3g')}" if count else ""
 
 
 def _closed(layers: Floats) -> Floats:

@@ -13,7 +13,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
 from backtest.arrays import Floats
-from backtest.metrics import local_dates
 from backtest.plots.canvas import Canvas
 from backtest.result import Result
 from backtest.table import LOOK_AHEAD_NOTE, looks_ahead, marked
@@ -59,7 +58,7 @@ def draw_lines(
 
 def edges(result: Result) -> Dates:
     """(periods + 1,) the start of the first period held, then the end of each."""
-    return local_dates(result.data.returns.index[result.settings.first_row - 1 :]).to_numpy()
+    return result.data.returns.index[result.settings.first_row - 1 :].to_numpy()
 
 
 def date_axis(axes: Axes, dates: Dates) -> None:
@@ -77,6 +76,8 @@ def percent_axis(axis: Axis) -> None:
     """Show decimals as percentages, with the digits that they need and no more."""
     axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: percent(round(value, 10), ",.6g")))
+    for tick in axis.get_major_ticks(1):
+        tick.label1.set_usetex(False)  # TeX takes % for a comment; later ticks copy the first
 
 
 def percent(value: float, style: str) -> str:

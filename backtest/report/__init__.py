@@ -30,7 +30,7 @@ def write_report(result: "Result", folder: Path) -> None:
     A table with no rows, such as the seed spread of a run with one seed, gets no file.
     """
     from backtest import plots
-    from backtest.plots.canvas import undrawable
+    from backtest.plots.canvas import freeze, undrawable
     from backtest.report.findings import Findings
     from backtest.report.page import page
 
@@ -47,6 +47,6 @@ def write_report(result: "Result", folder: Path) -> None:
     with warnings.catch_warnings():
         # Said once in the page instead, whose own figures take their fonts from the browser.
         warnings.filterwarnings("ignore", _NO_GLYPH)
-        cumulative = plots.cumulative(result)
+        cumulative = freeze(plots.cumulative(result))
         plots.save(cumulative, folder / "cumulative.png")
         write_text(folder / "report.html", page(found, cumulative, notices))

@@ -30,8 +30,7 @@ class Findings:
     @property
     def sharpe(self) -> pd.DataFrame:
         """The Sharpe intervals beside the confidence set."""
-        best = self.comparison.confidence_set.set_axis(["set_p_value", "in_confidence_set"], axis="columns")
-        return self.comparison.intervals.join(best)
+        return self.comparison.intervals.assign(in_confidence_set=self.comparison.may_be_best)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The statistics by file name, each row marked if it rests on look-ahead."""

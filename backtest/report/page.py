@@ -9,7 +9,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from backtest import plots
-from backtest.plots.canvas import render
+from backtest.plots.canvas import freeze, render
 from backtest.plots.evidence import draw_promise, draw_sharpe
 from backtest.promises import promise_window
 from backtest.report import tables, verdict
@@ -114,7 +114,7 @@ def _images(found: Findings, cumulative: Figure) -> dict[str, list[Image]]:
 
 def _image(figure: Figure, description: str) -> Image:
     # The browser sets the text, so names in any script are drawn with the reader's own fonts.
-    content = render(figure, "svg", outline_text=False)
+    content = render(freeze(figure), "svg", outline_text=False)
     return Image("data:image/svg+xml;base64," + base64.b64encode(content).decode(), description)
 
 

@@ -1,7 +1,7 @@
 """The report's tables, as rows of text."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, get_args
 
 import pandas as pd
@@ -23,7 +23,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     words: Sequence[str] = ()
     """The headings of the columns that hold words, not numbers."""
-    colours: Sequence[str] = field(default_factory=tuple)
+    colours: Sequence[str] = ()
     """One for each row, where the rows are strategies."""
     omitted: int = 0
 
@@ -45,7 +45,7 @@ def sharpe(found: Findings) -> Table:
             return "not judged: it looked ahead"
         if row.note:
             return f"not judged: {row.note}"
-        return f"{'yes' if row.in_confidence_set else 'no'} (p {_chance(row.set_p_value, '= ')})"
+        return "yes" if row.in_confidence_set else "no"
 
     cells = {
         "Sharpe": _cell("sharpe", ".2f"),
@@ -71,7 +71,7 @@ def differences(found: Findings) -> Table:
         ]
         for pair in pairs.head(_MOST_ROWS).to_dict("records")
     ]
-    headings = ["Higher", "Lower", "Gap", "95% interval", "p alone", "p of all pairs", "Beyond luck"]
+    headings = ["Higher", "Lower", "Gap", "95% interval", "p alone", "p, adjusted", "Beyond luck"]
     return Table(headings, rows, ["Lower", "Beyond luck"], omitted=len(pairs) - len(rows))
 
 
@@ -135,11 +135,11 @@ def strategies(result: Result) -> Table:
         [
             marked(result, label),
             printable(info.name),
-            ", ".join(printable(f"{key}={value!r}") for key, value in info.parameters.items()),
+            ", ".join(printable(f"{key}={value!r}") for key, value in _given(info.parameters)),
         ]
         for label, info in result.strategies.items()
     ]
-    headings = ["Label", "Strategy", "Parameters"]
+    headings = ["Label", "Strategy", "Parameters that have a value"]
     return Table(headings, rows, headings, [colour(result, label) for label in result.labels])
 
 
@@ -171,6 +171,10 @@ def _dated(result: Result, frame: pd.DataFrame, cells: dict[str, Callable[[Any],
     return Table(headings, rows, headings, omitted=len(frame) - len(rows))
 
 
+def _given(parameters: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    return [(key, value) for key, value in parameters.items() if value is not None]
+
+
 def _cell(name: str, style: str) -> Callable[[Any], str]:
     return lambda row: number(getattr(row, name), style)
 
@@ -179,5 +183,5 @@ def _range(low: float, high: float, style: str) -> str:
     return MISSING if pd.isna(low) else f"{number(low, style)} to {number(high, style)}"
 
 
-def _chance(value: float, equals: str = "") -> str:
-    return "< 0.001" if value < 0.001 else f"{equals}{value:.3f}"
+def _chance(value: float) -> str:
+    return "< 0.001" if value < 0.001 else f"{value:.3f}"

@@ -14,8 +14,7 @@ _MOST_NAMED = 6
 
 def on_sharpe(result: Result, comparison: Comparison) -> tuple[str, str]:
     """A headline on whether the Sharpe ratios differ, and the evidence for it."""
-    intervals = comparison.intervals
-    fair = [label for label in comparison.tested if label not in comparison.looked_ahead]
+    intervals, fair = comparison.intervals, comparison.candidates
     span = counted(len(result.dates), period_name(result))
     if len(result.dates) < FEWEST_PERIODS:
         return (
@@ -35,18 +34,16 @@ def on_sharpe(result: Result, comparison: Comparison) -> tuple[str, str]:
             f"It was {ratio:z.2f} over {span}, with a 95% interval of {low:z.2f} to {high:z.2f}. "
             f"There is no other strategy to test it against.{aside}",
         )
-    pairs = comparison.differences
-    pairs = pairs[pairs["first"].isin(fair) & pairs["second"].isin(fair)]
-    headline, evidence = _on_pairs(result, pairs, len(fair), span)
+    headline, evidence = _on_pairs(result, comparison.fair_pairs, len(fair), span)
     return headline, evidence + aside
 
 
 def on_promises(result: Result, table: pd.DataFrame) -> str:
     """Whose risk forecasts held, from `promised_risk`; empty if there were none."""
-    sentences = []
+    sentences, period = [], period_name(result)
     for verdict, opening in (
-        ("kept", "Realised risk stayed within the forecast for"),
-        ("broken", "Realised risk exceeded the forecast, by more than luck explains, for"),
+        ("kept", f"Risk per {period} stayed within the forecast for"),
+        ("broken", f"Risk per {period} exceeded the forecast, by more than luck explains, for"),
         ("unclear", "The data cannot say whether the risk forecast held for"),
         ("untested", "The risk forecast could not be tested for"),
     ):
@@ -54,6 +51,8 @@ def on_promises(result: Result, table: pd.DataFrame) -> str:
         cases = [f"{marked(result, str(label))} ({row['note'] or _risks(row)})" for label, row in rows]
         if cases:
             sentences.append(f"{opening} {_series(cases)}.")
+    if sentences and table["cash"].any():
+        sentences.append("Risks are given above that of holding cash.")
     return " ".join(sentences)
 
 
@@ -77,7 +76,7 @@ def _on_pairs(result: Result, pairs: pd.DataFrame, count: int, span: str) -> tup
     allowing = ", allowing for every pair compared" if len(pairs) > 1 else ""
     if real.empty:
         widest = pairs.iloc[int(pairs["difference"].to_numpy().argmax())]
-        if widest["high"] < 0.005:
+        if pairs["high"].max() < 0.005:
             return (
                 "These strategies have the same Sharpe ratio.",
                 "They agree to two decimals, luck included.",
