@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from datafeeds import periods
+from datafeeds.factors import Factors
 from datafeeds.journal import Journal
 from datafeeds.panel import Panel
 from datafeeds.periods import Frequency
@@ -56,12 +57,24 @@ def check_panels(panels: Sequence[Panel], first: pd.Timestamp, last: pd.Timestam
     _check_currencies(panels, journal)
 
 
+def check_factor_rows(factors: Factors, first: pd.Timestamp, last: pd.Timestamp, journal: Journal) -> None:
+    """Daily factors with rows missing would be compounded into weeks that are too short."""
+    for panel in factors.panels:
+        used = panel.values.columns.intersection(factors.returns.columns)
+        if len(used) and native_frequency(panel) == "daily":
+            _check_holes(panel.values.loc[first:last, used], panel.origin, journal)
+
+
 def _check_holes(values: pd.DataFrame, origin: str, journal: Journal) -> None:
+    """Warn where (days, names) values lack three or more trading days in a row."""
+    if len(values) < 2:
+        return
+    days = pd.date_range(values.index[0], values.index[-1])
+    open_days = pd.Series(np.cumsum(~periods.days_off(days)), index=days)[values.index].to_numpy()
     holders: dict[str, list[str]] = {}
     for name, known in zip(values.columns, values.notna().to_numpy().T, strict=True):
         dates = values.index[known]
-        # New York's longest closure since 1933, in September 2001, left seven days between rows.
-        if (holes := periods.steps(dates) > 7).any():
+        if (holes := np.diff(open_days[known]) > 3).any():
             before, after = dates[int(holes.argmax()) :][:2]
             holders.setdefault(f"between {before.date()} and {after.date()}", []).append(str(name))
     for hole, names in holders.items():

@@ -135,6 +135,8 @@ def load(
 
     first = dates[0] - DAY * {"daily": 4, "weekly": 7, "monthly": 31}[context.frequency]
     checks.check_panels(used, first, dates[-1], context.journal)
+    if found is not None:
+        checks.check_factor_rows(found, first, dates[-1], context.journal)
     checks.check_returns(aligned, context.frequency, context.journal)
     if risk_free is not None:
         cash: pd.Series | None = read_cash(context, risk_free, replace(for_factors, table=None), dates)

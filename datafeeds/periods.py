@@ -12,6 +12,7 @@ PERIOD_NAMES: dict[str, str] = {"daily": "day", "weekly": "week", "monthly": "mo
 MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
 DAY = pd.Timedelta(days=1)
 
+_LONG_CLOSURES = [*pd.date_range("1933-03-04", "1933-03-14"), *pd.date_range("2001-09-11", "2001-09-14")]
 _SPACING: dict[Frequency, tuple[int, int]] = {"daily": (1, 4), "weekly": (5, 10), "monthly": (26, 35)}
 
 
@@ -71,8 +72,8 @@ def starts_period(date: pd.Timestamp, frequency: Frequency, days: pd.DatetimeInd
 
 
 def days_off(dates: pd.DatetimeIndex) -> np.ndarray[Any, np.dtype[np.bool_]]:
-    """Which `dates` are weekends, or regular holidays in New York, London or much of Europe."""
-    closed = []
+    """Which `dates` are weekends, or holidays in New York, London or much of Europe."""
+    closed = list(_LONG_CLOSURES)
     for year in dates.year.unique():
         new_york = _holidays(year)
         may, august = pd.Timestamp(year, 5, 1), pd.Timestamp(year, 8, 25)

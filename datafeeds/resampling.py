@@ -177,6 +177,8 @@ def _relabel(panel: Panel, frequency: Frequency, journal: Journal) -> pd.DataFra
             values = values[np.arange(len(values)) != len(values) - 2]
         else:
             finished = not dates[-1] <= periods.today() <= labels[-1]
+    elif labels[-2] <= periods.today() < labels[-1]:
+        finished = False
     if values.index.has_duplicates:
         raise DataError(
             f"{panel.origin}: the frequencies are mixed. Most rows are {frequency}, but the {period} to "

@@ -107,7 +107,7 @@ def _is_code(table: Table, column: int) -> bool:
     return (
         field(table.names[column]) is None
         and 2 * labels.nunique() <= len(labels)
-        and labels.str.isdecimal().all()
+        and all(map(str.isdecimal, labels))
     )
 
 
@@ -295,5 +295,9 @@ def _wide(table: Table, columns: list[int], journal: Journal) -> dict[str, int]:
         else:
             found[name] = column
     if not found:
-        raise DataError(f"{table.origin}: there is no column of numbers beside the dates. Check the file.")
+        row = listing((repr(str(cell)[:20]) for cell in table.body.iloc[0]), 4) or "only a date"
+        raise DataError(
+            f"{table.origin}, row {table.body.index[0]}: no column holds numbers; this row has {row}. "
+            "Write numbers without letters or footnote marks."
+        )
     return found

@@ -52,6 +52,7 @@ GOOD = rows("Date,X,Y", "{d:%Y-%m-%d},{p},5.5")
             ["--column", "adjusted by us"],
         ),
         (rows("Date,variable,value", "{d:%Y-%m-%d},close,{p}\n{d:%Y-%m-%d},volume,3"), ["names fields"]),
+        (rows("Date,Close", "{d:%Y-%m-%d},{p}p"), ["row 2", "'1000.0p'"]),
         (GOOD.replace("X,Y", "X,X"), ["two different columns", "'X'"]),
         (GOOD.replace("Date,X,Y\n", ""), ["row 1", "no header"]),
         (GOOD + "\nOther prices\n" + GOOD, ["several tables", "--table"]),

@@ -112,6 +112,17 @@ def test_gaps_stay_gaps():
     assert load(prices=weekly).returns.isna().sum().tolist() == [2, 2]
 
 
+def test_a_few_missing_days_are_reported_but_a_closed_exchange_is_not():
+    missing = pd.bdate_range("2021-02-03", "2021-02-05")
+    assert said(load(prices=walk().drop(missing)).warnings, "rows are missing", "2021-02-02 and 2021-02-08")
+    factors = factor_table(walk().index).drop(missing) / 100
+    assert said(
+        load(prices=walk(), factors=factors).warnings, "rows are missing", "2021-02-02 and 2021-02-08"
+    )
+    september = walk("2001-08-01", "2001-10-05").drop(pd.bdate_range("2001-09-11", "2001-09-14"))
+    assert load(prices=september).warnings == ()
+
+
 def test_files_that_start_and_end_on_different_dates(write, tmp_path):
     prices = walk(names="ABCD")
     spans = {
@@ -151,6 +162,7 @@ def test_an_unfinished_last_bar_is_dropped(monkeypatch):
     )
     monkeypatch.setattr(periods, "today", lambda: pd.Timestamp("2021-02-03"))
     assert_standard(load(prices=mondays), "X")
+    assert_standard(load(prices=mondays.shift(4, freq="D")), "X")
 
 
 def test_weeks_dated_sunday_or_midweek_are_asked_about():
