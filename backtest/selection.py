@@ -1,7 +1,6 @@
 """The luck in choosing one run of many: the spread over seeds, and the deflated Sharpe ratio."""
 
 import math
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ from backtest.metrics import RETURN_DUST, seed_performance
 from backtest.result import Result
 from backtest.sharpe import checked_table
 
-_NORMAL = NormalDist()
 _SPREAD = ("min", "median", "max")
 
 
@@ -39,6 +37,8 @@ def deflated_sharpe(returns: pd.DataFrame) -> pd.Series:
     periods that a trial does not have. A trial with under four returns, constant returns or a total loss gets
     NaN, and still counts as a trial. The method is that of Bailey and Lopez de Prado (2014).
     """
+    from scipy.special import ndtr
+
     table = checked_table(returns)
     if np.isinf(table.to_numpy()).any():
         raise InputError(
@@ -51,10 +51,12 @@ def deflated_sharpe(returns: pd.DataFrame) -> pd.Series:
     # Plain sample moments: their corrected forms can make this variance negative.
     variance = 1 - (standard**3).mean() * ratios + ((standard**4).mean() - 1) / 4 * ratios**2
     scores = (ratios - hurdle) * ((periods - 1) / variance.where(variance > 0)) ** 0.5
-    return scores.map(_NORMAL.cdf).rename("deflated_sharpe")
+    return pd.Series(ndtr(scores.to_numpy(dtype=float)), table.columns, name="deflated_sharpe")
 
 
 def _expected_maximum(count: int) -> float:
     """The expected largest of `count` independent standard normal draws, approximately."""
-    near, far = _NORMAL.inv_cdf(1 - 1 / count), _NORMAL.inv_cdf(1 - 1 / (count * math.e))
-    return (1 - np.euler_gamma) * near + np.euler_gamma * far
+    from scipy.special import ndtri
+
+    near, far = ndtri(1 - 1 / count), ndtri(1 - 1 / (count * math.e))
+    return float((1 - np.euler_gamma) * near + np.euler_gamma * far)

@@ -59,6 +59,7 @@ def page(found: Findings, cumulative: Figure, notices: list[str]) -> str:
             found, [name for name in found.summary if name in COLUMNS.keys() - first]
         ),
         sharpe=tables.sharpe(found),
+        left_out=verdict.left_out(result, found.comparison),
         differences=tables.differences(found),
         seeds=tables.seeds(found),
         promises=tables.promises(found),

@@ -39,18 +39,10 @@ def metrics(found: Findings, names: Sequence[str]) -> Table:
 
 def sharpe(found: Findings) -> Table:
     """Sharpe ratios, their intervals, and who may be the best."""
-
-    def standing(row: Any) -> str:
-        if row.Index in found.comparison.looked_ahead:
-            return "not judged: it looked ahead"
-        if row.note:
-            return f"not judged: {row.note}"
-        return "yes" if row.in_confidence_set else "no"
-
     cells = {
         "Sharpe": _cell("sharpe", ".2f"),
         "95% interval": lambda row: _range(row.low, row.high, ".2f"),
-        "May be the best": standing,
+        "May be the best": lambda row: {True: "yes", False: "no"}.get(row.in_confidence_set, MISSING),
     }
     return _by_strategy(found.result, found.sharpe, cells, words=["May be the best"])
 
@@ -107,10 +99,10 @@ def statuses(result: Result) -> Table:
     counts = pd.crosstab(result.decisions["strategy"], result.decisions["status"])
     counts = counts.reindex(index=result.labels, columns=get_args(Status), fill_value=0)
     headings = {
-        "certified": "Certified",
-        "bound": "Uncertified",
-        "ok": "Nothing to prove",
         "failed": "Failed",
+        "bound": "Uncertified",
+        "certified": "Certified",
+        "ok": "Nothing to prove",
     }
     return _by_strategy(result, counts, {text: _cell(status, "d") for status, text in headings.items()})
 

@@ -21,9 +21,8 @@ def on_sharpe(result: Result, comparison: Comparison) -> tuple[str, str]:
             f"The run is too short to tell skill from luck: {span}.",
             f"Intervals and tests need at least {FEWEST_PERIODS} periods.",
         )
-    reasons = intervals["note"].mask(intervals.index.isin(comparison.looked_ahead), "it looked ahead")
-    left_out = [f"{marked(result, str(label))} ({reason})" for label, reason in reasons.items() if reason]
-    aside = f" Left out of this verdict: {_series(left_out)}." if left_out else ""
+    unjudged = left_out(result, comparison)
+    aside = f" Left out of this verdict: {_series(unjudged)}." if unjudged else ""
     if not fair:
         return "This run supports no claim about Sharpe ratios.", aside.strip()
     if len(fair) == 1:
@@ -36,6 +35,15 @@ def on_sharpe(result: Result, comparison: Comparison) -> tuple[str, str]:
         )
     headline, evidence = _on_pairs(result, comparison.fair_pairs, len(fair), span)
     return headline, evidence + aside
+
+
+def left_out(result: Result, comparison: Comparison) -> list[str]:
+    """Each strategy that cannot be ranked, with the reason unless its look-ahead mark gives it."""
+    return [
+        marked(result, str(label)) + (f" ({note})" if note else "")
+        for label, note in comparison.intervals["note"].items()
+        if label not in comparison.candidates
+    ]
 
 
 def on_promises(result: Result, table: pd.DataFrame) -> str:
@@ -52,7 +60,7 @@ def on_promises(result: Result, table: pd.DataFrame) -> str:
         if cases:
             sentences.append(f"{opening} {_series(cases)}.")
     if sentences and table["cash"].any():
-        sentences.append("Risks are given above that of holding cash.")
+        sentences.append("These risks are less that of holding cash, so they can be negative.")
     return " ".join(sentences)
 
 
@@ -101,7 +109,7 @@ def _on_pairs(result: Result, pairs: pd.DataFrame, count: int, span: str) -> tup
         else "Some Sharpe ratios differ by more than luck explains, but none is ahead of all the others.",
         f"Over {span}, at the 5% level{allowing}: {'; '.join(wins)}. "
         + (f"Luck could explain the gap in the other {counted(rest, 'pair')}. " if rest else "")
-        + "This holds for these assets and dates, and does not allow for other runs that were tried.",
+        + "This holds for these assets, dates and seed, and ignores any other runs that were tried.",
     )
 
 

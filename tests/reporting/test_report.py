@@ -71,7 +71,7 @@ def test_the_verdict_ignores_a_pair_that_stands_out_only_among_many():
 def test_look_ahead_never_wins_the_verdict():
     text = said(run(market(), {"oracle": Oracle(), "equal": equal, "first": Fixed([1, 0, 0])}))
     assert "does not show that any" in text
-    assert "Left out of this verdict: oracle [LOOK-AHEAD] (it looked ahead)" in text
+    assert "Left out of this verdict: oracle [LOOK-AHEAD]." in text
     assert "supports no claim" in said(run(market(), [Oracle()]))
 
 
