@@ -1,6 +1,7 @@
 """Any skfolio optimiser as a strategy. This module imports without skfolio, so that it can be listed."""
 
 import inspect
+import traceback
 import warnings
 from typing import Any
 
@@ -74,6 +75,8 @@ class SkfolioStrategy:
         except (exceptions.EquationToMatrixError, exceptions.GroupNotFoundError) as error:
             raise InputError(f"skfolio cannot read a constraint: {error}") from error
         except BaseException as error:
+            if type(error) is ValueError and _raised_by_skfolio(error):
+                raise InputError(f"skfolio refused its settings or the data: {error}") from error
             # A Rust panic derives from BaseException, and its class cannot be imported.
             if not isinstance(error, failures) and type(error).__name__ != "PanicException":
                 raise
@@ -128,6 +131,11 @@ def _built(optimizer: Any, parameters: dict[str, Any]) -> Any:
             f"optimizer must be a skfolio optimiser or its name, such as MeanRisk, not {optimizer!r:.80}."
         )
     return skfolio_names.build(type(optimizer), parameters, clone(optimizer).get_params(deep=False))
+
+
+def _raised_by_skfolio(error: BaseException) -> bool:
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return str(frame.f_globals.get("__name__")).startswith("skfolio.")
 
 
 def _set_parameters(estimator: Any) -> dict[str, Any]:

@@ -36,6 +36,8 @@ class Guest:
 
     def market(self, returns: pd.DataFrame, factors: pd.DataFrame | None) -> MarketData:
         """`returns` (periods, assets) with the rows of `factors` that have their dates, and no later ones."""
+        if len(returns) < 2:
+            raise InputError(f"Too few rows: a window needs 2 or more, and this has {len(returns)}.")
         if factors is not None:
             return MarketData(returns, factors)
         if getattr(self.strategy, "regresses", False):

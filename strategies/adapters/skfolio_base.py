@@ -9,6 +9,7 @@ import pandas as pd
 from backtest.arrays import Floats
 from backtest.errors import InputError
 from backtest.strategy import Decision
+from datafeeds.frames import local_dates
 from strategies.adapters import extras
 from strategies.adapters.hosting import Guest
 
@@ -120,5 +121,5 @@ def decisions(prediction: Any) -> dict[pd.Timestamp, Decision]:
             raise InputError(
                 f"{portfolio!r:.80} has no decision: it is not an unchanged prediction of our estimators."
             )
-        found[pd.Timestamp(portfolio.observations[0])] = tag.decision
+        found[local_dates(pd.Index(portfolio.observations[:1]), "X")[0]] = tag.decision
     return found
