@@ -10,6 +10,7 @@ import pandas as pd
 ROOT = Path(__file__).resolve().parents[2]
 COMMAND = Path(sys.executable).with_name("drofolio")
 SHORT_RUN = ("--start", "2021-01-01", "--window", "60")
+_HUNG_SECONDS = 900
 
 # curl_cffi, which yfinance uses, opens its sockets where Python cannot see them.
 _GUARD = """
@@ -49,6 +50,7 @@ def call(*words: object, folder: Path, **variables: str) -> subprocess.Completed
         capture_output=True,
         text=True,
         check=False,
+        timeout=_HUNG_SECONDS,
     )
 
 

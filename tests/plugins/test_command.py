@@ -64,7 +64,7 @@ def register(site: Path, package: str, points: dict[str, str]) -> None:
 def site(tmp_path_factory: pytest.TempPathFactory) -> str:
     """The example plugin, beside others that are broken in four ways."""
     folder, example = tmp_path_factory.mktemp("site"), ROOT / "examples/plugin"
-    shutil.copy(example / "drofolio_momentum.py", folder)
+    shutil.copytree(example / "drofolio_momentum", folder / "drofolio_momentum")
     points = tomllib.loads((example / "pyproject.toml").read_text())["project"]["entry-points"]
     register(folder, "example", points["drofolio.strategies"])
     (folder / "crashes.py").write_text("raise RuntimeError('no licence key')\n")

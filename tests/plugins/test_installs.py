@@ -62,6 +62,31 @@ with Client(n_workers=1, processes=False, dashboard_address=None, host="127.0.0.
     theirs = backtest.run(data, "factor-dro", window=60, scheduler=client).returns["factor-dro"].to_numpy()
 """
 
+LONE_PLUGIN = """
+import pandas as pd
+
+
+def first(window):
+    return pd.Series({window.assets[0]: 1.0})
+"""
+
+RUN_LONE_PLUGIN = """
+import ast
+import backtest, datafeeds, lone_plugin
+
+parse, parsed = ast.parse, []
+
+
+def counted(source, *more, **options):
+    parsed.append(isinstance(source, bytes))
+    assert sum(parsed) < 50, "the run is parsing the libraries beside the plugin"
+    return parse(source, *more, **options)
+
+
+ast.parse = counted
+assert len(backtest.run(datafeeds.sample(), lone_plugin.first, out="run").returns) > 200
+"""
+
 
 @dataclass(frozen=True)
 class Environment:
@@ -166,6 +191,12 @@ def test_the_example_plugin_installs_and_runs(plain: Environment, clone: Path, t
     # Without -c, pytest would find the clone's settings and import drofolio from there.
     example = clone / "examples/plugin"
     assert "3 passed" in plain.python("-m", "pytest", "-c", example / "pyproject.toml", example / "tests")
+
+
+def test_a_one_file_plugin_does_not_read_all_of_site_packages(plain: Environment, tmp_path: Path) -> None:
+    site = Path(plain.python("-c", "import sysconfig; print(sysconfig.get_path('purelib'))").strip())
+    (site / "lone_plugin.py").write_text(LONE_PLUGIN)
+    succeed(plain.program("python"), "-c", RUN_LONE_PLUGIN, folder=tmp_path)
 
 
 @pytest.mark.parametrize(
