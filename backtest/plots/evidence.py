@@ -118,6 +118,8 @@ def draw_promise(result: Result, table: pd.DataFrame, ax: Axes | None = None) ->
             names.append("Promised")
         sheet.axes.axvline(0, color=MUTED, linewidth=0.6)
         percent_axis(sheet.axes.xaxis)
+        if not sheet.own:
+            sheet.axes.set_ylim(bottom=1.2 * len(risks))  # room for the legend, which is inside a user's axes
         sheet.legend(handles, names)
         subtitle = _risk_words(result, measures, bool(table["cash"].any()))
         head(sheet, result, "Promised and realised risk", subtitle, result.labels)

@@ -190,7 +190,7 @@ def test_saving_gives_the_same_file_whatever_the_users_settings(mixed, tmp_path,
     assert set(tmp_path.iterdir()) == {first, second}
 
 
-def test_a_notebook_gets_one_picture_with_or_without_pyplot():
+def test_a_notebook_gets_one_picture_with_or_without_pyplot(pytestconfig):
     code = """
 from IPython.core.interactiveshell import InteractiveShell
 from IPython.core.pylabtools import select_figure_formats
@@ -203,5 +203,7 @@ select_figure_formats(shell, {"png"})
 import matplotlib.pyplot
 print(sorted(shell.display_formatter.format(figure)[0]), matplotlib.pyplot.get_fignums())
 """
-    lines = subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()
+    lines = subprocess.check_output(
+        [sys.executable, "-c", code], text=True, cwd=pytestconfig.rootpath
+    ).splitlines()
     assert lines == ["['image/png', 'text/plain'] False", "['image/png', 'text/plain'] []"]
