@@ -58,7 +58,7 @@ theirs = test.strategy.values.pct_change().loc[data.returns.index[60] :].to_nump
 ON_DASK = """
 from distributed import Client
 
-with Client(n_workers=1, processes=False, dashboard_address=None, host="127.0.0.1") as client:
+with Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
     theirs = backtest.run(data, "factor-dro", window=60, scheduler=client).returns["factor-dro"].to_numpy()
 """
 
