@@ -45,7 +45,9 @@ class Sweep:
         """A heat map of `metric`. Seeds and sets of assets are reduced to their median, where more was swept."""
         from backtest.plots import heat_map
 
-        checks.choice("metric", metric, [name for name in self.table if name not in ("strategy", *self.axes)])
+        checks.choice(
+            "metric", metric, [name for name in self.table.columns if name not in ("strategy", *self.axes)]
+        )
         varied = [name for name in self.axes if self.table[name].nunique() > 1] or list(self.axes)
         shown = [name for name in varied if name not in ("seed", "assets")] or varied
         across = max(shown, key=lambda name: self.table[name].nunique())
@@ -174,8 +176,9 @@ class PlannedSweep:
         from backtest.metrics import excess_returns
         from backtest.statistics import deflated_sharpe
 
-        rows, trials, told = [], {}, []
-        trial_of_row = []
+        rows: list[dict[Any, Any]] = []
+        told: list[str] = []
+        trials, trial_of_row = {}, []
         for point, plan in self.plans:
             result = plan.result(decided)
             told += result.warnings

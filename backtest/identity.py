@@ -181,7 +181,8 @@ def _with_neighbours(module: ModuleType | None) -> list[Path]:
     """A lone module's file, and the files beside it that it imports, however late."""
     first = Path(getattr(module, "__file__", None) or "")
     files = [first] if first.suffix == ".py" and first.is_file() else []
-    for path in files:
+    # What lies beside an installed file is every other installed package.
+    for path in () if first.parent.name in ("site-packages", "dist-packages") else files:
         try:
             nodes = list(ast.walk(ast.parse(path.read_bytes())))
         except SyntaxError:  # its bytes still count

@@ -56,7 +56,7 @@ def keep_ledger(
     periods = len(returns) - first_row
     weights, gross, turnover = np.zeros((periods, returns.shape[1])), np.zeros(periods), np.zeros(periods)
     missing = np.isnan(returns)
-    has_gap = missing.any(axis=1).tolist()
+    has_gap = np.any(missing, axis=1).tolist()
     events: list[Event] = []
     held: Floats = np.zeros(returns.shape[1])
     for step, row in enumerate(range(first_row, len(returns))):

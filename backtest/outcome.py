@@ -73,7 +73,7 @@ def checked_weights(answer: Any, assets: Sequence[str]) -> Floats:
         raise StrategyError(f"returned {got} for {len(assets)} assets: the length must match")
     total = float(values.sum())
     if not math.isfinite(total):
-        names = listing(assets[each] for each in np.flatnonzero(~np.isfinite(values)))
+        names = listing(assets[each] for each in np.flatnonzero(~np.isfinite(values)).tolist())
         raise StrategyError(f"returned weights that are NaN or infinite, for {names}")
     if abs(total - 1) > BUDGET_DUST:
         raise StrategyError(f"returned weights that sum to {total:.9g}: the budget is 1")

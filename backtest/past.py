@@ -50,8 +50,8 @@ class Past:
             held = np.zeros(len(self.assets)) if position is None else position.weights
             previous = held[chosen]
         past = (returns, self.factors[start:stop].copy(), self.days[start:stop].copy())
-        about = (assets, self.factor_names, self.periods_per_year, self.settings.seed)
-        return Window(*past, *about, previous, self.whole_sample), columns
+        year, seed = self.periods_per_year, self.settings.seed
+        return Window(*past, assets, self.factor_names, year, seed, previous, self.whole_sample), columns
 
     def drifted(self, position: Position, row: int) -> Position:
         """Carry a position through the returns that the decision for `row` may see, and no further."""

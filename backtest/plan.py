@@ -48,7 +48,8 @@ class Planner:
         data, fingerprint = self._views[assets]
         decisions = len(settings.decision_rows(len(data.returns)))
         check_eligible(data, settings)
-        notices, tasks, codes, states = [], {}, [], []
+        tasks: dict[str, list[Task]] = {}
+        notices, codes, states = [], [], []
         for entrant in entrants:
             label, strategy = entrant.info.label, entrant.strategy
             try:

@@ -132,7 +132,7 @@ class Result:
 
     def decision_date(self, date: str | pd.Timestamp | None = None) -> pd.Timestamp:
         """`date`, checked to be a decision's; by default the last decision's."""
-        return pd.Timestamp(self.data.returns.index[self._decision_row(date)])
+        return self.dates[self._decision_row(date) - self.settings.first_row]
 
     def window(self, label: str, date: str | pd.Timestamp | None = None) -> Window:
         """What the decision for `date` (default: the last decision) saw, for replaying or debugging it."""

@@ -191,7 +191,7 @@ def _write_outputs(result: Result, out: Path) -> None:
         by_seed = pd.concat(
             {label: result.seed_returns(label).stack() for label in repeated}, names=["strategy"]
         )
-        table = by_seed.rename("return").reset_index()
+        table = by_seed.reset_index().rename(columns={0: "return"})
         write_csv(out / "seed_returns.csv", table[["date", "strategy", "seed", "return"]])
     write_report(result, out)
 

@@ -62,8 +62,10 @@ def load_object(reference: str) -> Any:
 
 
 def user_traceback(error: BaseException) -> str:
-    """The traceback of an error in a user's code, without our own frame above it."""
-    below = error.__traceback__.tb_next if error.__traceback__ else None
+    """The traceback of an error in a user's code, without our own frames above it."""
+    below = error.__traceback__
+    while below is not None and Path(below.tb_frame.f_code.co_filename).parent == Path(__file__).parent:
+        below = below.tb_next
     return "".join(traceback.format_exception(type(error), error, below)).rstrip()
 
 

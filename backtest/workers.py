@@ -1,5 +1,7 @@
 """Other processes that make decisions: local ones, or a Dask cluster. Each receives the data once."""
 
+import io
+import marshal
 import os
 import pickle
 import signal
@@ -12,6 +14,7 @@ from concurrent import futures
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from importlib import import_module
+from types import CodeType
 from typing import Any, NamedTuple, Protocol
 
 import cloudpickle
@@ -51,17 +54,26 @@ class Pool(Protocol):
         """Wait for any one batch."""
 
 
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        # cloudpickle blanks the file name of code, which a traceback from a worker needs.
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
 def pack(task: Task, sources: Sources) -> Parcel:
     """Pack a task, with its code where that is not in an installed package."""
+    content = io.BytesIO()
     try:
-        content = cloudpickle.dumps(task)
+        _Pickler(content).dump(task)
     except Exception as error:
         raise InputError(
             f"{task.label} cannot be sent to a worker ({error}). Keep open files, locks and connections out "
             "of its attributes, or run with --jobs 1."
         ) from error
     ours = {name for name in Portrait(task).modules if name.partition(".")[0] in ("backtest", "strategies")}
-    return Parcel(content, user_code.folders(), tuple(sources.of(ours).items()))
+    return Parcel(content.getvalue(), user_code.folders(), tuple(sources.of(ours).items()))
 
 
 def _work(data: MarketData, parcel: Parcel, rows: Sequence[int], position: Position | None) -> Batch:

@@ -104,7 +104,8 @@ class Explanation:
             raise InputError(
                 f"{self.label} is {info.name}; only factor-dro and classic-dro have a problem to rebuild."
             )
-        strategy = _MODELS[info.name](**{**info.parameters, "constraints": None})
+        parameters = {name: value for name, value in info.parameters.items() if name != "constraints"}
+        strategy = _MODELS[info.name](**parameters)
         return strategy.problem(self.result.window(self.label, self.date))
 
 

@@ -9,11 +9,15 @@ from numpy.typing import ArrayLike
 
 from backtest import checks
 from backtest.arrays import Floats
-from backtest.strategy import Decision, Scenarios
+from backtest.strategy import Decision, Scalar, Scenarios
 from backtest.window import Window
 from strategies.estimation import estimate_support, moment_bounds, random_halves
 from strategies.model import RiskModel
 from strategies.shortfall import Box, Ellipsoid, Moments, Problem, Solution, limits, solve, worst_case_risk
+from strategies.shortfall.polynomials import term_count
+
+_QUICK_SIDE = 28
+"""A moment matrix of this side takes about a second, and one of twice the side half a minute."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +35,7 @@ class RobustModel(RiskModel):
     seed
         A seed of its own, in place of the run's.
     max_order
-        The highest order of relaxation to try.
+        The highest order of relaxation to try. By default the order rises only while a solve stays quick.
     """
 
     support: Literal["ellipsoid", "box"] = "ellipsoid"
@@ -66,12 +70,21 @@ class RobustModel(RiskModel):
         """The worst-case risk of a portfolio already held: (assets,) in column order, or by name."""
         problem = self.problem(window)
         return self._decision(
-            problem, worst_case_risk(problem, weights, max_order=self.max_order, time_limit=self.time_limit)
+            problem,
+            worst_case_risk(problem, weights, max_order=self._max_order(problem), time_limit=self.time_limit),
         )
 
     def _optimise(self, window: Window) -> Decision:
         problem = self.problem(window)
-        return self._decision(problem, solve(problem, max_order=self.max_order, time_limit=self.time_limit))
+        return self._decision(
+            problem, solve(problem, max_order=self._max_order(problem), time_limit=self.time_limit)
+        )
+
+    def _max_order(self, problem: Problem) -> int:
+        if self.max_order is not None:
+            return self.max_order
+        variables, order = len(problem.factors) + (problem.residual is not None), (problem.degree + 1) // 2
+        return max([order, *(k for k in range(order, order + 4) if term_count(variables, k) <= _QUICK_SIDE)])
 
     def _decision(self, problem: Problem, solution: Solution) -> Decision:
         scenarios, reached = None, 2
@@ -81,7 +94,7 @@ class RobustModel(RiskModel):
             )
             charged = zip(case.pieces.tolist(), case.probabilities.tolist(), strict=True)
             reached = len({piece for piece, probability in charged if probability > 1e-6})
-        diagnostics = {
+        diagnostics: dict[str, Scalar] = {
             "objective": solution.objective,
             "lower_bound": solution.lower_bound,
             "order": solution.order,

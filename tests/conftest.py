@@ -16,3 +16,12 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("set DROFOLIO_REAL_DATA to run the checks on real data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def real_problems(real_data):
+    """Problem files with known optima, kept beside the real data."""
+    folder = real_data.parent / "problems"
+    if not folder.is_dir():
+        pytest.skip("there is no problems folder beside DROFOLIO_REAL_DATA")
+    return folder

@@ -42,7 +42,8 @@ class Request:
     def of(cls, study: str | None, flags: Mapping[str, Any]) -> "Request":
         """Merge a command's flags with its study file."""
         typed = {name: _from_text(name, value) for name, value in flags.items() if value not in (None, [])}
-        origin, stored = {"command": shlex.join(["drofolio", *sys.argv[1:]])}, {}
+        origin = {"command": shlex.join(["drofolio", *sys.argv[1:]])}
+        stored: dict[str, Any] = {}
         if study is not None:
             from backtest.cli.study import read_study
 

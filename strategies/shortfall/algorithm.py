@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,13 +68,13 @@ def worst_case_risk(
     time_limit: float = TIME_LIMIT,
 ) -> Solution:
     """The worst-case risk of a portfolio already held: (assets,) in order, or by name. Constraints are ignored."""
-    if hasattr(weights, "keys"):
-        by_name = dict(weights)  # type: ignore[arg-type]
-        for name in by_name:
+    held: Any = weights
+    if hasattr(held, "keys"):
+        for name in dict(held):
             checks.choice("asset", name, problem.assets)
-        weights = [by_name.get(name, 0.0) for name in problem.assets]
-    solution = solve(problem.holding(weights), max_order=max_order, time_limit=time_limit)  # type: ignore[arg-type]
-    return replace(solution, weights=np.array(weights, dtype=float))
+        held = [held.get(name, 0.0) for name in problem.assets]
+    solution = solve(problem.holding(held), max_order=max_order, time_limit=time_limit)
+    return replace(solution, weights=np.array(held, dtype=float))
 
 
 def check(problem: Problem, solution: Solution) -> tuple[bool, str]:
@@ -99,7 +100,7 @@ def check(problem: Problem, solution: Solution) -> tuple[bool, str]:
     )
     status, reason = checker.verdict(upper, checker.lower_bound(scaled, witness, variables))
     claimed = (solution.risk - scaled.pieces.cash + scaled.region.cost @ variables) / scaled.size
-    if status == "certified" and checker.verdict(upper, Bound(claimed))[0] != "certified":
+    if status == "certified" and checker.verdict(upper, Bound(float(claimed)))[0] != "certified":
         return False, "the stated risk is not the one that the proof gives"
     return status == "certified", reason
 
@@ -127,7 +128,7 @@ class _Best:
             isinstance(scaled.problem.support, Ellipsoid) or is_ellipsoid(scaled.support[0], scaled.variables)
         ):
             return False
-        for relaxed in self._relaxations(1):
+        for relaxed, _ in self._relaxations(1):
             for noise in (1e-7, 1e-12):
                 if self._offer_witness("closed form", closed_form_witness(scaled, relaxed, noise)):
                     return True
@@ -139,17 +140,19 @@ class _Best:
             Search,
         )  # it loads scipy.optimize, which weekly runs never need
 
-        chosen = None
-        for chosen in self._relaxations(order, careful=True):
-            if self.upper.value + chosen.answer.cost <= checker.GAP / 2:
+        chosen, least = None, math.inf
+        for relaxed, error in self._relaxations(order, careful=True):
+            if error < least:
+                chosen, least = relaxed, error
+            if error <= checker.GAP / 2:
                 break
         if chosen is None or self.certified:
             return self.certified
         search = Search(self.scaled, chosen, self.upper.value, self.clock)
         return any(self._offer_witness(*each) for each in search.candidates(last_order=last_order))
 
-    def _relaxations(self, order: int, *, careful: bool = False) -> Iterator[Relaxed]:
-        """The relaxation under each of the solver's settings that gives a valid proof."""
+    def _relaxations(self, order: int, *, careful: bool = False) -> Iterator[tuple[Relaxed, float]]:
+        """The relaxation under each of the solver's settings that gives a valid proof, and how inexact it is."""
         scaled = self.scaled
         for effort in list(EFFORTS)[careful:]:
             self.solves += 1
@@ -163,24 +166,24 @@ class _Best:
                 )
             if verdict != "solved" and self.proof is None and scaled.region.blocks:
                 require_feasible(scaled.problem.constraints, len(scaled.region.lower))
-            if verdict in ("solved", "stalled") and self._offer_proof(relaxed):
-                yield relaxed
+            if verdict in ("solved", "stalled") and (error := self._offer_proof(relaxed)) < math.inf:
+                yield relaxed, error
 
-    def _offer_proof(self, relaxed: Relaxed) -> bool:
-        """Take the tidiest form of the weights that loses nothing worth keeping."""
-        allocation, region = relaxed.proof.allocation, self.scaled.region
+    def _offer_proof(self, relaxed: Relaxed) -> float:
+        """Keep the tidiest weights that the proof covers. Returns the gap between its bound and the solver's value."""
+        allocation, region, least = relaxed.proof.allocation, self.scaled.region, math.inf
         if not math.isfinite(relaxed.answer.values.sum() + relaxed.answer.multipliers.sum()):
-            return False
+            return least
         for dust in (1e-6, 1e-8, 0.0):
             proof = relaxed.proof._replace(allocation=without_dust(allocation, region, dust))
             upper = checker.upper_bound(self.scaled, proof)
             if upper.value < self.upper.value:
                 self.upper, self.proof = upper, proof
-            if upper.value + relaxed.answer.cost <= checker.GAP / 2:
+            if (least := min(least, abs(upper.value + relaxed.answer.cost))) <= checker.GAP / 2:
                 break
         if upper.fault:
             self.trouble += f", and {upper.fault}"
-        return self.proof is not None
+        return least
 
     def _offer_witness(self, method: str, witness: Witness) -> bool:
         assert self.proof is not None

@@ -40,7 +40,7 @@ def is_ellipsoid(inequality: Inequality, variables: int) -> bool:
     if inequality.degree != 2:
         return False
     curvature = -as_gram(inequality.coefficients, variables, 1)[1:, 1:]
-    return least_eigenvalue(curvature) > 1e-14 * abs(curvature.trace())
+    return least_eigenvalue(curvature) > 1e-14 * abs(float(curvature.trace()))
 
 
 def bounding_box(support: Sequence[Inequality], variables: int) -> tuple[Floats, Floats]:
@@ -98,7 +98,7 @@ def _extreme(
     program.constant(mass, -1.0)
     constrain_moments(program, 0, localizers(support, variables, order))
     program.cost(coordinate + 1, sign)
-    answer = program.solve("careful", Clock())
+    answer = program.solve("plain", Clock())
     if answer.verdict == "infeasible":
         raise EmptySupportError("The support is empty: no point makes all of support.polynomials 0 or more.")
     return sign * answer.cost if answer.verdict == "solved" else np.nan

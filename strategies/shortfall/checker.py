@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from backtest.arrays import Floats, Ints
+from backtest.arrays import Floats
 from strategies.shortfall.cones import eigen, into_dual, least_eigenvalue, unpack, violation
 from strategies.shortfall.evidence import Proof, Witness
 from strategies.shortfall.pieces import Pieces, highest_lines
@@ -146,10 +146,12 @@ def _covers_every_loss(scaled: Scaled, proof: Proof, returns: Floats) -> bool:
 def _allowance(scaled: Scaled, proof: Proof, deficits: dict[int, float], returns: Floats) -> float:
     """How much the threshold must rise, given that piece j's identity is short by deficits[j] * |[u]|^2."""
     squares = monomials(scaled.reach, proof.order) ** 2
-    places: Ints = products(scaled.variables, proof.order, proof.order).diagonal()
-    bounded = places < len(scaled.ceilings)
-    expected = squares.copy()
-    expected[bounded] = np.clip(scaled.ceilings[places[bounded]], 0.0, squares[bounded])
+    # A squared monomial that holds u_k has a mean of at most its peak times E u_k^2 / reach_k^2.
+    expected, count = squares.copy(), scaled.variables
+    for each, square in enumerate(products(count, 1, 1).diagonal()[1:] if scaled.degree > 1 else ()):
+        holders = products(count, proof.order - 1, 1)[:, each + 1]
+        share = max(float(scaled.ceilings[square]), 0.0) / scaled.reach[each] ** 2
+        expected[holders] = np.minimum(expected[holders], squares[holders] * share)
     excess = max(deficits.values()) * float(expected.sum())
     rates = {piece: -float(scaled.pieces.shifts[piece, 0]) for piece in deficits}
     if min(rates.values()) > 0:

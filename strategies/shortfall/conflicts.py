@@ -55,4 +55,4 @@ def _minimise(cost: Floats, blocks: Sequence[Block], width: int) -> Answer:
         program.constant(slice(first, program.height), block.constant)
         for row, column, pattern, values in block.terms:
             program.add(first + row, column, pattern, values)
-    return program.solve("careful", Clock())
+    return program.solve("plain", Clock())

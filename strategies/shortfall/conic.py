@@ -14,13 +14,13 @@ import clarabel
 import numpy as np
 
 from backtest.arrays import Floats, Ints
-from strategies.shortfall.cones import Cone, side_of
+from strategies.shortfall.cones import TO_DUAL_EXPONENTIAL, Cone, side_of
 from strategies.shortfall.errors import SolverError
 
 # Loaded now, so that a limit on threads set later reaches the BLAS that Clarabel uses.
 clarabel.force_load_blas_lapack()
 
-Effort = Literal["quick", "careful", "cautious"]
+Effort = Literal["quick", "dual", "damped dual", "plain"]
 Verdict = Literal["solved", "infeasible", "unbounded", "stalled"]
 
 _ALWAYS = {
@@ -28,19 +28,20 @@ _ALWAYS = {
     "max_threads": 1,
     "presolve_enable": False,
     "chordal_decomposition_enable": False,
+    # Tighter than the checker needs, so that weights and atoms that should be zero can be told from small ones.
+    "tol_gap_abs": 1e-10,
+    "tol_gap_rel": 1e-10,
+    "tol_feas": 1e-10,
 }
-_TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 EFFORTS: dict[Effort, dict[str, Any]] = {
     # The data is scaled already, and the checker catches the rare answer that needed refinement.
     "quick": {"iterative_refinement_enable": False, "equilibrate_enable": False},
-    "careful": _TIGHT,
-    "cautious": {
-        **_TIGHT,
-        "equilibrate_enable": False,
-        "max_step_fraction": 0.9,
-        "static_regularization_constant": 1e-10,
-    },
+    # Above order 1 Clarabel stalls early on the moment side, and gains two or three digits on its dual.
+    "dual": {"dynamic_regularization_enable": False},
+    "damped dual": {"static_regularization_constant": 1e-7},
+    "plain": {},
 }
+"""The ways to run the solver, in the order in which they are tried."""
 _VERDICTS: dict[str, Verdict] = {
     "Solved": "solved",
     "AlmostSolved": "solved",
@@ -177,29 +178,67 @@ class Program:
         constant, cost = _vector(self._constants, self.height), _vector(self._costs, self.width)
         if not math.isfinite(entries.sum() + constant.sum() + cost.sum()):
             raise SolverError("The problem's numbers overflow. Rescale its factors or returns.")
-        settings = clarabel.DefaultSettings()
-        for name, value in (_ALWAYS | EFFORTS[effort]).items():
-            setattr(settings, name, value)
-        settings.time_limit = clock.left()
         matrix = _Matrix(entries.tolist(), indices, starts, (self.height, self.width))
-        no_quadratic = _Matrix([], [], [0] * (self.width + 1), (self.width, self.width))
-        cones = [_CONES[kind](rows) for kind, rows in self._cones]
-        try:
-            found = clarabel.DefaultSolver(
-                no_quadratic, cost.tolist(), matrix, constant.tolist(), cones, settings
-            ).solve()
-        except BaseException as error:
-            # A Rust panic derives from BaseException, and its class cannot be imported.
-            if type(error).__name__ != "PanicException":
-                raise
-            raise SolverError(f"Clarabel panicked: {error}") from None
-        clock.solver_seconds += found.solve_time
-        status = str(found.status)
-        if status == "MaxTime":
-            raise clock.expired()
+        run = _run_dual if effort.endswith("dual") else _run
+        return run(cost, matrix, constant, self._cones, effort, clock)
+
+
+def _run(
+    cost: Floats, matrix: Any, constant: Floats, cones: list[Cone], effort: Effort, clock: Clock
+) -> Answer:
+    """Minimise cost' v with constant - matrix v in the cones."""
+    settings = clarabel.DefaultSettings()
+    for name, value in (_ALWAYS | EFFORTS[effort]).items():
+        setattr(settings, name, value)
+    settings.time_limit = clock.left()
+    no_quadratic = _Matrix([], [], [0] * (len(cost) + 1), (len(cost), len(cost)))
+    native = [_CONES[kind](rows) for kind, rows in cones]
+    try:
+        found = clarabel.DefaultSolver(
+            no_quadratic, cost.tolist(), matrix, constant.tolist(), native, settings
+        ).solve()
+    except BaseException as error:
+        # A Rust panic derives from BaseException, and its class cannot be imported.
+        if type(error).__name__ != "PanicException":
+            raise
         return Answer(
-            _VERDICTS.get(status, "stalled"), status, np.array(found.x), np.array(found.z), found.obj_val
+            "stalled",
+            f"a panic ({error})",
+            np.full(len(cost), np.nan),
+            np.full(len(constant), np.nan),
+            np.nan,
         )
+    clock.solver_seconds += found.solve_time
+    status = str(found.status)
+    if status == "MaxTime":
+        raise clock.expired()
+    return Answer(
+        _VERDICTS.get(status, "stalled"), status, np.array(found.x), np.array(found.z), found.obj_val
+    )
+
+
+def _run_dual(
+    cost: Floats, matrix: "_Matrix", constant: Floats, cones: list[Cone], effort: Effort, clock: Clock
+) -> Answer:
+    """The answer of `_run`, found by giving the solver the dual program."""
+    from scipy import sparse
+
+    transposed = sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), matrix.shape[::-1])
+    maps = [
+        TO_DUAL_EXPONENTIAL if kind == "exponential" else sparse.eye_array(rows * (kind != "zero"), rows)
+        for kind, rows in cones
+    ]
+    stacked = sparse.vstack(
+        [transposed, -sparse.block_diag([sparse.coo_array(each) for each in maps])], format="csc"
+    )
+    right = np.concatenate([-cost, np.zeros(stacked.shape[0] - len(cost))])
+    dual_cones = [Cone("zero", len(cost)), *(cone for cone in cones if cone.kind != "zero")]
+    found = _run(constant, stacked, right, dual_cones, effort, clock)
+    swapped: dict[Verdict, Verdict] = {"infeasible": "unbounded", "unbounded": "infeasible"}
+    values = -found.multipliers[: len(cost)]
+    return Answer(
+        swapped.get(found.verdict, found.verdict), found.status, values, found.values, float(cost @ values)
+    )
 
 
 class _Matrix(NamedTuple):

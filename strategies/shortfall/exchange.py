@@ -5,8 +5,8 @@ set. Its multipliers show where a better point lies. This repairs atoms that ext
 stands in where the extension problem would be too large, and gives the best lower bound past the caps.
 """
 
+import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
@@ -15,23 +15,16 @@ from backtest.arrays import Floats
 from strategies.shortfall.cones import Cone
 from strategies.shortfall.conic import Clock, Program, diagonal
 from strategies.shortfall.evidence import Witness
-from strategies.shortfall.extraction import Atoms
 from strategies.shortfall.geometry import Geometry, merged
 from strategies.shortfall.investor import Allocation, Investor
+from strategies.shortfall.matching import Atoms
 from strategies.shortfall.polynomials import monomials
 from strategies.shortfall.scaling import Scaled
 
 _ROUNDS = 25
-_STARTS = 60
+_STARTS = 40
 _CLOUD = 3e-4
 """The width of the cloud around a point. A mixture of it can move the point, at a cost of about its square."""
-
-
-class Round(NamedTuple):
-    """One round's distributions, tidiest first, and an estimate from above of what more rounds can reach."""
-
-    witnesses: Iterator[Witness]
-    ceiling: float
 
 
 def witness_of(measures: dict[int, Atoms], prices: tuple[Floats, ...]) -> Witness:
@@ -63,38 +56,43 @@ def zeros_of(
 
 
 def exchange(
-    scaled: Scaled, geometry: Geometry, seeds: dict[int, Floats], price: float, clock: Clock
-) -> Iterator[Round]:
-    """Improve on the points `seeds` of each piece. A missed moment costs `price` a unit."""
+    scaled: Scaled, geometry: Geometry, seeds: dict[int, Floats], target: float, price: float, clock: Clock
+) -> Iterator[Witness]:
+    """Improve on the points `seeds` of each piece, while the value gains on `target`.
+
+    A missed moment costs `price` a unit.
+    """
     rng = np.random.default_rng(1)
     pools = {
-        piece: np.vstack([_clouds(geometry, each), geometry.sample(10, rng)]) for piece, each in seeds.items()
+        piece: np.vstack([_clouds(geometry, each, _CLOUD), geometry.sample(10, rng)])
+        for piece, each in seeds.items()
     }
-    if not any(map(len, pools.values())):
-        return
+    gap = np.inf
     for _ in range(_ROUNDS):
-        found = _best_on(scaled, pools, price, clock)
+        found = _best_on(scaled, pools, price, clock) if any(map(len, pools.values())) else None
         if found is None:
             return
         measures, allocation, moment_prices, value = found
         total = sum(each.masses.sum() for each in measures.values())
-        yield Round(_tidied(scaled, geometry, measures, total, allocation.prices), np.inf)
-        deepest = 0.0
+        yield from _tidied(scaled, geometry, measures, total, allocation.prices)
+        # Rounds are cheap with few moments, so there a slow gain is worth having.
+        if target - value >= gap * (0.98 if scaled.exposures.shape[1] <= 20 else 0.7):
+            return
+        gap = target - value
         for piece, polynomial in slack_polynomials(scaled, allocation, moment_prices).items():
             points, masses = measures[piece]
             heavy = merged(points[masses > 1e-7 * total], masses[masses > 1e-7 * total], 0.02)[0]
             minima, depths = geometry.descend(polynomial, np.vstack([heavy, geometry.sample(_STARTS, rng)]))
-            deepest = min(deepest, depths.min(initial=0.0))
             better = geometry.inside(merged(minima[depths < 0], -depths[depths < 0], _CLOUD)[0])
+            nearby = _clouds(geometry, heavy, min(4 * math.sqrt(max(gap, 0.0)), 0.1))
             slack = monomials(points, scaled.degree) @ polynomial
-            pools[piece] = np.vstack([points[np.argsort(slack)[: 6 * len(polynomial) + 100]], better])
-        yield Round(iter(()), value - deepest * total)
+            pools[piece] = np.vstack([points[np.argsort(slack)[: 6 * len(polynomial) + 100]], better, nearby])
 
 
-def _clouds(geometry: Geometry, points: Floats) -> Floats:
+def _clouds(geometry: Geometry, points: Floats, width: float) -> Floats:
     if len(points) * geometry.variables > 400:  # so many points are a cloud already
         return points
-    offsets = _CLOUD * np.vstack(
+    offsets = width * np.vstack(
         [np.zeros(geometry.variables), np.eye(geometry.variables), -np.eye(geometry.variables)]
     )
     return geometry.inside((points[:, None] + offsets).reshape(-1, geometry.variables))
@@ -129,7 +127,7 @@ def _best_on(
         program.add(sums_row + 1, column, diagonal(terms - 1), np.full(terms - 1, sign))
     count = program.width - first
     program.add(program.rows(Cone("nonnegative", count)), first, diagonal(count), np.ones(count))
-    answer = program.solve("careful", clock)
+    answer = program.solve("plain", clock)
     if answer.verdict not in ("solved", "stalled") or not np.isfinite(
         answer.values.sum() + answer.multipliers.sum()
     ):

@@ -1,17 +1,13 @@
 """Steps 2 to 4 of Algorithm 4.1: extend the moments until they are flat, then read off the atoms."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.linalg import schur
-from scipy.optimize import nnls
 
 from backtest.arrays import Floats
 from strategies.shortfall.cones import Cone
 from strategies.shortfall.conic import Clock, Program, diagonal
-from strategies.shortfall.geometry import Geometry
 from strategies.shortfall.localizing import constrain_moments, localizers
-from strategies.shortfall.polynomials import from_gram, gradient, monomials, products, term_count
+from strategies.shortfall.polynomials import from_gram, monomials, products, term_count
 from strategies.shortfall.scaling import Scaled
 
 _RANK_DROP = 1e-3
@@ -20,15 +16,6 @@ _RANK_NOISE = 1e-4
 _SLACK_PRICE = 1e3
 _TOO_FAR = 1e-3
 """An extension that must move the moments this far counts as infeasible."""
-
-
-class Atoms(NamedTuple):
-    """A finite measure."""
-
-    points: Floats
-    """(atoms, variables)"""
-    masses: Floats
-    """(atoms,)"""
 
 
 def extend(scaled: Scaled, moments: Floats, order: int, clock: Clock) -> Floats | None:
@@ -53,7 +40,7 @@ def extend(scaled: Scaled, moments: Floats, order: int, clock: Clock) -> Floats 
     generic = from_gram(root.T @ root / side, variables, half)
     program.cost(slice(len(generic)), generic / side)
     program.cost(slack, _SLACK_PRICE)
-    answer = program.solve("careful", clock)
+    answer = program.solve("dual", clock)
     if answer.verdict == "solved" and answer.values[slack] > _TOO_FAR:
         return None
     return answer.values[:slack]
@@ -70,29 +57,6 @@ def flat_atoms(scaled: Scaled, moments: Floats, order: int) -> Floats | None:
         if ranks[level - step] == ranks[level]:
             return _henrion_lasserre(matrices[level], ranks[level], scaled.variables, level)
     return None
-
-
-def fitted(geometry: Geometry, points: Floats, moments: Floats, degree: int) -> Atoms:
-    """Weigh the points to match `moments`, and sharpen both by Gauss-Newton steps along the support."""
-    variables, points = geometry.variables, geometry.restored(points)
-    masses = nnls(monomials(points, degree).T, moments, maxiter=100 * len(points))[0]
-    slopes = gradient(np.eye(len(moments)), variables, degree)
-    walls = gradient(geometry.inequalities, variables, geometry.degree)
-    for _ in range(6):
-        points, masses = points[masses > 0], masses[masses > 0]
-        if not len(points):
-            break
-        values = monomials(points, geometry.degree)
-        touching = values @ geometry.inequalities.T < 1e-6
-        normals = np.einsum("gvt,pt->pgv", walls, values[:, : walls.shape[-1]]) * touching[..., None]
-        along = np.eye(variables) - np.linalg.pinv(normals, rcond=1e-8) @ normals
-        # Moves are scaled by the root of the mass, so that light atoms are not thrown far.
-        moves = np.einsum("mvt,pt,pvw,p->mpw", slopes, values[:, : slopes.shape[-1]], along, np.sqrt(masses))
-        jacobian = np.hstack([values[:, : len(moments)].T * np.sqrt(masses), moves.reshape(len(moments), -1)])
-        step = np.linalg.lstsq(jacobian, moments - masses @ values[:, : len(moments)], rcond=1e-7)[0]
-        shifts = step[len(points) :].reshape(points.shape) / np.sqrt(masses)[:, None]
-        points, masses = geometry.restored(points + shifts), masses + np.sqrt(masses) * step[: len(points)]
-    return Atoms(points[masses > 0], masses[masses > 0])
 
 
 def _rank(matrix: Floats) -> int:

@@ -43,6 +43,15 @@ class Geometry:
         points = self.restored(points, depth)
         return points[(monomials(points, self.degree) @ self.inequalities.T > -_THICKNESS).all(axis=1)]
 
+    def free_directions(self, points: Floats, push: Floats) -> Floats:
+        """(points, variables, variables) projections along the edges that `push` (points, variables) presses on."""
+        values = monomials(points, self.degree)
+        normals = _at(self._slopes, values)
+        pressed = (values @ self.inequalities.T < 1e-7) & ((normals @ push[..., None])[..., 0] < 0)
+        normals = normals * pressed[..., None]
+        projections: Floats = np.eye(self.variables) - np.linalg.pinv(normals, rcond=1e-8) @ normals
+        return projections
+
     def descend(self, polynomial: Floats, starts: Floats) -> tuple[Floats, Floats]:
         """Local minima (points, variables) on the support and their values, by Newton's method on a barrier."""
         stack = np.vstack([self._padded(polynomial), self.inequalities])

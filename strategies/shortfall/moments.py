@@ -71,7 +71,8 @@ class Moments:
                 "moments needs both lower and upper. Use null, or infinity, where there is no bound."
             )
         self.constraints = tuple(constraints)
-        self.lower = self.upper = np.zeros(0)
+        self.lower: Floats = np.zeros(0)
+        self.upper: Floats = np.zeros(0)
         if lower is not None and upper is not None:
             self.lower = validation.array("moments.lower", lower, None, infinite=True)
             self.upper = validation.array("moments.upper", upper, len(self.lower), infinite=True)

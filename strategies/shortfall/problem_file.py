@@ -202,7 +202,7 @@ def _build(file: _File) -> Problem:
         _support(file.support, factors),
         _moments(file.moments, factors),
         _loss(file),
-        residual=file.residual and Residual(file.residual.loadings, file.residual.bound),
+        residual=None if file.residual is None else Residual(file.residual.loadings, file.residual.bound),
         constraints=LONG_ONLY if file.constraints is None else _constraints(file.constraints, assets),
         assets=assets,
         factors=file.factors,

@@ -22,20 +22,25 @@ def closed_form_witness(scaled: Scaled, relaxed: Relaxed, noise: float) -> Witne
     table = products(scaled.variables, 1, 1)
     shape = as_gram(scaled.support[0].coefficients, scaled.variables, 1)
     least = noise * sum(moments[0] for moments in relaxed.moments.values())
-    found, pieces = [np.zeros((0, len(table)))], []
+    found, pieces = [], []
     for piece, moments in relaxed.moments.items():
         found.append(decompose(moments[table], shape, least))
         pieces += [piece] * len(found[-1])
     vectors = np.concatenate(found)
     masses = vectors[:, 0] ** 2
     points = vectors[:, 1:] / vectors[:, :1]
+    heights = ((vectors @ shape) * vectors).sum(axis=1) / masses
+    if heights.min(initial=0.0) < -1e-10:  # atoms on the edge, which rounding left outside
+        center = np.linalg.solve(shape[1:, 1:], -shape[1:, 0])
+        peak = shape[0, 0] + shape[0, 1:] @ center
+        points = center + (points - center) * np.sqrt(peak / (peak - np.minimum(heights, 0.0)))[:, None]
     return Witness(
         points, masses / masses.sum(), np.array(pieces, dtype=int), relaxed.proof.allocation.prices
     )
 
 
 def decompose(matrix: Floats, shape: Floats, least: float) -> Floats:
-    """Rows v (rank, side) with the sum of v v' equal to `matrix`, and v' shape v >= 0 for each."""
+    """Rows v (rank, side) with the sum of v v' equal to `matrix`, and the same v' shape v for each."""
     values, vectors = eigen(matrix)
     rank = sum(value > least for value in values.tolist())
     if not rank:
@@ -43,16 +48,12 @@ def decompose(matrix: Floats, shape: Floats, least: float) -> Floats:
     factor = vectors[:, -rank:] * np.sqrt(values[-rank:])
     # In this basis the vectors are orthogonal under `shape`, so a rotation has no cross term.
     heights, turn = eigen(factor.T @ shape @ factor)
-    depths, top = heights[:-1].tolist(), float(heights[-1])
-    if top <= 0:
-        return vectors[:0]
-    # An ellipsoid has one positive direction. Lengthening it mends a sum that is negative by rounding.
-    needed = max(top, -sum(depths) * (1 + 1e-12))
-    carried, height = [0.0] * (rank - 1) + [math.sqrt(needed / top)], needed
-    mean = (needed + sum(depths)) / rank
+    # An ellipsoid has one positive direction, which is turned against each of the others in turn.
+    *depths, height = heights.tolist()
+    carried, mean = [0.0] * (rank - 1) + [1.0], (height + sum(depths)) / rank
     mixes = []
     for other, depth in enumerate(depths):
-        share = min(max((mean - depth) / (height - depth), 0.0), 1.0)
+        share = min(max((mean - depth) / (height - depth), 0.0), 1.0) if height != depth else 0.0
         cosine, sine = math.sqrt(share), math.sqrt(1 - share)
         mixes.append([cosine * each for each in carried])
         mixes[-1][other] = sine

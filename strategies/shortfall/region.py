@@ -108,8 +108,8 @@ def _compile(constraints: Constraints, assets: int, residual: bool) -> Region:
     if constraints.custom is not None:
         from strategies.shortfall.custom import compile_custom
 
-        cones, constant, terms, added = compile_custom(constraints.custom, assets, width)
-        blocks += [Block("your own constraints", cones, constant, tuple(terms))] if cones else []
+        cones, constant, own, added = compile_custom(constraints.custom, assets, width)
+        blocks += [Block("your own constraints", cones, constant, tuple(own))] if cones else []
         width += added
     cost = np.zeros(width)
     for trades in costs:

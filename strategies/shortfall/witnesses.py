@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from backtest.arrays import Floats
-from strategies.shortfall import checker, limits
+from strategies.shortfall import limits
 from strategies.shortfall.conic import Clock
 from strategies.shortfall.evidence import Witness
 from strategies.shortfall.exchange import exchange, slack_polynomials, witness_of, zeros_of
-from strategies.shortfall.extraction import Atoms, extend, fitted, flat_atoms
+from strategies.shortfall.extraction import extend, flat_atoms
 from strategies.shortfall.geometry import Geometry
-from strategies.shortfall.polynomials import term_count
+from strategies.shortfall.matching import Atoms, match
+from strategies.shortfall.polynomials import products, term_count
 from strategies.shortfall.relaxation import Relaxed
 from strategies.shortfall.scaling import Scaled
 
@@ -20,7 +21,8 @@ EXTENSION_ORDERS = 3
 _QUICK_SIDE = 21
 """Larger extensions cost more than the exchange of points, and so come after it."""
 _LARGEST_EXTENSION_SIDE = 36
-_NO_MASS = 1e-7
+_NO_MASS = 1e-8
+_MATCHING_ROUNDS = 6
 
 Candidates = Iterator[tuple[str, Witness]]
 
@@ -46,11 +48,11 @@ class Search:
             ) is not None:
                 self.atoms[piece] = points
         if len(self.atoms) == len(self.moments):
-            yield "flat truncation", self._fitted(self.atoms)
+            yield "flat truncation", self._witness(self._matched(self.atoms, 0))
         else:
             yield from self._by_extension(_QUICK_SIDE)
         if last_order or not self.not_tight:
-            yield from self._by_exchange(last_order)
+            yield from self._by_exchange()
         if not self.not_tight and len(self.atoms) < len(self.moments):
             yield from self._by_extension(_LARGEST_EXTENSION_SIDE)
 
@@ -73,28 +75,40 @@ class Search:
                     return
                 if (points := flat_atoms(scaled, longer, order)) is not None:
                     self.atoms[piece] = points
-        yield "extension", self._fitted(self.atoms)
+        yield "extension", self._witness(self._matched(self.atoms, 0))
 
-    def _by_exchange(self, last_order: bool) -> Candidates:
+    def _by_exchange(self) -> Candidates:
         scaled, proof, rng = self.scaled, self.relaxed.proof, np.random.default_rng(0)
         nowhere, starts = np.zeros((0, scaled.variables)), 60 + 2 * scaled.exposures.shape[1]
         zeros = {
-            piece: zeros_of(self.geometry, polynomial, self.atoms.get(piece, nowhere), starts, rng)
+            piece: zeros_of(self.geometry, polynomial, self.atoms.get(piece, nowhere), 40, rng)
             for piece, polynomial in slack_polynomials(scaled, proof.allocation, proof.moment_prices).items()
         }
-        if all(len(zeros[piece]) for piece in self.moments):
-            yield "exchange", self._fitted(zeros)
+        guesses = {
+            piece: np.vstack([zeros[piece], self._lookalikes(piece, starts, rng)]) for piece in self.moments
+        }
+        measures = self._matched(guesses, _MATCHING_ROUNDS)
+        yield "exchange", self._witness(measures)
+        seeds = zeros | {piece: each.points for piece, each in measures.items()}
         price = max(100.0, 10 * float(np.abs(proof.moment_prices).max(initial=0.0)))
-        for witnesses, ceiling in exchange(scaled, self.geometry, zeros, price, self.clock):
-            yield from (("exchange", each) for each in witnesses)
-            if ceiling < self.target - checker.GAP:
-                self.not_tight = True
-                if not last_order:
-                    return
+        for witness in exchange(scaled, self.geometry, seeds, self.target, price, self.clock):
+            yield "exchange", witness
 
-    def _fitted(self, points: dict[int, Floats]) -> Witness:
+    def _lookalikes(self, piece: int, count: int, rng: np.random.Generator) -> Floats:
+        """Normal draws with the piece's mean and covariance."""
+        matrix = self.moments[piece][products(self.scaled.variables, 1, 1)] / self.moments[piece][0]
+        mean = matrix[0, 1:]
+        variances, axes = np.linalg.eigh(matrix[1:, 1:] - np.outer(mean, mean))
+        draws: Floats = mean + (rng.normal(size=(count, len(mean))) * np.sqrt(np.abs(variances))) @ axes.T
+        return draws
+
+    def _matched(self, points: dict[int, Floats], rounds: int) -> dict[int, Atoms]:
         terms, measures = self.scaled.exposures.shape[1], {}
         for piece, moments in self.moments.items():
-            found = fitted(self.geometry, points[piece], moments[:terms] / moments[0], self.scaled.degree)
+            wanted = moments[:terms] / moments[0]
+            found = match(self.geometry, points[piece], wanted, self.scaled.degree, rounds, self.clock)
             measures[piece] = Atoms(found.points, found.masses * moments[0])
+        return measures
+
+    def _witness(self, measures: dict[int, Atoms]) -> Witness:
         return witness_of(measures, self.relaxed.proof.allocation.prices)
