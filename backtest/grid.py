@@ -36,13 +36,13 @@ class Sweep:
     """The outcome of a sweep."""
 
     table: pd.DataFrame
-    """A row for each strategy at each point: strategy, the swept settings, the metrics, deflated_sharpe, trials."""
+    """A row for each strategy at each point: strategy, swept settings, metrics, deflated_sharpe, trials."""
     axes: tuple[str, ...]
     """The swept settings."""
     warnings: tuple[str, ...]
 
     def plot(self, metric: str = "sharpe") -> "Figure":
-        """A heat map of `metric`. Seeds and sets of assets are reduced to their median, where more was swept."""
+        """A heat map of `metric`. If more was swept, it shows the median over seeds and sets of assets."""
         from backtest.plots import heat_map
 
         checks.choice(

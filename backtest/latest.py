@@ -31,7 +31,7 @@ def weights(
     expanding: bool = False,
     seed: int = 0,
 ) -> Decision:
-    """The decision for the period after the data ends, with its weights as a Series. Warns if the data is stale.
+    """The decision for the period after the data ends, with its weights as a Series. Stale data warns.
 
     `holdings` are the fractions of wealth held now, by asset, for a strategy that reads its previous weights.
     """
@@ -78,4 +78,4 @@ def staleness(data: MarketData) -> str | None:
     age = (datetime.date.today() - last).days
     if age <= _STALE_AFTER_DAYS[data.frequency]:
         return None
-    return f"The data is stale: it ends on {last}, {age:,} days ago. These weights are for the period after that."
+    return f"The data is stale: it ends on {last}, {age:,} days ago. The weights are as old."

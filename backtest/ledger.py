@@ -33,7 +33,8 @@ class Ledger:
     def net(self, cost_bps: float) -> Floats:
         """(periods,) decimal returns after costs."""
         paid = np.minimum(cost_bps * 1e-4 * self.turnover, 1.0)
-        return self.gross - paid * (1 + self.gross)
+        net: Floats = self.gross - paid * (1 + self.gross)
+        return net
 
 
 def drift(weights: Floats, returns: Floats) -> tuple[Floats, float]:

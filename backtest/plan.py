@@ -88,7 +88,7 @@ class Planner:
         self._planned.add(key)
         if self._stored_weights > MOST_STORED_WEIGHTS:
             raise LimitError(
-                f"This would keep over {MOST_STORED_WEIGHTS * 8 / 1e9:g} GB of decisions, which is the limit. "
+                f"This would keep over {MOST_STORED_WEIGHTS * 8 / 1e9:g} GB of decisions, the limit. "
                 "Use fewer seeds, settings or assets, a shorter span, or --rebalance-every."
             )
 

@@ -102,8 +102,8 @@ def enter(
 ) -> Entrant:
     """Make one strategy ready.
 
-    `options` reach a strategy given by name if it sets `takes_model_options`; `swept` values reach any strategy
-    whose signature has them. A parameter written beside the name beats both.
+    `options` reach a strategy given by name if it sets `takes_model_options`; `swept` values reach any
+    strategy whose signature has them. A parameter written beside the name beats both.
     """
     parameters: dict[str, Any] = {}
     if isinstance(given, str | Spec):

@@ -84,7 +84,7 @@ def load(path: str | PathLike[str]) -> Result:
         record = json.loads((out / "run.json").read_bytes())
         if record["format"] != FORMAT:
             raise InputError(
-                f"{out} has format {record['format']}, and this drofolio reads format {FORMAT}. Upgrade drofolio."
+                f"{out} has format {record['format']}, and this version reads {FORMAT}. Upgrade drofolio."
             )
         return _restore(record, out)
     except InputError:

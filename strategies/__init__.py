@@ -1,4 +1,4 @@
-"""The built-in strategies. `strategies.shortfall` has their mathematics, and `strategies.adapters` their hosts."""
+"""The built-in strategies. Their mathematics is in `shortfall`, and other frameworks in `adapters`."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -46,7 +46,7 @@ class InverseVolatility(_Baseline):
             return Decision.failed(
                 f"No volatility in the window: {listing(window.assets[each] for each in flat)}."
             )
-        return 1 / deviations / (1 / deviations).sum()
+        return 1 / deviations / float((1 / deviations).sum())
 
 
 class MinimumVariance(_Baseline):
@@ -66,4 +66,4 @@ class MinimumVariance(_Baseline):
             )[0]
         except RuntimeError as error:
             return Decision.failed(f"The solver failed: {error}")
-        return weights / weights.sum()
+        return weights / float(weights.sum())

@@ -7,6 +7,7 @@ import numpy as np
 from backtest.errors import LimitError
 from backtest.window import Window
 from datafeeds import MarketData
+from strategies.estimation import settled
 from strategies.robust_model import RobustModel
 from strategies.shortfall import Problem
 from strategies.shortfall.polynomials import monomials
@@ -27,7 +28,7 @@ class ClassicDRO(RobustModel):
 
     def problem(self, window: Window) -> Problem:
         """The problem that this window poses. `strategies.shortfall.solve` answers it."""
-        returns, assets = window.return_values, window.assets
+        returns, assets = settled(window.return_values), window.assets
         self._require_assets(len(assets), len(returns))
         return Problem(
             np.eye(len(assets), len(assets) + 1, 1),

@@ -46,7 +46,7 @@ class Explanation:
 
     @property
     def scenarios(self) -> pd.DataFrame:
-        """A row for each scenario, worst first: probability, portfolio return, each variable, and any residual."""
+        """A row a scenario, worst first: probability, portfolio return, each variable, any residual."""
         case = self._worst_case()
         names, columns = (
             ["probability", "portfolio", *case.names],
@@ -110,7 +110,7 @@ class Explanation:
 
 
 def explain(result: Result, label: str | None = None, date: str | pd.Timestamp | None = None) -> Explanation:
-    """The decision of `label` (default: the first DRO strategy) for the period ending on `date` (default: the last)."""
+    """The decision of `label` for the period ending on `date`; by default the first DRO strategy's last."""
     if label is None:
         label = next(
             (each for each, info in result.strategies.items() if info.name in _MODELS), result.labels[0]

@@ -8,7 +8,7 @@ from backtest.arrays import Floats
 from backtest.errors import InputError
 from backtest.window import Window
 from datafeeds import MarketData
-from strategies.estimation import Fit, fit_returns, require_variation
+from strategies.estimation import Fit, fit_returns, require_variation, settled
 from strategies.model import RiskModel
 from strategies.shortfall.polynomials import monomials, term_count
 
@@ -62,7 +62,7 @@ class FactorModel(RiskModel):
 
     def _regress(self, window: Window, design: Floats) -> Fit:
         if not self.looks_ahead:
-            return fit_returns(design, window.return_values)
+            return fit_returns(design, settled(window.return_values))
         data = window.whole_sample
         returns = data.returns[list(window.assets)].dropna()
         return fit_returns(
@@ -77,6 +77,6 @@ class FactorModel(RiskModel):
             )
         if rows <= (terms := term_count(factors, self.degree)):
             raise InputError(
-                f"Too few rows: degree {self.degree} in {factors} factors has {terms} coefficients, so the window "
-                f"needs {terms + 1} rows and has {rows}. Raise --window, or lower --degree."
+                f"Too few rows: degree {self.degree} in {factors} factors has {terms} coefficients, so "
+                f"the window needs {terms + 1} rows and has {rows}. Raise --window, or lower --degree."
             )

@@ -12,6 +12,7 @@ from backtest import checks, user_code
 from backtest.arrays import Floats
 from backtest.errors import InputError
 from backtest.window import Window
+from strategies.estimation import settled
 from strategies.shortfall import Constraints, Limit
 from strategies.shortfall.conflicts import require_feasible
 from strategies.shortfall.constraints import LONG_ONLY
@@ -72,7 +73,7 @@ class Mandate:
 
     @property
     def uses_previous_weights(self) -> bool:
-        """Turnover is measured from the weights held, and a user's own constraints may say that they read them."""
+        """Turnover is measured from them, and a user's own constraints may say that they read them."""
         own = getattr(self.constraints, "uses_previous_weights", False)
         return self.max_turnover is not None or bool(self.turnover_penalty) or own
 
@@ -91,10 +92,10 @@ class Mandate:
             return LONG_ONLY
         terms = self._standing(window.assets)
         if self.min_annual_return is not None:
-            annual = window.return_values.mean(axis=0) * window.periods_per_year
+            annual = settled(window.return_values).mean(axis=0) * window.periods_per_year
             terms["limits"].append(Limit("min_annual_return", annual, self.min_annual_return))
         if self.max_turnover is not None or self.turnover_penalty:
-            previous = window.previous_weights.to_numpy()
+            previous = settled(window.previous_weights.to_numpy())
             if previous.any():
                 terms |= {"previous": previous, "turnover_penalty": self.turnover_penalty}
                 if self.max_turnover is not None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from backtest.strategy import Decision
 from backtest.window import Window
+from strategies.estimation import settled
 from strategies.factor_model import FactorModel
 from strategies.shortfall.sample_average import solve_sample
 
@@ -24,7 +25,7 @@ class SAA(FactorModel):
         return self.residuals == "none"
 
     def _optimise(self, window: Window) -> Decision:
-        returns = window.return_values
+        returns = settled(window.return_values)
         if self.regresses:
             design = self._design(window, self.degree)
             returns = design @ self._regress(window, design).coefficients.T

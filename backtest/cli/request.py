@@ -73,7 +73,7 @@ class Request:
         return Resources(self.options.get("jobs"), self.options.get("scheduler"))
 
     def folder(self, identity: Mapping[str, str]) -> Path:
-        """The output folder. The default is named for the work, so the same command resumes and no other collides."""
+        """The output folder. By default it is named for the work, so only the same command resumes there."""
         return Path(
             self.options.get("out") or Path("runs", digest(sorted(identity.items()))[:8])
         ).expanduser()

@@ -34,7 +34,7 @@ def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
 
 
 def sweep_text(sweep: "Sweep") -> str:
-    """The first rows of a sweep's table, in the grid's order: sorting by result would invite picking the best."""
+    """A sweep's first rows, in the grid's order: sorting by result would invite picking the best."""
     from backtest.table import LOOK_AHEAD, number
 
     rows = [["strategy", *sweep.axes, *_SWEEP_COLUMNS]]

@@ -59,11 +59,7 @@ def _record(
             held = strategy.assess(window, holdings)
             record["holdings"] = {"risk": held.risk, "status": held.status}
         else:
-            warn(
-                [
-                    f"{info.label}: the holdings' own risk needs them to sum to 1, in assets with a full window."
-                ]
-            )
+            warn([f"{info.label}: to assess holdings, they must sum to 1 and have a full window."])
     return record
 
 

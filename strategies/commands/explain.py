@@ -69,7 +69,7 @@ def _text(found: "Explanation") -> str:
         for row in scenarios.to_numpy()
     ]
     lines = [
-        f"{marked(found.result, found.label)}, for the period ending {found.date:%Y-%m-%d}: {decision['status']}",
+        f"{marked(found.result, found.label)}, period ending {found.date:%Y-%m-%d}: {decision['status']}",
         f"Worst-case risk: {decision['risk']:.6g} ({found.result.strategies[found.label].risk_measure})",
         "Portfolio: " + ", ".join(f"{name} {weight:.2%}" for name, weight in weights[weights != 0].items()),
         *([decision["reason"]] if decision["reason"] else []),

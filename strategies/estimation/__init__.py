@@ -3,6 +3,7 @@
 from strategies.estimation.bounds import moment_bounds, random_halves
 from strategies.estimation.degeneracy import DegenerateWindowError, require_variation
 from strategies.estimation.regression import Fit, fit_returns
+from strategies.estimation.rounding import settled
 from strategies.estimation.support import estimate_support
 
 __all__ = [
@@ -13,4 +14,5 @@ __all__ = [
     "moment_bounds",
     "random_halves",
     "require_variation",
+    "settled",
 ]

@@ -25,7 +25,7 @@ class Fit(NamedTuple):
         errors = self.observed - self.design @ self.coefficients.T
         freedom = len(errors) - self.design.shape[1]
         if full:
-            return np.asarray(np.linalg.qr(errors, mode="r")).T / math.sqrt(freedom)
+            return np.asarray(np.linalg.qr(errors / math.sqrt(freedom), mode="r")).T
         deviations: Floats = np.sqrt(np.einsum("ij,ij->j", errors, errors) / freedom)
         return deviations
 

@@ -13,7 +13,7 @@ from strategies.shortfall import checker, limits
 from strategies.shortfall.bounding import is_ellipsoid, require_nonempty
 from strategies.shortfall.checker import Bound
 from strategies.shortfall.conflicts import require_feasible
-from strategies.shortfall.conic import EFFORTS, Clock
+from strategies.shortfall.conic import Clock, Effort, efforts_from
 from strategies.shortfall.errors import EmptyAmbiguityError, SolverError
 from strategies.shortfall.evidence import Proof, Witness
 from strategies.shortfall.investor import without_dust
@@ -48,7 +48,7 @@ def solve(problem: Problem, *, max_order: int | None = None, time_limit: float =
     try:
         if best.by_closed_form():
             return best.solution("")
-        degrees = [each.degree for each in scaled.support]
+        degrees = tuple(each.degree for each in scaled.support)
         for trying in range(order, last + 1):
             cap = limits.excess(scaled.variables, trying + 1, degrees, len(scaled.pieces.used))
             if best.at_order(trying, last_order=trying == last or cap is not None) or cap:
@@ -67,7 +67,7 @@ def worst_case_risk(
     max_order: int | None = None,
     time_limit: float = TIME_LIMIT,
 ) -> Solution:
-    """The worst-case risk of a portfolio already held: (assets,) in order, or by name. Constraints are ignored."""
+    """The worst-case risk of `weights`, (assets,) or by name. The problem's constraints are ignored."""
     held: Any = weights
     if hasattr(held, "keys"):
         for name in dict(held):
@@ -128,7 +128,9 @@ class _Best:
             isinstance(scaled.problem.support, Ellipsoid) or is_ellipsoid(scaled.support[0], scaled.variables)
         ):
             return False
-        for relaxed, _ in self._relaxations(1):
+        # Without refinement the solver stalls on the residual's cone from about 16 assets on.
+        crowded = scaled.problem.residual is not None and len(scaled.region.lower) > 12
+        for relaxed, _ in self._relaxations(1, "refined" if crowded else "quick"):
             for noise in (1e-7, 1e-12):
                 if self._offer_witness("closed form", closed_form_witness(scaled, relaxed, noise)):
                     return True
@@ -141,7 +143,7 @@ class _Best:
         )  # it loads scipy.optimize, which weekly runs never need
 
         chosen, least = None, math.inf
-        for relaxed, error in self._relaxations(order, careful=True):
+        for relaxed, error in self._relaxations(order, "dual"):
             if error < least:
                 chosen, least = relaxed, error
             if error <= checker.GAP / 2:
@@ -151,14 +153,14 @@ class _Best:
         search = Search(self.scaled, chosen, self.upper.value, self.clock)
         return any(self._offer_witness(*each) for each in search.candidates(last_order=last_order))
 
-    def _relaxations(self, order: int, *, careful: bool = False) -> Iterator[tuple[Relaxed, float]]:
-        """The relaxation under each of the solver's settings that gives a valid proof, and how inexact it is."""
+    def _relaxations(self, order: int, first: Effort) -> Iterator[tuple[Relaxed, float]]:
+        """The relaxation under each effort that gives a valid proof, and how inexact that is."""
         scaled = self.scaled
-        for effort in list(EFFORTS)[careful:]:
+        for effort in efforts_from(first):
             self.solves += 1
             relaxed = relax(scaled, order, effort, self.clock)
             verdict, self.trouble = relaxed.answer.verdict, f"Clarabel ended with {relaxed.answer.status}"
-            if verdict == "infeasible" and effort != "quick" and self.witness is None:
+            if verdict == "infeasible" and effort not in ("quick", "refined") and self.witness is None:
                 require_nonempty(scaled.support, scaled.variables, order)
                 raise EmptyAmbiguityError(
                     "The ambiguity set is empty: no distribution on the support has such moments. Widen the "
@@ -170,7 +172,7 @@ class _Best:
                 yield relaxed, error
 
     def _offer_proof(self, relaxed: Relaxed) -> float:
-        """Keep the tidiest weights that the proof covers. Returns the gap between its bound and the solver's value."""
+        """Keep the tidiest weights that the proof covers. Returns its bound's gap to the solver's value."""
         allocation, region, least = relaxed.proof.allocation, self.scaled.region, math.inf
         if not math.isfinite(relaxed.answer.values.sum() + relaxed.answer.multipliers.sum()):
             return least

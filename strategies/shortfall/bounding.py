@@ -105,7 +105,7 @@ def _extreme(
 
 
 def _natural_scale(support: Sequence[Inequality], variables: int) -> Floats:
-    """Units in which each polynomial's coefficients are alike in size, by least squares on their logarithms."""
+    """Units in which each polynomial's coefficients are alike in size, fitted on their logarithms."""
     rows, sizes = [np.zeros((1, variables))], [np.zeros(1)]
     for coefficients, degree in support:
         used = np.abs(coefficients) > 0

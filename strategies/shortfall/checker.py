@@ -46,8 +46,6 @@ def upper_bound(scaled: Scaled, proof: Proof) -> Bound:
         return Bound(math.inf, fault)
     pieces, order, count = scaled.pieces, proof.order, scaled.variables
     returns = variables[: len(scaled.exposures)] @ scaled.exposures
-    if len(proof.grams) < len(pieces.slopes) and not _covers_every_loss(scaled, proof, returns):
-        return Bound(math.inf, "a loss piece that can be reached has no proof")
     # Multipliers in the dual cones make E w >= 0 for every distribution in the set.
     w = scaled.moment_set.pull_back(into_dual(scaled.moment_set.cones, proof.moment_prices), len(returns))
     levels = (pieces.offsets + pieces.shifts @ thresholds).tolist()
@@ -74,13 +72,14 @@ def upper_bound(scaled: Scaled, proof: Proof) -> Bound:
     value = float(thresholds[0] + scaled.region.cost @ variables / scaled.size)
     if not math.isfinite(value + sum(deficits.values())):
         return Bound(math.inf, "the proof holds numbers that are not finite")
-    return Bound(
-        value + _allowance(scaled, proof, deficits, returns) if max(deficits.values()) > 0 else value
-    )
+    allowance = _allowance(scaled, proof, deficits, returns) if max(deficits.values()) > 0 else 0.0
+    if len(proof.grams) < len(pieces.slopes) and not _covers_every_loss(scaled, proof, returns, allowance):
+        return Bound(math.inf, "a loss piece that can be reached has no proof")
+    return Bound(value + allowance)
 
 
 def lower_bound(scaled: Scaled, witness: Witness, variables: Floats) -> Bound:
-    """The least objective that any portfolio has against the witness, if that is a distribution in the set."""
+    """The least objective of any portfolio against the witness, if that is a distribution in the set."""
     points, probabilities = witness.points, witness.probabilities
     if not (len(points) and probabilities.min() > 0 and abs(probabilities.sum() - 1) <= 1e-9):
         return Bound(-math.inf, "the worst case's probabilities are not positive with a sum of 1")
@@ -107,7 +106,7 @@ def sample_bounds(
     variables: Floats,
     prices: tuple[Floats, ...],
 ) -> tuple[Bound, Bound]:
-    """The upper and lower bounds for equally likely `returns` (outcomes, assets), whose duality gap certifies SAA.
+    """Upper and lower bounds for equally likely `returns` (outcomes, assets). Their gap certifies SAA.
 
     `risk` is the portfolio's own, computed from the outcomes. `shares` (outcomes, pieces) says how each
     outcome is split among the loss pieces.
@@ -130,36 +129,39 @@ def _portfolio_fault(region: Region, variables: Floats) -> str:
     return ""
 
 
-def _swing(scaled: Scaled, returns: Floats) -> float:
-    """An upper bound on |return| over the support."""
-    return float(np.abs(returns) @ monomials(scaled.reach, scaled.degree))
-
-
-def _covers_every_loss(scaled: Scaled, proof: Proof, returns: Floats) -> bool:
-    pieces, swing, risk = scaled.pieces, _swing(scaled, returns), float(proof.allocation.thresholds[0])
+def _covers_every_loss(scaled: Scaled, proof: Proof, returns: Floats, allowance: float) -> bool:
+    """Whether the pieces without a proof lie below the others wherever the portfolio's loss can be."""
+    pieces, risk = scaled.pieces, float(proof.allocation.thresholds[0])
+    swing = float(np.abs(returns) @ scaled.peaks)
     reached = highest_lines(
-        pieces.slopes.tolist(), pieces.offsets.tolist(), -swing - risk - 0.5, swing - risk
+        pieces.slopes.tolist(), pieces.offsets.tolist(), -swing - risk - allowance, swing - risk
     )
     return pieces.shifts.shape[1] == 1 and proof.grams.keys() >= set(reached)
 
 
 def _allowance(scaled: Scaled, proof: Proof, deficits: dict[int, float], returns: Floats) -> float:
-    """How much the threshold must rise, given that piece j's identity is short by deficits[j] * |[u]|^2."""
-    squares = monomials(scaled.reach, proof.order) ** 2
-    # A squared monomial that holds u_k has a mean of at most its peak times E u_k^2 / reach_k^2.
-    expected, count = squares.copy(), scaled.variables
+    """How far the threshold must rise, if piece j's identity is short by deficits[j] * |[u]|^2."""
+    count = scaled.variables
+    squares = (scaled.peaks[: count + 1] if proof.order == 1 else monomials(scaled.reach, proof.order)) ** 2
+    rates = {piece: -float(scaled.pieces.shifts[piece, 0]) for piece in deficits}
+    slowest, everywhere = min(rates.values()), math.inf
+    if slowest > 0:
+        everywhere = max(deficits[piece] / rates[piece] for piece in deficits) * float(squares.sum())
+    if everywhere < GAP / 20:
+        return everywhere
+    # Only the mean of the shortfall matters. A squared monomial that holds u_k has a mean of at most its peak
+    # times E u_k^2 / reach_k^2.
+    expected = squares.copy()
     for each, square in enumerate(products(count, 1, 1).diagonal()[1:] if scaled.degree > 1 else ()):
         holders = products(count, proof.order - 1, 1)[:, each + 1]
         share = max(float(scaled.ceilings[square]), 0.0) / scaled.reach[each] ** 2
         expected[holders] = np.minimum(expected[holders], squares[holders] * share)
     excess = max(deficits.values()) * float(expected.sum())
-    rates = {piece: -float(scaled.pieces.shifts[piece, 0]) for piece in deficits}
-    if min(rates.values()) > 0:
-        pointwise = max(deficits[piece] / rates[piece] for piece in deficits) * float(squares.sum())
-        return min(pointwise, excess / min(rates.values()))
+    if slowest > 0:
+        return min(everywhere, excess / slowest)
     # A flat piece does not fall as the threshold rises. But the expected loss is convex in the threshold,
     # and `distance` further on it is at most `floor`, which is negative.
-    distance = _swing(scaled, returns) - float(proof.allocation.thresholds[0]) + 1
+    distance = float(np.abs(returns) @ scaled.peaks - proof.allocation.thresholds[0]) + 1
     floor = float((scaled.pieces.offsets - scaled.pieces.slopes).max())
     return max(distance, 0.0) * excess / (excess - floor)
 
@@ -173,7 +175,7 @@ def _best_response(
     prices: tuple[Floats, ...],
     variables: Floats,
 ) -> Bound:
-    """The objective of (3.10). `masses` (pieces,) and the slope-weighted mean returns `gains` sum up a measure."""
+    """The objective of (3.10), from each piece's mass and the slope-weighted mean returns `gains`."""
     rate, *unbalanced = (-masses @ pieces.shifts).tolist()
     if not rate > 0:
         return Bound(-math.inf, "the worst case has no mass on a rising loss piece")

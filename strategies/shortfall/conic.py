@@ -20,7 +20,7 @@ from strategies.shortfall.errors import SolverError
 # Loaded now, so that a limit on threads set later reaches the BLAS that Clarabel uses.
 clarabel.force_load_blas_lapack()
 
-Effort = Literal["quick", "dual", "damped dual", "plain"]
+Effort = Literal["quick", "refined", "dual", "damped dual", "plain"]
 Verdict = Literal["solved", "infeasible", "unbounded", "stalled"]
 
 _ALWAYS = {
@@ -28,20 +28,33 @@ _ALWAYS = {
     "max_threads": 1,
     "presolve_enable": False,
     "chordal_decomposition_enable": False,
-    # Tighter than the checker needs, so that weights and atoms that should be zero can be told from small ones.
-    "tol_gap_abs": 1e-10,
-    "tol_gap_rel": 1e-10,
-    "tol_feas": 1e-10,
 }
+
+
+def _tolerance(size: float) -> dict[str, float]:
+    """Well inside the checker's, so that weights and atoms that should be 0 can be told from small ones."""
+    return dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), size)
+
+
 EFFORTS: dict[Effort, dict[str, Any]] = {
     # The data is scaled already, and the checker catches the rare answer that needed refinement.
-    "quick": {"iterative_refinement_enable": False, "equilibrate_enable": False},
+    "quick": _tolerance(1e-9) | {"iterative_refinement_enable": False, "equilibrate_enable": False},
+    "refined": _tolerance(1e-9)
+    | {"iterative_refinement_reltol": 1e-9, "iterative_refinement_abstol": 1e-9, "equilibrate_enable": False},
     # Above order 1 Clarabel stalls early on the moment side, and gains two or three digits on its dual.
-    "dual": {"dynamic_regularization_enable": False},
-    "damped dual": {"static_regularization_constant": 1e-7},
-    "plain": {},
+    "dual": _tolerance(1e-10) | {"dynamic_regularization_enable": False},
+    "damped dual": _tolerance(1e-10) | {"static_regularization_constant": 1e-7},
+    "plain": _tolerance(1e-10),
 }
 """The ways to run the solver, in the order in which they are tried."""
+
+
+def efforts_from(first: Effort) -> list[Effort]:
+    """`first`, and the ways that come after it."""
+    order = list(EFFORTS)
+    return order[order.index(first) :]
+
+
 _VERDICTS: dict[str, Verdict] = {
     "Solved": "solved",
     "AlmostSolved": "solved",

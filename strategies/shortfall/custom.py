@@ -15,7 +15,7 @@ from strategies.shortfall.errors import ProblemError
 def compile_custom(
     build: Callable[[Any], Any], assets: int, first_free: int
 ) -> tuple[tuple[Cone, ...], Floats, list[tuple[int, int, Pattern, Floats]], int]:
-    """The cones, constant and terms of `build(weights)`, and how many variables it adds from `first_free` on."""
+    """The cones, constant and terms of `build(weights)`, and the variables it adds from `first_free` on."""
     weights = cp.Variable(assets, name="weights")
     given = build(weights)
     listed = list(given) if isinstance(given, list | tuple) else [given]

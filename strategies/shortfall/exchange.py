@@ -24,7 +24,7 @@ from strategies.shortfall.scaling import Scaled
 _ROUNDS = 25
 _STARTS = 40
 _CLOUD = 3e-4
-"""The width of the cloud around a point. A mixture of it can move the point, at a cost of about its square."""
+"""The width of the cloud around a point. Mixing it moves the point, at a cost of about the width squared."""
 
 
 def witness_of(measures: dict[int, Atoms], prices: tuple[Floats, ...]) -> Witness:
@@ -49,7 +49,7 @@ def slack_polynomials(scaled: Scaled, allocation: Allocation, moment_prices: Flo
 def zeros_of(
     geometry: Geometry, polynomial: Floats, hints: Floats, count: int, rng: np.random.Generator
 ) -> Floats:
-    """The distinct points where a slack polynomial nearly vanishes, from `count` random starts and `hints`."""
+    """Distinct points where a slack polynomial nearly vanishes, from `hints` and `count` random starts."""
     points, values = geometry.descend(polynomial, np.vstack([hints, geometry.sample(count, rng)]))
     points = points[values < 1e-4]
     return geometry.inside(merged(points, np.ones(len(points)), _CLOUD)[0])
@@ -142,7 +142,7 @@ def _best_on(
 def _tidied(
     scaled: Scaled, geometry: Geometry, measures: dict[int, Atoms], total: float, prices: tuple[Floats, ...]
 ) -> Iterator[Witness]:
-    """The measures with each cloud joined into one atom; then as they are, in case that moved them too far."""
+    """The measures with each cloud joined into one atom; then as they are, in case that moved them."""
     for distance, dust in ((4 * _CLOUD, 1e-9), (0.0, 1e-13)):
         tidy = {}
         for piece, (points, masses) in measures.items():

@@ -41,10 +41,11 @@ class Geometry:
     def inside(self, points: Floats, depth: float = 1e-12) -> Floats:
         """The points moved into the support, without those that could not be."""
         points = self.restored(points, depth)
-        return points[(monomials(points, self.degree) @ self.inequalities.T > -_THICKNESS).all(axis=1)]
+        heights: Floats = monomials(points, self.degree) @ self.inequalities.T
+        return points.compress((heights > -_THICKNESS).all(axis=1), axis=0)
 
     def free_directions(self, points: Floats, push: Floats) -> Floats:
-        """(points, variables, variables) projections along the edges that `push` (points, variables) presses on."""
+        """(points, variables, variables) projections along the edges that each row of `push` presses on."""
         values = monomials(points, self.degree)
         normals = _at(self._slopes, values)
         pressed = (values @ self.inequalities.T < 1e-7) & ((normals @ push[..., None])[..., 0] < 0)
@@ -53,7 +54,7 @@ class Geometry:
         return projections
 
     def descend(self, polynomial: Floats, starts: Floats) -> tuple[Floats, Floats]:
-        """Local minima (points, variables) on the support and their values, by Newton's method on a barrier."""
+        """Local minima (points, variables) on the support, and their values: Newton steps on a barrier."""
         stack = np.vstack([self._padded(polynomial), self.inequalities])
         stack[1:, 0] += _THICKNESS
         slopes = gradient(stack, self.variables, self.degree)
@@ -84,7 +85,7 @@ class Geometry:
 
 
 def _at(polynomials: Floats, values: Floats) -> Floats:
-    """(points, ...) polynomials (..., terms) at points whose monomials are `values` (points, terms or more)."""
+    """(points, ...) polynomials (..., terms) at points whose monomials are the rows of `values`."""
     terms = polynomials.shape[-1]
     return (values[:, :terms] @ polynomials.reshape(-1, terms).T).reshape(
         len(values), *polynomials.shape[:-1]

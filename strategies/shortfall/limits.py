@@ -1,17 +1,19 @@
 """How large a relaxation may be. docs/performance.md has the measurements behind these figures."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from backtest.errors import LimitError
 from strategies.shortfall.polynomials import term_count
 
-LARGEST_SIDE = 70
+LARGEST_SIDE = 56
 """Of one moment matrix."""
-MOST_SOLVER_ENTRIES = 25_000_000
+MOST_SOLVER_ENTRIES = 12_000_000
 """A semidefinite cone of r rows gives the solver a dense r x r block; this bounds their sum."""
 
 
-def excess(factors: int, order: int, support_degrees: Sequence[int], pieces: int) -> str | None:
+@lru_cache(maxsize=128)
+def excess(factors: int, order: int, support_degrees: tuple[int, ...], pieces: int) -> str | None:
     """Why the relaxation of this shape is too large; None if it is not."""
     side = term_count(factors, order)
     if side > LARGEST_SIDE:
@@ -20,13 +22,13 @@ def excess(factors: int, order: int, support_degrees: Sequence[int], pieces: int
     entries = pieces * sum((each * (each + 1) // 2) ** 2 for each in sides)
     if entries > MOST_SOLVER_ENTRIES:
         return (
-            f"With {pieces} loss pieces and {len(support_degrees)} support inequalities the solver would need "
-            f"{entries:,} entries, over the size limit of {MOST_SOLVER_ENTRIES:,}"
+            f"With {pieces} loss pieces and {len(support_degrees)} support inequalities the solver would "
+            f"need {entries:,} entries, over the size limit of {MOST_SOLVER_ENTRIES:,}"
         )
     return None
 
 
 def require(factors: int, order: int, support_degrees: Sequence[int], pieces: int, way_out: str) -> None:
     """Refuse a relaxation that is too large, before anything is allocated."""
-    if reason := excess(factors, order, support_degrees, pieces):
+    if reason := excess(factors, order, tuple(support_degrees), pieces):
         raise LimitError(f"{reason}. {way_out}")

@@ -41,7 +41,7 @@ def weighed(points: Floats, moments: Floats, degree: int) -> tuple[Atoms, Floats
 def match(
     geometry: Geometry, points: Floats, moments: Floats, degree: int, rounds: int, clock: Clock
 ) -> Atoms:
-    """Atoms for `moments` (terms,) of mass 1, from guesses (points, variables) and `rounds` searches for more."""
+    """Atoms for `moments` (terms,) of mass 1, from the guesses `points` and `rounds` searches for more."""
     rng = np.random.default_rng(2)
     atoms, miss = _sharpened(geometry, geometry.inside(points), moments, degree)
     for _ in range(rounds):

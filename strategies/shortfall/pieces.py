@@ -10,9 +10,9 @@ from backtest.risk import CVaR, RiskMeasure
 
 
 class Pieces(NamedTuple):
-    """The risk is the least thresholds[0] with E max_j (slopes_j * loss + offsets_j + shifts_j . thresholds) <= 0.
+    """The risk is the least t[0] with E max_j (slopes_j * loss + offsets_j + shifts_j . t) <= 0.
 
-    A shortfall risk has one threshold. CVaR has two: itself and the value at risk.
+    A shortfall risk has one threshold t. CVaR has two: itself and the value at risk.
     """
 
     slopes: Floats

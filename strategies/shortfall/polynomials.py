@@ -106,7 +106,7 @@ def substitution(origin: Floats, spread: Floats, degree: int) -> Floats:
 
 
 def gradient(coefficients: Floats, variables: int, degree: int) -> Floats:
-    """(..., variables, lower terms) the partial derivatives of polynomials (..., terms) of degree 1 or more."""
+    """(..., variables, lower terms) the derivatives of polynomials (..., terms) of degree 1 or more."""
     powers = np.array(
         [[term.count(each) + 1 for term in terms(variables, degree - 1)] for each in range(variables)]
     )

@@ -42,7 +42,7 @@ def closed_form_witness(scaled: Scaled, relaxed: Relaxed, noise: float) -> Witne
 def decompose(matrix: Floats, shape: Floats, least: float) -> Floats:
     """Rows v (rank, side) with the sum of v v' equal to `matrix`, and the same v' shape v for each."""
     values, vectors = eigen(matrix)
-    rank = sum(value > least for value in values.tolist())
+    rank = int(np.count_nonzero(values > least))
     if not rank:
         return vectors[:0]
     factor = vectors[:, -rank:] * np.sqrt(values[-rank:])

@@ -1,4 +1,4 @@
-"""The relaxation (3.13) as the paper writes it, in cvxpy. Tests and benchmarks compare the fast path with it."""
+"""The relaxation (3.13) stated plainly in cvxpy. Tests and benchmarks compare the fast path with it."""
 
 import math
 

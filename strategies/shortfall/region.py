@@ -139,15 +139,15 @@ def _bounds(constraints: Constraints, assets: int) -> tuple[Floats, Floats]:
     if (lower > upper).any():
         at = int((lower > upper).argmax())
         raise InfeasibleConstraintsError(
-            f"{start}a lower bound (min_weight) of {lower[at]:g} is above its upper bound (max_weight) of {upper[at]:g}."
+            f"{start}a min_weight of {lower[at]:g} is above its max_weight of {upper[at]:g}."
         )
     if lower.sum() > 1 + 1e-12:
         raise InfeasibleConstraintsError(
-            f"{start}the lower bounds (min_weight) of the {assets} assets add up to {lower.sum():g}, more than 1."
+            f"{start}the {assets} lower bounds (min_weight) add up to {lower.sum():g}, more than 1."
         )
     if upper.sum() < 1 - 1e-12:
         raise InfeasibleConstraintsError(
-            f"{start}the upper bounds (max_weight) of the {assets} assets add up to {upper.sum():g}, less than 1."
+            f"{start}the {assets} upper bounds (max_weight) add up to {upper.sum():g}, less than 1."
         )
     return lower, upper
 
@@ -158,7 +158,7 @@ def _limit_blocks(constraints: Constraints, assets: int) -> list[Block]:
         row = validation.array(f"The coefficients of {limit.name}", limit.coefficients, assets)
         if not limit.lower <= limit.upper:
             raise InfeasibleConstraintsError(
-                f"The constraints cannot be met: {limit.name} runs from {limit.lower:g} down to {limit.upper:g}."
+                f"{limit.name} cannot be met: its min of {limit.lower:g} is above its max of {limit.upper:g}."
             )
         exact = limit.lower == limit.upper
         sides = [(sign, end) for sign, end in ((1, limit.lower), (-1, limit.upper)) if math.isfinite(end)]

@@ -23,6 +23,9 @@ from strategies.shortfall.problem import Problem
 from strategies.shortfall.region import Block, Region, region_of
 from strategies.shortfall.supports import Ellipsoid
 
+_SPREADS = 2.0
+"""A factor's unit, in standard deviations. At 1 the solver needed more retries."""
+
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
@@ -39,6 +42,8 @@ class Scaled:
     support: list[Inequality]
     reach: Floats
     """(variables,) the largest |u| on the support."""
+    peaks: Floats
+    """(terms,) the largest size of each monomial on the support."""
     moment_set: Block
     """Its rows are linear in the moments (terms,), mass included, so they describe cone(B)."""
     ceilings: Floats
@@ -100,14 +105,13 @@ def scale(problem: Problem) -> Scaled:
         exposures[-1, variables] = 1.0
         region = region.with_residual(residual.loadings / size)
         largest_residual = shock_reach * math.sqrt(len(returns))
-    largest_loss = region.leverage * (
-        float((np.abs(exposures) @ monomials(reach, degree)).max()) + largest_residual
-    )
+    peaks = monomials(reach, degree)
+    largest_loss = region.leverage * (float((np.abs(exposures) @ peaks).max()) + largest_residual)
     pieces = pieces_of(problem.loss, size, largest_loss)
     limits.require(variables, order, degrees, len(pieces.used), way_out)
     moment_set = _moment_set(floors, ceilings, conic, layout.places)
     return Scaled(
-        problem, origin, spread, size, exposures, support, reach, moment_set, ceilings, pieces, region
+        problem, origin, spread, size, exposures, support, reach, peaks, moment_set, ceilings, pieces, region
     )
 
 
@@ -128,9 +132,6 @@ def _units(problem: Problem, center: Floats, half: Floats) -> tuple[Floats, Floa
         origin.append(mean if abs(mean) > typical / 2 else 0.0)
         spread.append(typical)
     return np.array(origin), np.array(spread)
-
-
-_SPREADS = 2.0
 
 
 def _in_units(

@@ -58,7 +58,7 @@ class Search:
 
     def _by_extension(self, largest_side: int) -> Candidates:
         scaled, terms = self.scaled, self.scaled.exposures.shape[1]
-        degrees = [each.degree for each in scaled.support]
+        degrees = tuple(each.degree for each in scaled.support)
         for piece, moments in self.moments.items():
             while piece not in self.atoms:
                 order = self.extended[piece] + 1

@@ -53,7 +53,7 @@ def excesses(measure, risk):
 
 
 def robust_rows(problem, x, risk):
-    """The SOS side at order 1, with quadratics as matrices in (1, factors, shock), each in standard deviations."""
+    """The SOS side at order 1, with quadratics as matrices in (1, factors, shock), standardised."""
     count, support = len(problem.factors), problem.support
     side = count + 1 + (problem.residual is not None)
     units = np.concatenate([[1], np.sqrt(support.covariance.diagonal()), np.ones(side - count - 1)])

@@ -154,3 +154,13 @@ def test_an_explanation_rebuilds_that_weeks_problem(options):
     assert realised == pytest.approx(solution.risk, abs=1e-7)
     assert moments.loc["f0^2", "worst_case"] == pytest.approx(scenarios["probability"] @ scenarios["f0"] ** 2)
     assert moments.loc["f0^2", "binds"] == "upper"
+
+
+@pytest.mark.parametrize("strategy", [FactorDRO(), ClassicDRO(), SAA(), FactorDRO(turnover_penalty=0.001)])
+def test_a_round_trip_through_prices_changes_no_decision(strategy):
+    data = market()
+    prices = (1 + data.returns).cumprod()
+    rebuilt = replace(data, returns=prices / prices.shift(fill_value=1.0) - 1)
+    assert not rebuilt.returns.equals(data.returns)
+    first, second = (backtest.run(each, strategy, window=70).decisions for each in (data, rebuilt))
+    assert first["risk"].tolist() == second["risk"].tolist()

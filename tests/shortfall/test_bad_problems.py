@@ -22,7 +22,7 @@ from strategies.shortfall import (
     solve,
 )
 from strategies.shortfall.cones import Cone, triangle
-from strategies.shortfall.conic import EFFORTS, Clock, Program
+from strategies.shortfall.conic import Clock, Program
 from tests.helpers import window
 from tests.shortfall.test_known_optima import example
 
@@ -149,14 +149,13 @@ def test_a_time_limit():
         solve(read_problem(example("example-5.2")), time_limit=1e-9)
 
 
-def test_a_real_panic_of_clarabel_is_caught(monkeypatch):
-    monkeypatch.setitem(EFFORTS, "plain", {"tol_infeas_abs": 0.0, "tol_infeas_rel": 0.0})
+def test_a_real_panic_of_clarabel_is_caught():
     root = np.random.default_rng(0).normal(size=(5, 5))
     rows, columns, weights = triangle(5)
     program = Program()
     program.cost(program.variables(1), -1e300)
     program.add_dense(program.rows(Cone("semidefinite", 15)), 0, -1.0 * (rows == columns)[:, None])
-    program.constant(slice(15), (root @ root.T)[rows, columns] * weights)
+    program.constant(slice(15), 1e10 * (root @ root.T + 5 * np.eye(5))[rows, columns] * weights)
     answer = program.solve("plain", Clock())
     assert answer.verdict == "stalled"
     assert "panic" in answer.status

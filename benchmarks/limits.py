@@ -1,0 +1,24 @@
+"""Time and memory up to the size limits, each under a cap on address space (Linux)."""
+
+import resource
+
+from run import duration, measure
+
+CAP_BYTES = 4 * 2**30
+SIZES = [
+    *(
+        (f"classic-dro, side {assets + 1}, a decision", f"many_assets classic-dro {assets} 1")
+        for assets in (9, 19, 29, 39, 55)
+    ),
+    ("factor-dro, 5,000 assets, a decision", "many_assets factor-dro 5000 2"),
+    ("saa, 5,000 assets, a decision", "many_assets saa 5000 1"),
+    ("equal-weight, 5,000 assets, 1,000 weeks, stored", "whole_run equal-weight 5000 1000 1 yes"),
+    ("equal-weight, 20 assets, 50,000 periods, stored", "whole_run equal-weight 20 49750 1 yes"),
+]
+
+if __name__ == "__main__":
+    resource.setrlimit(resource.RLIMIT_AS, (CAP_BYTES, CAP_BYTES))
+    print("| Work | Time | Peak MiB |\n|---|---|---|")
+    for work, workload in SIZES:
+        found = measure(workload)
+        print(f"| {work} | {duration(found['seconds'])} | {found['peak_bytes'] / 2**20:.0f} |", flush=True)
