@@ -36,11 +36,13 @@ def check_panels(panels: Sequence[Panel], first: pd.Timestamp, last: pd.Timestam
             ratios = values / values.ffill().shift()
             for name in ratios.columns[(np.abs(np.log(ratios.to_numpy())) > _LARGE_MOVE).any(axis=0)]:
                 _check_jumps(name, ratios[name].dropna(), journal)
+            _check_gross_returns(values, journal)
         else:
             for name in values.columns[(values > 4).any()]:
                 journal.warn(
                     "Returns are above 400%; check them",
                     f"{name} ({values.index[values[name] > 4][0].date()})",
+                    about=[name],
                 )
         if daily:
             _check_holes(values, panel.origin, journal)
@@ -50,6 +52,7 @@ def check_panels(panels: Sequence[Panel], first: pd.Timestamp, last: pd.Timestam
                 "Rows fall on Sundays; unless the market trades then, "
                 "a change of time zone moved them by a day",
                 panel.origin,
+                about=values.columns,
             )
     _check_missing_days(
         [panel for panel in panels if native_frequency(panel) == "daily"], first, last, journal
@@ -79,7 +82,14 @@ def _check_holes(values: pd.DataFrame, origin: str, journal: Journal) -> None:
             holders.setdefault(f"between {before.date()} and {after.date()}", []).append(str(name))
     for hole, names in holders.items():
         whose = origin if len(names) == values.shape[1] else listing(names, 3)
-        journal.warn("Daily rows are missing", f"{whose} ({hole})")
+        journal.warn("Daily rows are missing", f"{whose} ({hole})", about=names)
+
+
+def _check_gross_returns(prices: pd.DataFrame, journal: Journal) -> None:
+    """A price stays near its last value, and 1 + a return stays near 1."""
+    near = prices.loc[:, ((prices.median() - 1).abs() < 0.05) & (prices.count() >= 30)]
+    for name in near.columns[near.diff().abs().median() > (near - 1).abs().median()]:
+        journal.warn("Prices look like 1 + a return; if so, subtract 1 and use --returns", name, about=[name])
 
 
 def _check_jumps(name: str, ratios: pd.Series, journal: Journal) -> None:
@@ -90,14 +100,18 @@ def _check_jumps(name: str, ratios: pd.Series, journal: Journal) -> None:
         usual = np.median(np.abs(moves[max(position - 10, 0) : position + 11]))
         if not 1 / _JUMP < ratio < _JUMP:
             journal.warn(
-                "Prices jump as if their unit changed, as a hundredfold one from pounds to pence", place
+                "Prices jump as if their unit changed, as a hundredfold one from pounds to pence",
+                place,
+                about=[name],
             )
         elif abs(moves[position]) > 12 * usual and any(
             abs(np.log(ratio / split)) < near for split, near in _SPLITS.items()
         ):
-            journal.warn("Moves look like unadjusted splits; check them, and use adjusted prices", place)
+            journal.warn(
+                "Moves look like unadjusted splits; check them, and use adjusted prices", place, about=[name]
+            )
         elif not 1 / 5 < ratio < 5:
-            journal.warn("Prices jump more than fivefold in one step; check them", place)
+            journal.warn("Prices jump more than fivefold in one step; check them", place, about=[name])
 
 
 def _check_missing_days(
@@ -129,10 +143,13 @@ def _check_currencies(panels: Sequence[Panel], journal: Journal) -> None:
             if currency := panel.currencies.get(name, "").upper():
                 holders.setdefault(_SUBUNITS.get(currency, currency), []).append(name)
     if len(holders) > 1:
-        journal.warn(
-            "Currencies are mixed, and returns are not converted",
-            *(f"{currency} ({listing(names, 3)})" for currency, names in holders.items()),
-        )
+        for currency, names in holders.items():
+            journal.warn(
+                "Currencies are mixed, and returns are not converted",
+                f"{currency} ({listing(names, 3)})",
+                about=names,
+                least=2,
+            )
 
 
 def _check_names(names: Sequence[str], journal: Journal) -> None:
@@ -141,7 +158,9 @@ def _check_names(names: Sequence[str], journal: Journal) -> None:
         spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(".,;*"), []).append(name)
     for alike in spellings.values():
         if len(alike) > 1:
-            journal.warn("Names that look alike were read as different assets", " and ".join(alike))
+            journal.warn(
+                "Names that look alike were read as different assets", " and ".join(alike), about=alike
+            )
 
 
 def check_returns(returns: pd.DataFrame, frequency: Frequency, journal: Journal) -> None:
@@ -155,7 +174,7 @@ def check_returns(returns: pd.DataFrame, frequency: Frequency, journal: Journal)
     for name in returns.columns[~known.all() | stale.any()]:
         dates = returns.index[known[name]]
         if len(dates) == 0:
-            journal.warn("Assets have no return on these dates, and cannot be held", name)
+            journal.warn("Assets have no return on these dates, and cannot be held", name, about=[name])
             continue
         if dates[0] > returns.index[0]:
             journal.note("Assets start late", f"{name} ({dates[0].date()})")
@@ -163,14 +182,18 @@ def check_returns(returns: pd.DataFrame, frequency: Frequency, journal: Journal)
             journal.warn(
                 "Assets end before the rest, at their last price; if their files are only older, set --end",
                 f"{name} ({dates[-1].date()})",
+                about=[name],
             )
         if count := int(gaps[name].sum()):
             journal.warn(
                 f"Returns have gaps, which are left empty ({period}s missing, and the first)",
                 f"{name} ({count}, {returns.index[gaps[name]][0].date()})",
+                about=[name],
             )
         if stale[name].any() and name != "RF":
             since = returns.index[int(stale[name].argmax()) - run + 1].date()
             journal.warn(
-                f"Prices look stale, unchanged for {run} {period}s or more", f"{name} (from {since})"
+                f"Prices look stale, unchanged for {run} {period}s or more",
+                f"{name} (from {since})",
+                about=[name],
             )

@@ -73,7 +73,7 @@ class Context:
                     )
                 homes[name] = panel.origin
             if mine:
-                self.journal.extend(panel.journal)
+                self.journal.extend(panel.journal, about=mine)
                 taken.append(panel.only(mine))
             elif panel.faults and panel.values.shape[1] == 0:
                 self.journal.note("Passed over what is unreadable and not asked for", panel.origin)

@@ -1,43 +1,98 @@
 """Notes and warnings, grouped so that 300 assets still give a few lines."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
 from datafeeds.text import listing
 
 _MOST_SUBJECTS = 6
+
+
+@dataclass
+class _Group:
+    headline: str
+    subjects: dict[str, frozenset[str]] = field(default_factory=dict)
+    """Each subject, and the series that it is about; none if it is about all the data."""
+    least: int = 1
+    """With fewer subjects than this, there is nothing to say."""
+
+    def add(self, subject: str, about: frozenset[str]) -> None:
+        before = self.subjects.get(subject, about)
+        self.subjects[subject] = before | about if before and about else frozenset()
+
+    def __str__(self) -> str:
+        return (
+            f"{self.headline}: {listing(self.subjects, _MOST_SUBJECTS)}." if self.subjects else self.headline
+        )
+
+
+class _Warning(str):
+    """Text that remembers its parts, since a long list is cut short and cannot be read back."""
+
+    group: _Group
+
+
+def _warning(group: _Group) -> _Warning:
+    line = _Warning(group)
+    line.group = replace(group, subjects=dict(group.subjects))
+    return line
 
 
 class Journal:
     """Collects messages. Those with one headline become one line that lists their subjects."""
 
     def __init__(self) -> None:
-        self._notes: dict[str, dict[str, None]] = {}
-        self._warnings: dict[str, dict[str, None]] = {}
+        self._notes: dict[str, _Group] = {}
+        self._warnings: dict[str, _Group] = {}
 
     def note(self, headline: str, *subjects: str) -> None:
         """Record something that was read or chosen."""
-        self._notes.setdefault(headline, {}).update(dict.fromkeys(subjects))
+        self._notes.setdefault(headline, _Group(headline)).subjects.update(
+            dict.fromkeys(subjects, frozenset())
+        )
 
-    def warn(self, headline: str, *subjects: str) -> None:
-        """Record something that looks wrong."""
-        self._warnings.setdefault(headline, {}).update(dict.fromkeys(subjects))
+    def warn(self, headline: str, *subjects: str, about: Iterable[str] = (), least: int = 1) -> None:
+        """Record something that looks wrong, in the series `about` or else in all the data.
 
-    def extend(self, other: "Journal") -> None:
-        """Take over the messages of `other`."""
-        for headline, subjects in other._notes.items():
-            self.note(headline, *subjects)
-        for headline, subjects in other._warnings.items():
-            self.warn(headline, *subjects)
+        `without` drops the line once it has fewer than `least` subjects.
+        """
+        group, names = self._warnings.setdefault(headline, _Group(headline, least=least)), frozenset(about)
+        for subject in subjects:
+            group.add(subject, names)
+
+    def extend(self, other: "Journal", about: Iterable[str] = ()) -> None:
+        """Take over the messages of `other`. Its warnings about all its data are about the series `about`."""
+        names = frozenset(about)
+        for headline, group in other._notes.items():
+            self.note(headline, *group.subjects)
+        for headline, group in other._warnings.items():
+            if not group.subjects:
+                self.warn(headline)
+            for subject, own in group.subjects.items():
+                if not (own and names and own.isdisjoint(names)):
+                    self.warn(headline, subject, about=own or names, least=group.least)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return _lines(self._notes)
+        return tuple(map(str, self._notes.values()))
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return _lines(self._warnings)
+        return tuple(map(_warning, self._warnings.values()))
 
 
-def _lines(groups: dict[str, dict[str, None]]) -> tuple[str, ...]:
-    return tuple(
-        f"{headline}: {listing(subjects, _MOST_SUBJECTS)}." if subjects else headline
-        for headline, subjects in groups.items()
-    )
+def without(warnings: Iterable[str], dropped: set[str]) -> tuple[str, ...]:
+    """`warnings` less what is only about the series `dropped`. Text from elsewhere is kept as it is."""
+    kept = []
+    for line in warnings:
+        if not (isinstance(line, _Warning) and line.group.subjects):
+            kept.append(line)
+            continue
+        subjects = {
+            subject: about - dropped
+            for subject, about in line.group.subjects.items()
+            if not about or about - dropped
+        }
+        if len(subjects) >= line.group.least:
+            kept.append(_warning(replace(line.group, subjects=subjects)))
+    return tuple(kept)

@@ -12,6 +12,7 @@ import pandas as pd
 from datafeeds import arguments, limits
 from datafeeds.errors import DataError
 from datafeeds.frames import extent, first_cell, tidy
+from datafeeds.journal import without
 from datafeeds.periods import FREQUENCIES, frequency_of_step, typical_step
 from datafeeds.periods import Frequency as Frequency
 from datafeeds.text import listing
@@ -96,11 +97,20 @@ class MarketData:
         start: arguments.DateLike | None = None,
         end: arguments.DateLike | None = None,
     ) -> "MarketData":
-        """The same data for `assets`, in that order, from `start` to `end`, both inclusive."""
+        """The same data for `assets`, in that order, from `start` to `end`, both inclusive.
+
+        Warnings from `load` that are only about other assets are left out.
+        """
         returns = between(self.returns, arguments.span(start, end))
         if assets is not None:
             returns = returns[arguments.pick(assets, list(returns.columns), "asset", "--assets")]
-        return replace(self, returns=returns)
+        kept = {
+            *returns.columns,
+            *self.factors.columns,
+            None if self.benchmark is None else self.benchmark.name,
+        }
+        dropped = set(self.returns.columns) - kept
+        return replace(self, returns=returns, warnings=without(self.warnings, dropped))
 
     def fingerprint(self) -> str:
         """SHA-256 of the names, dates and values; the same on every machine."""

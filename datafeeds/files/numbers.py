@@ -32,9 +32,19 @@ _BLANKS = frozenset(
         "<na>",
     ]
 ) | {"#n/a", "#n/a n/a", "#na", "#nv", "\\n", "nat", "k.a."}
-# The reasons that CRSP gives for a missing return or delisting return.
+# The reasons that CRSP gives for a missing return or delisting return. SAS writes a point first.
 _CRSP_CODES = frozenset("ABCDEPST")
-_SIGNS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR", "R$": "BRL", "ZŁ": "PLN"}
+_SIGNS = {
+    "FR.": "CHF",
+    "$": "USD",
+    "US$": "USD",
+    "€": "EUR",
+    "£": "GBP",
+    "¥": "JPY",
+    "₹": "INR",
+    "R$": "BRL",
+    "ZŁ": "PLN",
+}
 CURRENCY_CODES = frozenset(
     [
         "USD",
@@ -56,7 +66,7 @@ CURRENCY_CODES = frozenset(
     ]
 )
 _CURRENCY = re.compile(
-    r"(?:US|[ACR]|HK)?\$|[€£¥₹₩₽]|zł|kr\.?|" + "|".join(sorted(CURRENCY_CODES)), re.IGNORECASE
+    r"(?:US|[ACR]|HK)?\$|[€£¥₹₩₽]|zł|kr\.?|Fr\.|" + "|".join(sorted(CURRENCY_CODES)), re.IGNORECASE
 )
 _GROUPING = "[ '\u2019\u00a0\u2009\u202f]"
 _SPELLINGS = {
@@ -80,6 +90,10 @@ class Numbers:
     known_unit: bool = False
     """Whether the values are known to be decimal returns, as they are once percent signs are read."""
     currencies: tuple[str, ...] = ()
+
+
+class Percentage(float):
+    """A workbook's number that is shown with a percent sign. Its value is the decimal one."""
 
 
 def _bare(text: str) -> str:
@@ -189,7 +203,7 @@ def _parse_each(cells: "pd.Series[Any]", name: str, mark: str, origin: str, crsp
     signed = np.zeros(len(cells), dtype=bool)
     currencies: dict[str, None] = {}
     for position, (row, cell) in enumerate(cells.items()):
-        if is_blank(cell) or (crsp and str(cell).upper() in _CRSP_CODES):
+        if is_blank(cell) or (crsp and str(cell).upper().removeprefix(".") in _CRSP_CODES):
             continue
         text = _bare(str(cell))
         # A workbook's own numbers print with a point, whatever its text cells use.

@@ -12,7 +12,15 @@ from datafeeds.errors import DataError
 from datafeeds.files import units, vocabulary
 from datafeeds.files.dates import parse_dates
 from datafeeds.files.layouts import Layout, find_layout
-from datafeeds.files.numbers import CURRENCY_CODES, Floats, Numbers, decimal_mark, is_blank, parse_numbers
+from datafeeds.files.numbers import (
+    CURRENCY_CODES,
+    Floats,
+    Numbers,
+    Percentage,
+    decimal_mark,
+    is_blank,
+    parse_numbers,
+)
 from datafeeds.files.options import Reading
 from datafeeds.files.tables import Table
 from datafeeds.files.vocabulary import key
@@ -23,6 +31,9 @@ from datafeeds.panel import Panel
 _CRSP_PRICES = ("prc", "dlyprc", "mthprc")
 _CRSP_RETURNS = ("ret", "retx", "dlyret", "mthret")
 _CRSP_MISSING = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
+# Compustat's prices as traded, each with its factors for splits and for dividends.
+_COMPUSTAT = {"prccd": ("ajexdi", "trfd"), "prccm": ("ajexm", "trfm")}
+_LOG_RETURNS = re.compile(r"\b(?:log|ln|logarithmic)[ _.-]?ret|_log_?ret", re.IGNORECASE)
 
 
 def to_panel(table: Table, stem: str, reading: Reading) -> tuple[Panel, Layout]:
@@ -68,7 +79,11 @@ def to_panel(table: Table, stem: str, reading: Reading) -> tuple[Panel, Layout]:
             settled.add(name)
         found = numbers.currencies or _stated_currencies(part, column, layout)
         if len(found) > 1:
-            journal.warn("Prices change currency, and nothing is converted", f"{name} ({', '.join(found)})")
+            journal.warn(
+                "Prices change currency, and nothing is converted",
+                f"{name} ({', '.join(found)})",
+                about=[name],
+            )
         elif found:
             currencies[name] = found[0]
 
@@ -123,21 +138,28 @@ def _numbers(
     values = numbers.values
 
     def beside(word: str) -> Floats | None:
-        found = [position for position, each in enumerate(table.names) if crsp and key(each) == word]
+        found = [position for position, each in enumerate(table.names) if key(each) == word]
         return (
             parse_numbers(table.body[found[0]], word, mark, table.origin, crsp=True).values if found else None
         )
 
     if reading.kind == "returns":
-        if re.search(r"\b(?:log|ln)[ _.]?ret|_log_?ret", heading, re.IGNORECASE):
+        if _LOG_RETURNS.search(heading):
             raise DataError(f"{table.origin}: {heading!r} holds log returns. Convert them with exp(r) - 1.")
+        if _LOG_RETURNS.search(table.preamble) and not any(map(_LOG_RETURNS.search, table.names)):
+            raise DataError(
+                f"{table.origin}: the text above the table speaks of log returns. Convert them with "
+                "exp(r) - 1, and remove that text."
+            )
+        if cells.dtype.kind == "O" and Percentage in set(map(type, cells.to_numpy())):
+            numbers = replace(numbers, known_unit=True)
         codes = units.MISSING_CODES + (_CRSP_MISSING if crsp and reading.units != "percent" else ())
         values[np.isin(values, codes)] = np.nan
         if numbers.known_unit:
             values[np.isin(values, np.divide(units.MISSING_CODES, 100))] = np.nan
         elif re.search(r"%|\bin percent\b|\(percent\)", heading, re.IGNORECASE) and reading.units is None:
             return Numbers(values / 100, True)
-        if (delisting := beside("dlret")) is not None and reading.units != "percent":
+        if crsp and (delisting := beside("dlret")) is not None and reading.units != "percent":
             values = np.where(delisting >= -1, (1 + np.nan_to_num(values)) * (1 + delisting) - 1, values)
             journal.note("Delisting returns (DLRET) were compounded in", table.origin)
         from_crsp = crsp and reading.units is None and "permno" in map(key, table.names)
@@ -154,6 +176,14 @@ def _numbers(
             values = values / np.where(adjustment > 0, adjustment, np.nan)
         lacks = "dividends" if adjustment is not None else "dividends and splits"
         journal.warn(f"CRSP prices are not adjusted for {lacks}; prefer RET, with --returns", table.origin)
+    if layout.name != "wide" and key(heading) in _COMPUSTAT:
+        for word, power in zip(_COMPUSTAT[key(heading)], (-1, 1), strict=True):
+            factor = beside(word)
+            if factor is None or np.isnan(factor).all():
+                journal.warn(f"Compustat prices lack their adjustment {word.upper()}", name, about=[name])
+            else:
+                values = values * np.where(factor > 0, factor, np.nan) ** power
+                journal.note(f"Compustat prices were adjusted with {word.upper()}", table.origin)
     if (wrong := values <= 0).any():
         position = int(wrong.argmax())
         remedy = (

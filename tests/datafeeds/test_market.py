@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from datafeeds import DataError, MarketData, limits
-from tests.datafeeds.helpers import labels
+from tests.datafeeds.helpers import labels, load, rows, said, walk
 
 
 def frame(index=None, names=("A", "B")):
@@ -117,3 +117,27 @@ def test_display_is_short_and_escaped():
     assert "<b>" not in data._repr_html_()
     assert "6 weekly, 2021-01-03 to 2021-02-07" in repr(data)
     assert len(repr(data)) < 300
+
+
+def test_select_keeps_only_the_warnings_about_what_is_left():
+    names = [f"S{number}" for number in range(9)]
+    prices = walk(names=["Good", *names])
+    prices.loc["2021-02-10":, names] /= 4
+    data = pickle.loads(pickle.dumps(load(prices=prices)))
+    assert said(data.warnings, "splits", "S0", "3 more")
+    assert data.select("Good").warnings == ()
+    assert data.select("Good,S8").warnings == load(prices=prices[["S8"]]).warnings
+    assert data.select("Good,S8").select("Good").warnings == ()
+    assert data.select(start="2021-02").warnings == data.warnings
+    assert dataclasses.replace(data, warnings=("S0 is odd",)).select("Good").warnings == ("S0 is odd",)
+    assert said(load(prices=prices, benchmark="S3").select("Good").warnings, "splits", "S3")
+
+
+def test_select_drops_warnings_about_other_files_and_currencies(write, tmp_path):
+    write(rows("Date,Close", "{d:%Y-%m-%d},${p}"), "US.csv")
+    write(rows("Date,Close", "{d:%Y-%m-%d},€{p}") + "Total,5\n", "EU.csv")
+    data = load(prices=tmp_path)
+    assert len(data.warnings) == 2
+    assert data.select("US").warnings == ()
+    (left,) = data.select("EU").warnings
+    assert "EU.csv" in left
