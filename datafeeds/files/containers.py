@@ -10,13 +10,14 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import pandas as pd
 
 from datafeeds import limits
 from datafeeds.errors import DataError
+from datafeeds.files.numbers import Percentage
 from datafeeds.text import clean_name
 
 _SUFFIXES = re.compile(
@@ -25,7 +26,7 @@ _SUFFIXES = re.compile(
 _NOT_DATA = re.compile(r"\.|~\$|(?:readme|license|licence|notice|sources)(?:\.|$)", re.IGNORECASE)
 _STREAMS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
-    b"BZh9": ("bzip2", bz2.open),
+    **{b"BZh%d" % level: ("bzip2", bz2.open) for level in range(1, 10)},
     b"\xfd7zXZ": ("xz", lzma.open),
 }
 _REFUSED = {
@@ -121,11 +122,7 @@ def _unzip(member: Member) -> list[Member] | None:
         if "xl/workbook.xml" in archive.namelist():
             return None
         files = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-        names = (
-            files
-            if len(files) == 1
-            else sorted(name for name in files if is_data_file(PurePosixPath(name).name))
-        )
+        names = files if len(files) == 1 else sorted(name for name in files if is_data_file(_base(name)))
         if not names:
             raise DataError(
                 f"{member.origin}: the zip holds no CSV, .xlsx or Parquet file. Save the data as one."
@@ -133,11 +130,16 @@ def _unzip(member: Member) -> list[Member] | None:
         return [
             Member(
                 member.origin if len(names) == 1 else f"{member.origin}/{name}",
-                stem(PurePosixPath(name).name),
+                stem(_base(name)),
                 archive.read(name),
             )
             for name in names
         ]
+
+
+def _base(name: str) -> str:
+    # Some Windows programs write backslashes into a zip.
+    return PureWindowsPath(name).name
 
 
 def sheets(member: Member) -> dict[str, list[list[object]]]:
@@ -157,20 +159,23 @@ def sheets(member: Member) -> dict[str, list[list[object]]]:
                 # Some programs write a wrong size, which would cut the sheet short.
                 sheet.reset_dimensions()
                 rows = found[sheet.title] = []
-                for row in sheet.iter_rows(values_only=True):
+                for row in sheet.iter_rows():
                     cells += len(row)
                     limits.check_cells(cells, member.origin)
-                    rows.append(
-                        [
-                            "" if cell is None else cell.strip() if isinstance(cell, str) else cell
-                            for cell in row
-                        ]
-                    )
+                    rows.append([_value(cell) for cell in row])
     except DataError:
         raise
     except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise.
         raise DataError(f"{member.origin}: the workbook is corrupt ({error}). Save it again.") from None
     return found
+
+
+def _value(cell: Any) -> object:
+    value = cell.value
+    # A quoted or escaped sign in a format is only a label, and scales nothing.
+    if type(value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+        return Percentage(value)
+    return "" if value is None else value.strip() if isinstance(value, str) else value
 
 
 def parquet(member: Member) -> pd.DataFrame:

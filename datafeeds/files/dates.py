@@ -17,18 +17,18 @@ from datafeeds.frames import local_dates
 from datafeeds.journal import Journal
 
 _MONTH_NAMES = (
-    "january januar jänner janvier enero gennaio janeiro januari",
-    "february februar février febrero febbraio fevereiro februari",
-    "march märz maerz mrz mars marzo março maart mrt marts",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei maj",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august août agosto augustus augusti",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember décembre diciembre dicembre dezembro desember",
+    "january januar jänner janvier enero gennaio janeiro januari styczeń stycznia tammikuuta",
+    "february februar février febrero febbraio fevereiro februari luty lutego helmikuuta",
+    "march märz maerz mrz mars marzo março maart mrt marts marzec marca maaliskuuta",
+    "april avril abril aprile kwiecień kwietnia huhtikuuta",
+    "may mai mayo maggio maio mei maj maja toukokuuta",
+    "june juni juin junio giugno junho czerwiec czerwca kesäkuuta",
+    "july juli juillet julio luglio julho lipiec lipca heinäkuuta",
+    "august août agosto augustus augusti sierpień sierpnia elokuuta",
+    "september septembre septiembre settembre setembro wrzesień września syyskuuta",
+    "october oktober octobre octubre ottobre outubro październik października lokakuuta",
+    "november novembre noviembre novembro listopad listopada marraskuuta",
+    "december dezember décembre diciembre dicembre dezembro desember grudzień grudnia joulukuuta",
 )
 _MONTHS = {
     key(name)[:length]: number
@@ -36,13 +36,15 @@ _MONTHS = {
     for name in names.split()
     for length in range(3, len(name) + 1)
     if key(name)[:length] != "jui"
-}
+} | {"mar": 3}  # Not Finnish marraskuu, which is November.
 _TIME = re.compile(
-    r"(?:T|,?\s+)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AP]\.?M\.?)?\s*(?:[A-Z]{1,5})?\s*(?:[+-]\d\d?:?(?:\d\d)?)?$",
+    r"(?:(?:T|,?\s+)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|(?<=\.\d{4})\s+\d\d?\.\d\d\.\d\d)"
+    r"\s*(?:[AP]\.?M\.?)?\s*(?:[A-Z]{1,5})?\s*(?:[+-]\d\d?:?(?:\d\d)?)?$",
     re.IGNORECASE,
 )
 _FILLER = re.compile(
-    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|[a-z]+(?:tag|woch|di))\.?,?\s+|"
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|\w+(?:tag|dag|woch|d[iì])|"
+    r"lunes|martes|mi[eé]rcoles|jueves|viernes)\.?,?\s+|"
     r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:de|of)\b",
     re.IGNORECASE,
 )
@@ -50,7 +52,7 @@ _ISO = re.compile(r"(\d{4})[-/. 年]\s*(\d\d?)[-/. 月]\s*(\d\d?)[.日]?")
 _COMPACT = re.compile(r"(1[89]\d\d|2[01]\d\d)(\d\d)(\d\d)(?:\.0)?")
 _TRIPLE = re.compile(r"(\d\d?)[-/. ]\s*(\d\d?)[-/. ]\s*(\d{4}|\d\d)\.?")
 _YEAR_MONTH = re.compile(r"(1[89]\d\d|2[01]\d\d)(?:[-/Mm:](\d\d?)|(\d\d)(?:\.0)?)")
-_MONTH_YEAR = re.compile(r"(\d\d?)[-/](\d{4})")
+_MONTH_YEAR = re.compile(r"(\d\d?(?=[-/])|\d\d(?=\.(?:19|20)))[-/.](\d{4})")
 _ISO_WEEK = re.compile(r"(\d{4})-?W(\d\d)")
 _RANGE = re.compile(r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)")
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,10}(?:\.0)?|\d{12,13}")
@@ -165,10 +167,12 @@ def parse_dates(
             known[cell] = date
         else:
             raise DataError(f"{origin}, row {row}: {str(cell)!r} is not a date. Write it as YYYY-MM-DD.")
+    _check_day_numbers(known, rows, origin, journal)
     mixed = bool(known and triples)
     if triples:
         known |= _settle(triples, rows, origin, order, journal)
-    dates = local_dates(pd.DatetimeIndex([known[cell] for cell in cells]), origin)
+    codes, distinct = cells.factorize()
+    dates = local_dates(pd.DatetimeIndex([known[cell] for cell in distinct])[codes], origin)
     if mixed and not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
         raise DataError(
             f"{origin}, row {rows[next(iter(triples))]}: "
@@ -176,6 +180,26 @@ def parse_dates(
             "A spreadsheet may have swapped some days and months. Export them again as YYYY-MM-DD."
         )
     return dates
+
+
+def _check_day_numbers(
+    known: dict[object, datetime.date], rows: dict[Any, Any], origin: str, journal: Journal
+) -> None:
+    """Refuse day numbers that seem counted from 1960 or 1904. Either start turns Fridays into Saturdays."""
+    counted = {cell: date for cell, date in known.items() if re.fullmatch(r"\d{5}(?:[.,]\d+)?", str(cell))}
+    if not counted:
+        return
+    weekdays = {date.weekday() for date in counted.values()}
+    shifted = (
+        len(weekdays) > 2 and periods.SATURDAY in weekdays and not weekdays & {periods.SUNDAY, periods.MONDAY}
+    )
+    if shifted or max(counted.values()).year < 1970:
+        cell, date = next(iter(counted.items()))
+        raise DataError(
+            f"{origin}, row {rows[cell]}: the day number {cell} is {date} in Excel, but these seem "
+            "counted from another day, as in SAS, Stata and old Mac workbooks. Export them as YYYY-MM-DD."
+        )
+    journal.note("Dates were read as Excel's day numbers", origin)
 
 
 def _settle(
@@ -198,6 +222,9 @@ def _settle(
         )
     if order is not None and order in possible:
         possible = [order]
+    elif len(triples) > 12 and (monthly := [name for name in possible if _monthly(valid[name])]):
+        # The other readings of a row a month bunch each year into twelve days, or leap by decades.
+        possible = monthly
     elif "ymd" in possible and len(triples) > 2:
         # Taking days for two-digit years scatters the dates over decades.
         reach = {name: max(valid[name].values()) - min(valid[name].values()) for name in possible}
@@ -216,6 +243,11 @@ def _settle(
     else:
         journal.note(f"Dates were read {_ORDERS[chosen]}", origin)
     return valid[chosen]
+
+
+def _monthly(dates: dict[object, datetime.date]) -> bool:
+    steps = periods.steps(pd.DatetimeIndex(sorted(dates.values())))
+    return all(periods.frequency_of_step(step) == "monthly" for step in steps)
 
 
 def _even(dates: dict[object, datetime.date]) -> bool:

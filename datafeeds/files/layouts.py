@@ -64,7 +64,8 @@ def _volumes(table: Table, columns: list[int]) -> list[int]:
     return [
         column
         for column in columns
-        if any(
+        if (field(table.names[column]) == "volume" and not may_be_ticker(table.names[column]))
+        or any(
             key(word).startswith("volum") and field(word) for word in re.split(r"[\W_]+", table.names[column])
         )
     ]
@@ -127,6 +128,9 @@ def _owners(
         if word in keys
         and (word in ("ticker", "symbol") or repeats or not is_number(_labels(table, keys[word]).max() or 0))
     ]
+    if repeats and len(named) > 1 and key(table.names[named[0]]) not in ("ticker", "symbol"):
+        # A code that is the same in every row is an exchange's or a country's.
+        named.sort(key=lambda column: table.body[column].nunique() == 1)
     if stable is None and not named and dates.has_duplicates:
         named = [
             column
@@ -226,6 +230,9 @@ def _value_column(
         journal.note(
             f"Used the column {name!r}, which may not be adjusted for dividends and splits", table.origin
         )
+        rivals = [names[column] for column in columns if vocabulary.may_be_close(names[column])]
+        if rivals and reading.column is None:
+            journal.warn(f"Used {name!r} and not {rivals[0]!r}; --column chooses between them", table.origin)
     else:
         journal.note(f"Used the column {name!r}", table.origin)
     return best[0]

@@ -1,7 +1,10 @@
 """A path, a folder or a DataFrame to panels."""
 
+import contextlib
 import difflib
+import gc
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -49,19 +52,23 @@ def read(item: Input, reading: Reading, journal: Journal) -> list[Panel]:
         raise DataError(
             f"{path}: the folder has no CSV, .xlsx or Parquet file. Name the one that holds the files."
         )
-    if others := sorted(set(entries) - set(files)):
+    if folders := [entry for entry in entries if entry.is_dir() and entry.name != "__MACOSX"]:
+        journal.warn(
+            "Folders inside a folder are not read; name them too if they hold data", *map(str, folders)
+        )
+    if others := sorted(set(entries) - {*files, *folders}):
         journal.note("Passed over what is not a data file", *map(str, others))
     panels = []
     for file in files:
         try:
             panels += _read_file(file, reading)
         except DataError as error:
-            panels.append(
-                Panel(
-                    pd.DataFrame(), reading.kind, str(file), faults={containers.stem(file.name): str(error)}
-                )
-            )
+            panels.append(_unreadable(str(file), containers.stem(file.name), reading, error))
     return panels
+
+
+def _unreadable(origin: str, stem: str, reading: Reading, error: DataError) -> Panel:
+    return Panel(pd.DataFrame(), reading.kind, origin, faults={stem: str(error)})
 
 
 def _existing(text: str) -> Path:
@@ -91,9 +98,30 @@ def read_member(file: Member, reading: Reading) -> list[Panel]:
     if len(members) > 1 and reading.table is not None:
         titles = [member.origin.removeprefix(f"{file.origin}/") for member in members]
         members, reading = [members[_choose(titles, file.origin, reading)]], replace(reading, table=None)
-    return [panel for member in members for panel in _read_unpacked(member, reading)]
+    panels = []
+    for member in members:
+        try:
+            panels += _read_unpacked(member, reading)
+        except DataError as error:
+            if len(members) == 1:
+                raise
+            panels.append(_unreadable(member.origin, member.stem, reading, error))
+    return panels
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows form no cycles, and searching millions of them for some would take most of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def _read_unpacked(member: Member, reading: Reading) -> list[Panel]:
     if member.content.startswith(b"PAR1"):
         return [to_panel(from_frame(containers.parquet(member), member.origin), member.stem, reading)[0]]
@@ -140,7 +168,10 @@ def _read_workbook(member: Member, reading: Reading) -> list[Panel]:
         each = [to_panel(tables[0], title, reading) for title, tables in found.items() if len(tables) == 1]
     except DataError:
         each = []
-    if len(each) == len(found) and all(layout.name == "single" for _, layout in each):
+    if len(each) == len(found) and all(
+        layout.name == "single" or panel.names == [title]
+        for title, (panel, layout) in zip(found, each, strict=True)
+    ):
         return [panel for panel, _ in each]
     raise _several(list(found), member.origin, reading)
 

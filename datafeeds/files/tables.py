@@ -1,5 +1,6 @@
 """Find the dated tables in rows of cells, among titles, footers and empty rows."""
 
+import functools
 import re
 from collections import Counter
 from dataclasses import dataclass, field
@@ -63,6 +64,8 @@ def find_tables(rows: list[Row], origin: str, usual_mark: str | None = "point") 
 
 def _is_filler(cells: list[object]) -> bool:
     """Whether a row is empty, a ruled line, or a dividend or split notice from Yahoo's pages."""
+    if len(cells) > 2 and str(cells[2]).strip("-=:"):
+        return False
     if not any(str(cell).strip("-=:") for cell in cells):
         return True
     return (
@@ -109,9 +112,11 @@ def _transposed(rows: list[Row]) -> list[Row]:
 def _blocks(rows: list[Row], position: int, origin: str) -> list[_Block]:
     blocks: list[_Block] = []
     pending: list[Row] = []
+    # A long table repeats each date for every asset.
+    is_date = functools.cache(lambda cell: looks_like_date(cell, serials=True) or is_year(cell))
     for row in rows:
         cell = cell_at(row[1], position)
-        dated = looks_like_date(cell, serials=True) or is_year(cell)
+        dated = is_date(cell)
         if dated and (pending or not blocks):
             # A title may be a date too, but it has no numbers beside it.
             others = filled(row[1], position)
@@ -223,7 +228,7 @@ def _check_widths(rows: list[Row], names: list[str], origin: str) -> None:
     # Some programs leave out the empty cells at the end of a row; then no row ends in one.
     trimmed = len(short) > 1 and all(cells[-1] != "" for _, cells in rows)
     for number, cells in rows:
-        if filled(cells[len(names) :]):
+        if len(cells) > len(names) and filled(cells[len(names) :]):
             raise DataError(
                 f"{origin}, row {number}: the row has {len(cells)} cells, and the header has {len(names)}. "
                 "Put quotes around numbers that contain the separator, or name every column."
@@ -280,7 +285,11 @@ def from_frame(frame: "pd.DataFrame | pd.Series[Any]", origin: str) -> Table:
 
 def _as_cells(column: "pd.Series[Any]") -> "pd.Series[Any]":
     cells = column.astype(object).where(column.notna(), "")
-    return pd.Series([cell.strip() if isinstance(cell, str) else cell for cell in cells], dtype=object)
+    # Parquet cells may hold lists and records, which count as text.
+    return pd.Series(
+        [str(cell).strip() if isinstance(cell, str | list | dict | np.ndarray) else cell for cell in cells],
+        dtype=object,
+    )
 
 
 def _date_position(names: list[str], columns: list["pd.Series[Any]"], origin: str) -> int:
@@ -289,7 +298,7 @@ def _date_position(names: list[str], columns: list["pd.Series[Any]"], origin: st
             if named and not vocabulary.is_date_word(name):
                 continue
             if column.dtype.kind == "M" or (
-                column.dtype.kind != "f"
+                (named or column.dtype.kind != "f")
                 and all(looks_like_date(cell, serials=named) for cell in column.iloc[:3])
             ):
                 return position

@@ -15,6 +15,7 @@ MISSING_CODES = (-99.99, -999.0)
 _FRENCH = re.compile(
     r"CRSP database|Bloomberg database|Kenneth R\. French|indicated by -99\.99", re.IGNORECASE
 )
+_SAYS_PERCENT = re.compile(r"\b[ie]n (?:%|per ?cent|pro[zc]ent|pourcent|porcent)|\(%\)", re.IGNORECASE)
 # A typical decimal return stays below these, even a cryptocurrency's; a typical percentage is above them.
 _LARGEST_TYPICAL = {"daily": 0.08, "weekly": 0.15, "monthly": 0.3}
 _ENOUGH_ROWS = 12
@@ -36,10 +37,19 @@ def to_decimal(
 ) -> pd.DataFrame:
     """(dates, names) decimal returns. The columns in `settled` are known to be decimal already."""
     names = [name for name in values.columns if name not in settled]
-    if not names:
-        return values
     step = periods.typical_step(values.index) if len(values) > 1 else 7
     limit = _LARGEST_TYPICAL[periods.frequency_of_step(step) or "monthly"]
+    # A lone series beside the assets may be cash, whose returns are this small.
+    if settled and not (reading.for_factors and values.shape[1] == 1):
+        marked = _sizes(values.drop(columns=names))
+        if marked.max() < limit / 400 and list(map(key, marked.index)) != ["rf"]:
+            journal.warn(
+                "Returns marked as percent are small enough to be decimals; "
+                f"if the heading is wrong, say {reading.flag('units')} decimal",
+                origin,
+            )
+    if not names:
+        return values
     unit = reading.units or _evident_unit(values[names], limit, preamble, origin, reading, journal)
     journal.note(f"Returns were read as {'percentages' if unit == 'percent' else 'decimals'}", origin)
     if unit == "percent":
@@ -78,6 +88,13 @@ def _evident_unit(
         journal.warn(f"Read as percentages, from the size of {market}; {flag} overrides that", origin)
         return "percent"
     large = sizes[sizes > limit]
+    if _SAYS_PERCENT.search(preamble) and len(sizes):
+        if len(large):
+            return "percent"
+        raise DataError(
+            f"{origin}: the text above the table says percent, but the returns are small enough to be "
+            f"decimals. Say which with {flag} percent or {flag} decimal."
+        )
     if len(large) == 0:
         if len(values) >= _ENOUGH_ROWS and market is None and sizes.median() > limit / 2:
             journal.warn(

@@ -33,40 +33,52 @@ _ADJUSTED = _keys("""
     adjclose adjustedclose closeadj closeadjusted adjusted adjustedclosingprice adjustedcloseprice
     adjcloseprice adjprice adjustedprice priceadjusted adjprc totalreturnindex
 """)
-_ADJUSTED_MARKS = _keys(
-    "adj ajust aggiust rettific bereinig angepasst aangepast gecorrigeerd justera justere skoryg"
-)
+_ADJUSTED_MARKS = _keys("""
+    adj ajust aggiust rettific corrig correg corrett bereinig berichtig korrig angepasst aangep gecorr
+    justera justere skoryg oikaist
+""")
+_ADJUSTED_SHORT = _keys("aj agg rett corr ber korr just")
+_NEGATIONS = _keys("not non no nicht sin niet ej ikke nie não unadjusted unbereinigt")
+_EARLIER = _keys("prev previous prior yesterday veille précédente anterior precedente vortag vorige")
 _CLOSE = _keys("""
     close closeprice closingprice priceclose closing closelast unadjustedclose schluss schlusskurs
     schlusspreis clôture coursdeclôture fermeture cierre preciodecierre preciocierre chiusura
     prezzodichiusura prezzochiusura fechamento fecho preçodefecho preçodefechamento slot slotkoers
     slutkurs stängningskurs stängning sluttkurs lukkekurs päätöskurssi päätös zamknięcie kurszamknięcia
-    záróár závěr закрытие κλείσιμο
+    záróár závěr закрытие κλείσιμο clot prezzodiriferimento
 """)
 _PRICE = _keys("""
     price prices last lastprice pxlast prc dlyprc mthprc prccd prccm nav kurs zuletzt letzter preis
     dernier derniercours cours prix último precio prezzo preço cotação laatste koers prijs senaste siste
-    sidste viimeisin ostatnio cena цена
+    sidste viimeisin viim ostatnio cena цена prezzoufficiale valeurliquidative valorliquidativo
+    rücknahmepreis
 """)
 _RETURN = _keys("""
     ret return returns totalreturn simplereturn dailyreturn weeklyreturn monthlyreturn dlyret mthret
     rendite rendement rendimiento rentabilidad rendimento retorno avkastning
 """)
-_HIGH = _keys(
-    "high highprice hoch tageshoch höchstkurs haut plushaut máximo máxima massimo hoog högsta najwyższy"
-)
-_LOW = _keys("low lowprice tief tagestief tiefstkurs bas plusbas mínimo mínima minimo laag lägsta najniższy")
-_VOLUME = _keys(
-    "volume pxvolume vol totalvolume adjvolume volumen volumi volym wolumen umsatz stück turnover объём"
-)
+_HIGH = _keys("""
+    high highprice hoch tageshoch höchstkurs haut plushaut máximo máxima massimo hoog hoogste högsta högst
+    høy høj ylin najwyższy
+""")
+_LOW = _keys("""
+    low lowprice tief tagestief tiefstkurs bas plusbas mínimo mínima minimo laag laagste lägsta lägst lav
+    alin najniższy
+""")
+_VOLUME = _keys("""
+    volume pxvolume vol totalvolume adjvolume volumen volumi volym volum wolumen umsatz stück stücke stuecke
+    turnover объём quantité quantità omzet omsättning omsætning omsetning antal antall vaihto obrót
+""")
 _OTHER = _keys("""
     open openprice openingprice eröffnung eröffnungskurs erster ouverture ouv apertura abertura opening
     otwarcie bid ask averageprice vwap trades change changepercent chg var variation dividend dividends
     dividendamount divcash stocksplits splits splitcoefficient splitfactor capitalgains repaired openint
     adjopen adjhigh adjlow pxopen pxhigh pxlow prevclose previousclose marketcap shrout cfacpr retx dlret
+    öppen åpning åbning avaus ausgabepreis actifnet ajexdi ajexm trfd trfm cshoc cshtrd
 """)
 _QUALIFIERS = _keys("split splits dividend dividends div and for")
 _LONE = _keys("value level index wert valeur valor valore waarde")
+_UNIT = re.compile(r"[(\[].*[)\]]|(?:\b[ie]n )?(?:\b(?:USD|EUR|GBP|CHF|SEK|NOK|DKK|PLN)|[€$£])$")
 
 _FIELDS = {
     word: meaning
@@ -97,19 +109,35 @@ def field(name: str) -> str | None:
     whole = key(name)
     if whole in _FIELDS:
         return _FIELDS[whole]
-    words = [key(word) for word in re.findall(r"[^\W_]+", name)]
+    # Without its full stop, an abbreviation such as AGG is more likely a ticker, as it is in AGG.Close.
+    words = _words(
+        re.sub(r"[^\W_]+\.(?!\w)", lambda word: "adj " if key(word[0]) in _ADJUSTED_SHORT else word[0], name)
+    )
     unmarked = [word for word in words if not word.startswith(_ADJUSTED_MARKS)]
-    rest = "".join(word for word in unmarked if word not in _QUALIFIERS)
+    rest = "".join(word for word in unmarked if word not in _QUALIFIERS + _NEGATIONS)
     if len(unmarked) < len(words) and rest in _CLOSE + _PRICE:
-        return "adjusted"
-    return _FIELDS.get(key(re.sub(r"[(\[].*[)\]]|\b(?:in )?(?:USD|EUR|GBP|CHF|SEK|NOK|DKK)$", "", name)))
+        return "close" if set(words) & set(_NEGATIONS) else "adjusted"
+    return _FIELDS.get(key(_UNIT.sub("", name)))
+
+
+def _words(name: str) -> list[str]:
+    return [key(word) for word in re.findall(r"[^\W_]+", name)]
 
 
 def may_be_adjusted(name: str) -> bool:
     """Whether a name that `field` does not know may still be that of an adjusted price."""
-    words = [key(word) for word in re.findall(r"[^\W_]+", name)]
+    words = _words(name)
     marked = any(word.startswith(_ADJUSTED_MARKS) for word in words)
-    return marked and field(name) is None and any(word in _CLOSE + _PRICE for word in words)
+    priced = any(word in _CLOSE + _PRICE or word.startswith(("adjclose", "adjprice")) for word in words)
+    return field(name) is None and (
+        (marked and priced) or re.search("tot(?:al)?returnindex", key(name)) is not None
+    )
+
+
+def may_be_close(name: str) -> bool:
+    """Whether a name that `field` does not know speaks of the same day's close."""
+    words = set(_words(name))
+    return field(name) is None and bool(words & set(_CLOSE)) and not words & set(_EARLIER)
 
 
 def may_be_ticker(name: str) -> bool:

@@ -48,7 +48,12 @@ def download(dataset: str, reading: Reading, cache: Cache) -> Panel:
     def fetch() -> tuple[bytes, datetime.date]:
         content = with_retries(lambda: _fetch(dataset))
         # Reading it here keeps a damaged download out of the cache.
-        return content, read_member(Member(origin, dataset, content), published)[0].values.index[-1].date()
+        panel = read_member(Member(origin, dataset, content), published)[0]
+        if panel.values.empty:
+            raise DataError(
+                next(iter(panel.faults.values()), f"{origin}: it has no returns. Choose another.")
+            )
+        return content, panel.values.index[-1].date()
 
     journal = Journal()
     entry = cache.get(PROVIDER, dataset, fetch, journal)
