@@ -38,9 +38,9 @@ class Yahoo:
                 bars = ticker.history(
                     period="max",
                     interval="1d",
-                    auto_adjust=True,
+                    auto_adjust=False,
                     back_adjust=False,
-                    actions=False,
+                    actions=True,
                     repair=False,
                     keepna=False,
                     prepost=False,
@@ -70,9 +70,15 @@ class Yahoo:
             ) from None
         if bars.empty:
             raise DataError(f"Yahoo Finance sent no rows for {symbol}. Check the symbol, or try again later.")
+        # Without an adjusted series, yfinance silently copies the plain close into its place.
+        if (bars["Dividends"].iloc[1:] > 0).any() and bars["Adj Close"].equals(bars["Close"]):
+            raise DataError(
+                f"Yahoo Finance lists dividends for {symbol}, but sent no closes adjusted for them. "
+                "Try again later, or give its adjusted prices in a file."
+            )
         # Today's bar may still be moving.
         today = pd.Timestamp(cache.now()).tz_convert(bars.index.tz).normalize()
-        return History(bars["Close"][bars.index < today], currency)
+        return History(bars["Adj Close"][bars.index < today], currency)
 
 
 @contextlib.contextmanager

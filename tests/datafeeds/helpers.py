@@ -7,6 +7,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+import requests
 
 import datafeeds
 
@@ -81,3 +82,25 @@ def zipped(members):
         for name, content in members.items():
             archive.writestr(name, content)
     return buffer.getvalue()
+
+
+def chart(adjusted, zone="America/New_York", currency="USD"):
+    opens = (adjusted.index + pd.Timedelta(hours=9, minutes=30)).tz_localize(zone)
+    plain = [200.0 + day for day in range(len(adjusted))]
+    meta = {
+        "currency": currency,
+        "instrumentType": "EQUITY",
+        "exchangeTimezoneName": zone,
+        "validRanges": ["1d", "max"],
+    }
+    quote = dict.fromkeys(["open", "high", "low", "close"], plain) | {"volume": [10] * len(plain)}
+    result = {
+        "meta": meta,
+        "timestamp": [int(moment.timestamp()) for moment in opens],
+        "indicators": {"quote": [quote], "adjclose": [{"adjclose": adjusted.tolist()}]},
+    }
+    return {"chart": {"result": [result], "error": None}}
+
+
+def unreachable(url):
+    raise requests.ConnectionError(f"Max retries exceeded with url: {url}")

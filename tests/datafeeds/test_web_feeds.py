@@ -3,13 +3,11 @@
 import json
 import logging
 import traceback
-from types import SimpleNamespace
 from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pandas as pd
 import pytest
-import requests
 
 from datafeeds import DataError, NetworkError, RateLimitError, UnknownSymbolError
 from datafeeds.live import cache
@@ -22,6 +20,7 @@ from tests.datafeeds.helpers import (
     load,
     refusal,
     said,
+    unreachable,
     walk,
     zipped,
 )
@@ -30,27 +29,6 @@ KEY = "S3CRETKEY42"
 PRICES = walk("1999-01-04", "1999-03-26")
 MONTHS = pd.date_range("1999-01-31", periods=3, freq="ME")
 THREE = ["Mkt-RF", "SMB", "HML", "RF"]
-
-
-@pytest.fixture
-def web(monkeypatch, no_network):
-    """Answers each request with `answer(url)`: a status and a body."""
-    server = SimpleNamespace(answer=None, asked=[])
-
-    def send(adapter, request, **kwargs):
-        server.asked.append(request.url)
-        logging.getLogger("urllib3.connectionpool").debug("GET %s", request.url)
-        response = requests.Response()
-        response.status_code, response._content = server.answer(request.url)
-        response.url, response.request = request.url, request
-        return response
-
-    monkeypatch.setattr(requests.adapters.HTTPAdapter, "send", send)
-    return server
-
-
-def unreachable(url):
-    raise requests.ConnectionError(f"Max retries exceeded with url: {url}")
 
 
 @pytest.fixture

@@ -1,69 +1,15 @@
 """The real yfinance, over a stubbed transport."""
 
 import datetime
-import json
-from types import SimpleNamespace
 
 import curl_cffi.requests
 import numpy as np
-import pandas as pd
 import pytest
 import yfinance
 
 from datafeeds import NetworkError, RateLimitError, UnknownSymbolError
 from datafeeds.live import cache
-from tests.datafeeds.helpers import labels, load, refusal, said, walk
-
-NOT_FOUND = {
-    "chart": {"result": None, "error": {"code": "Not Found", "description": "symbol may be delisted"}}
-}
-
-
-def chart(adjusted, zone="America/New_York", currency="USD"):
-    opens = (adjusted.index + pd.Timedelta(hours=9, minutes=30)).tz_localize(zone)
-    plain = [200.0 + day for day in range(len(adjusted))]
-    meta = {
-        "currency": currency,
-        "instrumentType": "EQUITY",
-        "exchangeTimezoneName": zone,
-        "validRanges": ["1d", "max"],
-    }
-    quote = dict.fromkeys(["open", "high", "low", "close"], plain) | {"volume": [10] * len(plain)}
-    result = {
-        "meta": meta,
-        "timestamp": [int(moment.timestamp()) for moment in opens],
-        "indicators": {"quote": [quote], "adjclose": [{"adjclose": adjusted.tolist()}]},
-    }
-    return {"chart": {"result": [result], "error": None}}
-
-
-@pytest.fixture(scope="module")
-def yfinance_folder(tmp_path_factory):
-    yfinance.set_tz_cache_location(str(tmp_path_factory.mktemp("yfinance")))
-
-
-@pytest.fixture
-def yahoo(monkeypatch, no_network, yfinance_folder):
-    """Serves `charts`. While `fault` is set, that answers instead: an exception, or a status and a body."""
-    server = SimpleNamespace(charts={name: chart(walk()[name]) for name in "AB"}, fault=None, asked=[])
-
-    def request(session, method, url, params=None, **kwargs):
-        if isinstance(server.fault, Exception):
-            raise server.fault
-        status, body = (200, "crumb") if "getcrumb" in url else (404, "")
-        if "/chart/" in url:
-            symbol = url.rsplit("/", 1)[1]
-            server.asked.append((symbol, dict(params)))
-            status = 200 if symbol in server.charts else 404
-            status, body = server.fault or (status, json.dumps(server.charts.get(symbol, NOT_FOUND)))
-        response = curl_cffi.requests.Response()
-        response.status_code, response.content, response.url = status, body.encode(), url
-        response.ok = status < 400
-        return response
-
-    monkeypatch.setattr(curl_cffi.requests.Session, "request", request)
-    yfinance.data.YfData.cache_get.cache_clear()
-    return server
+from tests.datafeeds.helpers import chart, labels, load, refusal, said, walk
 
 
 def test_daily_adjusted_closes_in_the_order_asked(yahoo):
@@ -94,6 +40,34 @@ def test_pence_and_pounds_are_one_currency(yahoo):
 def test_todays_bar_is_left_out(yahoo, monkeypatch):
     monkeypatch.setattr(cache, "now", lambda: datetime.datetime(2021, 3, 26, 17, tzinfo=datetime.UTC))
     assert labels(load(tickers="A"))[-1] == "2021-03-19"
+
+
+def test_plain_closes_never_stand_in_for_adjusted_ones(yahoo):
+    (result,) = yahoo.charts["A"]["chart"]["result"]
+    paid = result["timestamp"][20]
+    result["events"] = {"dividends": {str(paid): {"amount": 1.0, "date": paid}}}
+    np.testing.assert_allclose(load(tickers="A").returns, load(prices=walk()[["A"]]).returns, atol=1e-14)
+    del result["indicators"]["adjclose"]
+    yfinance.data.YfData.cache_get.cache_clear()
+    assert "no closes adjusted" in refusal(tickers="A", refresh=True)
+    # With nothing to adjust for, the plain close is right.
+    del result["events"]
+    yfinance.data.YfData.cache_get.cache_clear()
+    assert load(tickers="A", refresh=True).returns["A"].iloc[0] == pytest.approx(209 / 204 - 1)
+
+
+def test_null_days_and_a_switch_to_pounds_are_reported(yahoo):
+    prices = walk()["A"]
+    prices["2021-03-01":] /= 100
+    yahoo.charts["P.L"] = chart(prices, "Europe/London", "GBp")
+    (result,) = yahoo.charts["P.L"]["chart"]["result"]
+    for (series,) in result["indicators"].values():
+        for values in series.values():
+            values[10:15] = [None] * 5
+    data = load(tickers="P.L")
+    assert data.returns["P.L"]["2021-01-22":"2021-01-29"].isna().tolist() == [True, True]
+    assert said(data.warnings, "Daily rows are missing", "between 2021-01-15 and 2021-01-25")
+    assert said(data.warnings, "hundredfold", "2021-03-01")
 
 
 def test_a_ticker_as_the_benchmark(yahoo):
