@@ -17,13 +17,17 @@ DATA = f"{STATE}/data.npz"
 _CHECKPOINT = f"{STATE}/checkpoint.jsonl"
 _IDENTITY = f"{STATE}/identity.json"
 _LOCK = f"{STATE}/lock"
+_EXPLANATIONS = "explain-????-??-??-*.png"
 _RECORDS = ("run.json", "sweep.json")
 
 
 @contextmanager
 def claim(folder: Path, identity: Mapping[str, str], files: Iterable[str], *, force: bool) -> Iterator[None]:
     """Lock `folder` for the work whose parts have the digests `identity`, and which will write `files`."""
+    ours = [folder / name for name in (*_RECORDS, *files, DECISIONS, DATA, _CHECKPOINT, _IDENTITY)]
     try:
+        if not force and not (folder / STATE).exists():  # before we leave any trace in a stranger's folder
+            _refuse_other_work(folder, identity, ours)
         (folder / STATE).mkdir(parents=True, exist_ok=True)
         lock = FileLock(folder / _LOCK, timeout=0)
         lock.acquire()
@@ -32,12 +36,11 @@ def claim(folder: Path, identity: Mapping[str, str], files: Iterable[str], *, fo
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another --out.") from None
     try:
-        ours = [folder / name for name in (*_RECORDS, *files, DECISIONS, DATA, _CHECKPOINT, _IDENTITY)]
         if force:
-            for path in ours:
+            for path in (*ours, *folder.glob(_EXPLANATIONS)):
                 path.unlink(missing_ok=True)
         else:
-            _refuse_other_work(folder, identity, [path for path in ours if path.exists()])
+            _refuse_other_work(folder, identity, ours)
         for leftover in (*folder.glob(f".*{PARTIAL_SUFFIX}"), *folder.glob(f"{STATE}/.*{PARTIAL_SUFFIX}")):
             leftover.unlink()
         write_text(folder / _IDENTITY, json.dumps({"identity": identity}))
@@ -62,7 +65,7 @@ def finish_journal(folder: Path, decided: Mapping[str, Outcomes]) -> None:
     (folder / _CHECKPOINT).unlink(missing_ok=True)
 
 
-def _refuse_other_work(folder: Path, identity: Mapping[str, str], present: list[Path]) -> None:
+def _refuse_other_work(folder: Path, identity: Mapping[str, str], ours: list[Path]) -> None:
     remedy = "Choose another --out, or pass --force to replace it."
     for name in (_IDENTITY, *_RECORDS):
         try:
@@ -73,5 +76,5 @@ def _refuse_other_work(folder: Path, identity: Mapping[str, str], present: list[
             raise InputError(f"{folder} holds a different run (changed: {', '.join(changed)}). {remedy}")
         return
     # With no readable identity a checkpoint is still safe to use, since each line names its own task.
-    if results := [path.name for path in present if path.parent == folder]:
+    if results := [path.name for path in ours if path.parent == folder and path.exists()]:
         raise InputError(f"{folder} already holds {results[0]}, which this run did not write. {remedy}")

@@ -4,6 +4,7 @@ import io
 import marshal
 import os
 import pickle
+import queue
 import signal
 import threading
 import time
@@ -11,7 +12,7 @@ import uuid
 import warnings
 from collections.abc import Collection, Iterator, Sequence
 from concurrent import futures
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from importlib import import_module
 from types import CodeType
@@ -27,6 +28,7 @@ from backtest.task import Batch, Task, decide_rows
 from datafeeds import MarketData
 
 _CONNECT_SECONDS = 10
+_RECOUNT_SECONDS = 3
 _WAIT_FOR_WORKERS_SECONDS = 60
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -143,10 +145,11 @@ def local_pool(data: MarketData, jobs: int) -> Iterator[Pool]:
 
 class _DaskPool:
     def __init__(self, client: Any, data: MarketData) -> None:
-        self._client, self._dask = client, import_module("distributed")
-        self._count_threads()
-        # A task and not a scatter: the scheduler can then restore the data after losing every copy.
-        with warnings.catch_warnings():
+        self._client = client
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        with _cluster_faults(), warnings.catch_warnings():
+            self._count_threads()
+            # A task and not a scatter: the scheduler can then restore the data after losing every copy.
             warnings.filterwarnings("ignore", "Sending large graph")
             self._data = client.submit(
                 pickle.loads, pickle.dumps(data), key=f"drofolio-data-{uuid.uuid4().hex}"
@@ -154,18 +157,21 @@ class _DaskPool:
 
     def submit(self, parcel: Parcel, rows: Sequence[int], position: Position | None) -> Any:
         order = pickle.dumps((parcel, rows, position))  # as bytes, so that Dask does not search it for keys
-        return self._client.submit(_work_on_cluster, self._data, order, key=f"drofolio-{uuid.uuid4().hex}")
+        with _cluster_faults():
+            handle = self._client.submit(
+                _work_on_cluster, self._data, order, key=f"drofolio-{uuid.uuid4().hex}"
+            )
+            handle.add_done_callback(self._finished.put)
+        return handle
 
     def next_done(self, handles: Collection[Any]) -> tuple[Any, Batch]:
-        while True:
-            try:
-                handle = self._dask.wait(list(handles), timeout=2, return_when="FIRST_COMPLETED").done.pop()
-            except TimeoutError:
-                self._count_threads()
-            else:
-                if time.monotonic() - self._counted > 5:
+        with _cluster_faults():
+            while True:
+                if time.monotonic() - self._counted > _RECOUNT_SECONDS:
                     self._count_threads()
-                return handle, handle.result()
+                with suppress(queue.Empty):
+                    handle = self._finished.get(timeout=_RECOUNT_SECONDS)
+                    return handle, handle.result(timeout=_WAIT_FOR_WORKERS_SECONDS * 10)
 
     def _count_threads(self) -> None:
         deadline = time.monotonic() + _WAIT_FOR_WORKERS_SECONDS
@@ -175,6 +181,18 @@ class _DaskPool:
             time.sleep(0.2)
         self.size: int = threads
         self._counted = time.monotonic()
+
+
+@contextmanager
+def _cluster_faults() -> Iterator[None]:
+    """Dask has many exceptions for a lost scheduler or worker. A strategy's own arrive as ours."""
+    try:
+        yield
+    except (InputError, RunError):
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise RunError(f"The Dask cluster lost the work ({cause}). Run again to resume.") from error
 
 
 def _work_on_cluster(data: MarketData, order: bytes) -> Batch:
@@ -198,7 +216,4 @@ def dask_pool(data: MarketData, scheduler: Any) -> Iterator[Pool]:
                     f"Cannot reach a Dask scheduler at {scheduler}: {error}. Start one with `dask scheduler`."
                 ) from error
             stack.callback(client.close)
-        try:
-            yield _DaskPool(client, data)
-        except (distributed.KilledWorker, futures.CancelledError, distributed.comm.CommClosedError) as error:
-            raise RunError(f"The Dask cluster lost the work ({error}). Run again to resume.") from error
+        yield _DaskPool(client, data)

@@ -8,6 +8,7 @@ from backtest.errors import LimitError
 from backtest.window import Window
 from datafeeds import MarketData
 from strategies.estimation import settled
+from strategies.model import most_eligible
 from strategies.robust_model import RobustModel
 from strategies.shortfall import Problem
 from strategies.shortfall.polynomials import monomials
@@ -22,8 +23,7 @@ class ClassicDRO(RobustModel):
 
     def check_setup(self, data: MarketData, window_length: int) -> None:
         """Refuse, before any decision, what could work in no window."""
-        most = int((data.returns.notna().rolling(window_length).sum() == window_length).sum(axis=1).max())
-        self._require_assets(most, window_length)
+        self._require_assets(most_eligible(data, window_length), window_length)
         super().check_setup(data, window_length)
 
     def problem(self, window: Window) -> Problem:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
+import numpy as np
+
 from backtest import checks
 from backtest.errors import InputError
 from backtest.risk import CVaR, RiskMeasure, Shortfall, risk_measure
@@ -15,6 +17,7 @@ from datafeeds import MarketData
 from strategies.estimation import DegenerateWindowError
 from strategies.mandate import Mandate
 from strategies.shortfall import EmptyAmbiguityError, InfeasibleConstraintsError, SolverError
+from strategies.shortfall.conic import MOST_RETRIES
 from strategies.shortfall.pieces import highest_lines
 
 _FAILURES = (DegenerateWindowError, EmptyAmbiguityError, InfeasibleConstraintsError, SolverError)
@@ -31,17 +34,21 @@ class RiskModel(Mandate, ABC):
         "expectile:0.9", "paper", "cvar:0.95", "piecewise:SLOPES/INTERCEPTS/LEVEL", a `Shortfall` or a `CVaR`.
     time_limit
         Seconds for one decision. Past it the decision is `bound`, or `failed` if there is no portfolio yet.
+    retries
+        How often an inexact solve is repeated with more careful settings. The solver is always Clarabel.
     """
 
     takes_model_options: ClassVar[bool] = True
 
     loss: str | Mapping[str, Any] | Shortfall | CVaR = "expectile:0.9"
     time_limit: float = 120.0
+    retries: int = MOST_RETRIES
     label: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         risk_measure(self.loss)
+        checks.whole_number("retries", self.retries, 0, MOST_RETRIES)
         checks.number("time_limit", self.time_limit)
         if self.time_limit <= 0:
             raise InputError(f"time_limit must be above 0 seconds, not {self.time_limit:g}.")
@@ -74,3 +81,12 @@ class RiskModel(Mandate, ABC):
         return (
             isinstance(loss, Shortfall) and len(highest_lines(loss.slopes, loss.intercepts, -1e12, 1e12)) > 1
         )
+
+
+def most_eligible(data: MarketData, window_length: int) -> int:
+    """The most assets that have a full window at one time."""
+    unbroken, most = np.zeros(data.returns.shape[1], dtype=int), 0
+    for present in data.returns.notna().to_numpy():
+        unbroken = (unbroken + 1) * present
+        most = max(most, int(np.count_nonzero(unbroken >= window_length)))
+    return most

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -14,6 +14,7 @@ from backtest.window import Window
 from strategies.estimation import estimate_support, moment_bounds, random_halves
 from strategies.model import RiskModel
 from strategies.shortfall import Box, Ellipsoid, Moments, Problem, Solution, limits, solve, worst_case_risk
+from strategies.shortfall.algorithm import EXTRA_ORDERS
 from strategies.shortfall.polynomials import term_count
 
 _QUICK_SIDE = 28
@@ -69,22 +70,17 @@ class RobustModel(RiskModel):
     def assess(self, window: Window, weights: ArrayLike | Mapping[str, float]) -> Decision:
         """The worst-case risk of a portfolio already held: (assets,) in column order, or by name."""
         problem = self.problem(window)
-        return self._decision(
-            problem,
-            worst_case_risk(problem, weights, max_order=self._max_order(problem), time_limit=self.time_limit),
-        )
+        return self._decision(problem, worst_case_risk(problem, weights, **self._caps(problem)))
 
     def _optimise(self, window: Window) -> Decision:
         problem = self.problem(window)
-        return self._decision(
-            problem, solve(problem, max_order=self._max_order(problem), time_limit=self.time_limit)
-        )
+        return self._decision(problem, solve(problem, **self._caps(problem)))
 
-    def _max_order(self, problem: Problem) -> int:
-        if self.max_order is not None:
-            return self.max_order
-        variables, order = len(problem.factors) + (problem.residual is not None), (problem.degree + 1) // 2
-        return max([order, *(k for k in range(order, order + 4) if term_count(variables, k) <= _QUICK_SIDE)])
+    def _caps(self, problem: Problem) -> dict[str, Any]:
+        variables, lowest = len(problem.factors) + (problem.residual is not None), (problem.degree + 1) // 2
+        higher = range(lowest + 1, lowest + EXTRA_ORDERS + 1)
+        quick = lowest + sum(term_count(variables, order) <= _QUICK_SIDE for order in higher)
+        return {"max_order": self.max_order or quick, "time_limit": self.time_limit, "retries": self.retries}
 
     def _decision(self, problem: Problem, solution: Solution) -> Decision:
         scenarios, reached = None, 2
@@ -99,7 +95,7 @@ class RobustModel(RiskModel):
             "lower_bound": solution.lower_bound,
             "order": solution.order,
             "method": solution.method,
-            "solves": solution.solves,
+            "attempts": ", ".join(solution.attempts),
         }
         told = self._kink_warning(reached)
         return Decision(

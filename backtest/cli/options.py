@@ -64,6 +64,7 @@ class ModelOptions:
     fit: Annotated[str | None, _model("rolling|whole-sample", "whole-sample is look-ahead.")] = None
     max_order: Annotated[int | None, _model("K", "The highest order of relaxation to try.")] = None
     time_limit: Annotated[float | None, _model("SECONDS", "For one decision. Default 120.")] = None
+    retries: Annotated[int | None, _model("0..4", "Repeats of an inexact solve. Default 4.")] = None
     min_weight: Annotated[str | None, _limit("W|A=W,*=W", "Lower bounds, for all assets or by name.")] = None
     max_weight: Annotated[str | None, _limit("W|A=W,*=W", "Upper bounds, for all assets or by name.")] = None
     groups: Annotated[

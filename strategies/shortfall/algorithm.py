@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from strategies.shortfall import checker, limits
 from strategies.shortfall.bounding import is_ellipsoid, require_nonempty
 from strategies.shortfall.checker import Bound
 from strategies.shortfall.conflicts import require_feasible
-from strategies.shortfall.conic import Clock, Effort, efforts_from
+from strategies.shortfall.conic import MOST_RETRIES, Effort, Quota
 from strategies.shortfall.errors import EmptyAmbiguityError, SolverError
 from strategies.shortfall.evidence import Proof, Witness
 from strategies.shortfall.investor import without_dust
@@ -30,24 +31,33 @@ EXTRA_ORDERS = 3
 TIME_LIMIT = 300.0
 
 
-def solve(problem: Problem, *, max_order: int | None = None, time_limit: float = TIME_LIMIT) -> Solution:
+def solve(
+    problem: Problem,
+    *,
+    max_order: int | None = None,
+    time_limit: float = TIME_LIMIT,
+    retries: int = MOST_RETRIES,
+) -> Solution:
     """The portfolio with the least worst-case risk, `certified` or else with a valid `bound`.
 
     The order rises up to `max_order` (default: three above the lowest) or the size limit. Once `time_limit`
-    seconds have passed, the best bound so far is returned. Raises a `ProblemError` if the problem has no
+    seconds have passed, the best bound so far is returned. A relaxation that comes back inexact is solved
+    again with other settings, up to `retries` times. Raises a `ProblemError` if the problem has no
     solution, `LimitError` if it is too large, and `SolverError` if not even a bound was found.
     """
     checks.number("time_limit", time_limit, 0)
-    clock = Clock(time_limit)
+    checks.whole_number("retries", retries, 0, MOST_RETRIES)
+    quota = Quota(time_limit, retries)
     scaled = scale(problem)
     order = scaled.lowest_order
     if max_order is not None:
         checks.whole_number("max_order", max_order, order)
     last = order + EXTRA_ORDERS if max_order is None else max_order
-    best = _Best(scaled, clock)
+    best = _Best(scaled, quota)
     try:
-        if best.by_closed_form():
-            return best.solution("")
+        if _has_closed_form(scaled):
+            best.by_closed_form()
+            return best.solution("The solver's answer stayed inexact")
         degrees = tuple(each.degree for each in scaled.support)
         for trying in range(order, last + 1):
             cap = limits.excess(scaled.variables, trying + 1, degrees, len(scaled.pieces.used))
@@ -66,6 +76,7 @@ def worst_case_risk(
     *,
     max_order: int | None = None,
     time_limit: float = TIME_LIMIT,
+    retries: int = MOST_RETRIES,
 ) -> Solution:
     """The worst-case risk of `weights`, (assets,) or by name. The problem's constraints are ignored."""
     held: Any = weights
@@ -73,7 +84,7 @@ def worst_case_risk(
         for name in dict(held):
             checks.choice("asset", name, problem.assets)
         held = [held.get(name, 0.0) for name in problem.assets]
-    solution = solve(problem.holding(held), max_order=max_order, time_limit=time_limit)
+    solution = solve(problem.holding(held), max_order=max_order, time_limit=time_limit, retries=retries)
     return replace(solution, weights=np.array(held, dtype=float))
 
 
@@ -105,42 +116,43 @@ def check(problem: Problem, solution: Solution) -> tuple[bool, str]:
     return status == "certified", reason
 
 
+def _has_closed_form(scaled: Scaled) -> bool:
+    """Degree 2 on one ellipsoid, where order 1 is exact by the S-lemma."""
+    if scaled.lowest_order > 1 or len(scaled.support) > 1:
+        return False
+    return isinstance(scaled.problem.support, Ellipsoid) or is_ellipsoid(scaled.support[0], scaled.variables)
+
+
 class _Best:
     """The best proof and the best witness so far."""
 
-    def __init__(self, scaled: Scaled, clock: Clock) -> None:
-        self.scaled, self.clock = scaled, clock
+    def __init__(self, scaled: Scaled, quota: Quota) -> None:
+        self.scaled, self.quota = scaled, quota
         self.upper, self.lower = Bound(math.inf), Bound(-math.inf, "no distribution in the set was found")
         self.proof: Proof | None = None
         self.witness: Witness | None = None
-        self.method, self.solves, self.trouble = "none", 0, ""
+        self.method, self.trouble = "none", ""
 
     @property
     def certified(self) -> bool:
         return checker.verdict(self.upper, self.lower)[0] == "certified"
 
-    def by_closed_form(self) -> bool:
-        """Degree 2 on one ellipsoid: order 1 is exact by the S-lemma, and no second program is needed."""
+    def by_closed_form(self) -> None:
+        """Solve at order 1 and decompose its moments, with no second program."""
         scaled = self.scaled
-        if scaled.lowest_order > 1 or len(scaled.support) > 1:
-            return False
-        if not (
-            isinstance(scaled.problem.support, Ellipsoid) or is_ellipsoid(scaled.support[0], scaled.variables)
-        ):
-            return False
-        # Without refinement the solver stalls on the residual's cone from about 16 assets on.
-        crowded = scaled.problem.residual is not None and len(scaled.region.lower) > 12
-        for relaxed, _ in self._relaxations(1, "refined" if crowded else "quick"):
+        # Without refinement the solver stalls on the residual's cone: from about 16 assets on, and when a
+        # piece of the loss is flat.
+        crowded = len(scaled.region.lower) > 12 or not scaled.pieces.slopes.all()
+        first: Effort = "refined" if crowded and scaled.problem.residual is not None else "quick"
+        for relaxed, _ in self._relaxations(1, first):
             for noise in (1e-7, 1e-12):
                 if self._offer_witness("closed form", closed_form_witness(scaled, relaxed, noise)):
-                    return True
-        return False
+                    return
 
     def at_order(self, order: int, *, last_order: bool) -> bool:
         """Steps 1 to 4 at one order. Returns whether the answer is now certified."""
-        from strategies.shortfall.witnesses import (
-            Search,
-        )  # it loads scipy.optimize, which weekly runs never need
+        # Imported here because it loads scipy.optimize, which the closed form never needs.
+        from strategies.shortfall.witnesses import Search
 
         chosen, least = None, math.inf
         for relaxed, error in self._relaxations(order, "dual"):
@@ -150,17 +162,21 @@ class _Best:
                 break
         if chosen is None or self.certified:
             return self.certified
-        search = Search(self.scaled, chosen, self.upper.value, self.clock)
-        return any(self._offer_witness(*each) for each in search.candidates(last_order=last_order))
+        search = Search(self.scaled, chosen, self.upper.value, self.quota)
+        # Numerical trouble in the search costs only the certificate: the bound stands, and says so.
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            return any(self._offer_witness(*each) for each in search.candidates(last_order=last_order))
+        return False
 
     def _relaxations(self, order: int, first: Effort) -> Iterator[tuple[Relaxed, float]]:
         """The relaxation under each effort that gives a valid proof, and how inexact that is."""
         scaled = self.scaled
-        for effort in efforts_from(first):
-            self.solves += 1
-            relaxed = relax(scaled, order, effort, self.clock)
+        for effort in self.quota.efforts(first):
+            relaxed = relax(scaled, order, effort, self.quota)
             verdict, self.trouble = relaxed.answer.verdict, f"Clarabel ended with {relaxed.answer.status}"
-            if verdict == "infeasible" and effort not in ("quick", "refined") and self.witness is None:
+            # Infeasibility is believed from a careful solve, or from the last one allowed.
+            careful = effort not in ("quick", "refined") or len(self.quota.attempts) > self.quota.retries
+            if verdict == "infeasible" and careful and self.witness is None:
                 require_nonempty(scaled.support, scaled.variables, order)
                 raise EmptyAmbiguityError(
                     "The ambiguity set is empty: no distribution on the support has such moments. Widen the "
@@ -225,8 +241,8 @@ class _Best:
             worst_case=case,
             method=self.method,
             reason=reason and f"{stopped}, and {reason}.",
-            solves=self.solves,
-            solver_seconds=self.clock.solver_seconds,
+            attempts=tuple(self.quota.attempts),
+            solver_seconds=self.quota.solver_seconds,
             _scaled=scaled,
             _proof=proof,
             _prices=() if witness is None else witness.prices,

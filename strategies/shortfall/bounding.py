@@ -7,7 +7,7 @@ import numpy as np
 from backtest.arrays import Floats
 from strategies.shortfall import limits
 from strategies.shortfall.cones import Cone, least_eigenvalue
-from strategies.shortfall.conic import Clock, Program, diagonal
+from strategies.shortfall.conic import Program, Quota, diagonal
 from strategies.shortfall.errors import EmptySupportError, UnboundedSupportError
 from strategies.shortfall.localizing import Inequality, constrain_moments, localizers
 from strategies.shortfall.polynomials import as_gram, monomials, products, substitution, term_count, terms
@@ -98,7 +98,7 @@ def _extreme(
     program.constant(mass, -1.0)
     constrain_moments(program, 0, localizers(support, variables, order))
     program.cost(coordinate + 1, sign)
-    answer = program.solve("plain", Clock())
+    answer = program.solve("plain", Quota())
     if answer.verdict == "infeasible":
         raise EmptySupportError("The support is empty: no point makes all of support.polynomials 0 or more.")
     return sign * answer.cost if answer.verdict == "solved" else np.nan

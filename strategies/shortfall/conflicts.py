@@ -7,7 +7,7 @@ import numpy as np
 
 from backtest.arrays import Floats
 from strategies.shortfall.cones import Cone
-from strategies.shortfall.conic import Answer, Clock, Program
+from strategies.shortfall.conic import Answer, Program, Quota
 from strategies.shortfall.constraints import Constraints
 from strategies.shortfall.errors import InfeasibleConstraintsError
 from strategies.shortfall.region import Block, floor_block, region_of
@@ -55,4 +55,4 @@ def _minimise(cost: Floats, blocks: Sequence[Block], width: int) -> Answer:
         program.constant(slice(first, program.height), block.constant)
         for row, column, pattern, values in block.terms:
             program.add(first + row, column, pattern, values)
-    return program.solve("plain", Clock())
+    return program.solve("plain", Quota())

@@ -6,6 +6,7 @@ patterns gives is worked out once, so a program of a known shape costs one conca
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple
@@ -47,14 +48,7 @@ EFFORTS: dict[Effort, dict[str, Any]] = {
     "plain": _tolerance(1e-10),
 }
 """The ways to run the solver, in the order in which they are tried."""
-
-
-def efforts_from(first: Effort) -> list[Effort]:
-    """`first`, and the ways that come after it."""
-    order = list(EFFORTS)
-    return order[order.index(first) :]
-
-
+MOST_RETRIES = len(EFFORTS) - 1
 _VERDICTS: dict[str, Verdict] = {
     "Solved": "solved",
     "AlmostSolved": "solved",
@@ -113,13 +107,21 @@ def nonzeros(matrix: Floats) -> tuple[Pattern, Floats]:
     return pattern_at(rows, columns), matrix[rows, columns]
 
 
-class Clock:
-    """One problem's time limit, and its record of the solver's work."""
+class Quota:
+    """The time and the retries that one problem may use, and the record of what it used."""
 
-    def __init__(self, limit_seconds: float = math.inf) -> None:
-        self.limit = limit_seconds
+    def __init__(self, limit_seconds: float = math.inf, retries: int = MOST_RETRIES) -> None:
+        self.limit, self.retries = limit_seconds, retries
+        self.attempts: list[Effort] = []
         self.deadline = time.perf_counter() + limit_seconds
         self.solver_seconds = 0.0
+
+    def efforts(self, first: Effort) -> Iterator[Effort]:
+        """`first`, and then the retries. Each is recorded as it is taken."""
+        order = list(EFFORTS)
+        for effort in order[order.index(first) :][: self.retries + 1]:
+            self.attempts.append(effort)
+            yield effort
 
     def left(self) -> float:
         """Seconds to the deadline. Raises SolverError once it has passed."""
@@ -184,7 +186,7 @@ class Program:
         """Set the cost of these variables."""
         self._costs.append((columns, values))
 
-    def solve(self, effort: Effort, clock: Clock) -> Answer:
+    def solve(self, effort: Effort, quota: Quota) -> Answer:
         """Run a fresh solver, so that no answer depends on an earlier one."""
         slots, indices, starts = _structure(tuple(self._places), self.height, self.width)
         entries = -np.bincount(slots, np.concatenate(self._values))
@@ -193,17 +195,17 @@ class Program:
             raise SolverError("The problem's numbers overflow. Rescale its factors or returns.")
         matrix = _Matrix(entries.tolist(), indices, starts, (self.height, self.width))
         run = _run_dual if effort.endswith("dual") else _run
-        return run(cost, matrix, constant, self._cones, effort, clock)
+        return run(cost, matrix, constant, self._cones, effort, quota)
 
 
 def _run(
-    cost: Floats, matrix: Any, constant: Floats, cones: list[Cone], effort: Effort, clock: Clock
+    cost: Floats, matrix: Any, constant: Floats, cones: list[Cone], effort: Effort, quota: Quota
 ) -> Answer:
     """Minimise cost' v with constant - matrix v in the cones."""
     settings = clarabel.DefaultSettings()
     for name, value in (_ALWAYS | EFFORTS[effort]).items():
         setattr(settings, name, value)
-    settings.time_limit = clock.left()
+    settings.time_limit = quota.left()
     no_quadratic = _Matrix([], [], [0] * (len(cost) + 1), (len(cost), len(cost)))
     native = [_CONES[kind](rows) for kind, rows in cones]
     try:
@@ -221,17 +223,17 @@ def _run(
             np.full(len(constant), np.nan),
             np.nan,
         )
-    clock.solver_seconds += found.solve_time
+    quota.solver_seconds += found.solve_time
     status = str(found.status)
     if status == "MaxTime":
-        raise clock.expired()
+        raise quota.expired()
     return Answer(
         _VERDICTS.get(status, "stalled"), status, np.array(found.x), np.array(found.z), found.obj_val
     )
 
 
 def _run_dual(
-    cost: Floats, matrix: "_Matrix", constant: Floats, cones: list[Cone], effort: Effort, clock: Clock
+    cost: Floats, matrix: "_Matrix", constant: Floats, cones: list[Cone], effort: Effort, quota: Quota
 ) -> Answer:
     """The answer of `_run`, found by giving the solver the dual program."""
     from scipy import sparse
@@ -246,7 +248,7 @@ def _run_dual(
     )
     right = np.concatenate([-cost, np.zeros(stacked.shape[0] - len(cost))])
     dual_cones = [Cone("zero", len(cost)), *(cone for cone in cones if cone.kind != "zero")]
-    found = _run(constant, stacked, right, dual_cones, effort, clock)
+    found = _run(constant, stacked, right, dual_cones, effort, quota)
     swapped: dict[Verdict, Verdict] = {"infeasible": "unbounded", "unbounded": "infeasible"}
     values = -found.multipliers[: len(cost)]
     return Answer(

@@ -9,15 +9,14 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import nnls
 
 from backtest.arrays import Floats
 from strategies.shortfall.cones import Cone
-from strategies.shortfall.conic import Clock, Program, diagonal
+from strategies.shortfall.conic import Program, Quota, diagonal
 from strategies.shortfall.evidence import Witness
 from strategies.shortfall.geometry import Geometry, merged
 from strategies.shortfall.investor import Allocation, Investor
-from strategies.shortfall.matching import Atoms
+from strategies.shortfall.matching import Atoms, weighed
 from strategies.shortfall.polynomials import monomials
 from strategies.shortfall.scaling import Scaled
 
@@ -56,7 +55,7 @@ def zeros_of(
 
 
 def exchange(
-    scaled: Scaled, geometry: Geometry, seeds: dict[int, Floats], target: float, price: float, clock: Clock
+    scaled: Scaled, geometry: Geometry, seeds: dict[int, Floats], target: float, price: float, quota: Quota
 ) -> Iterator[Witness]:
     """Improve on the points `seeds` of each piece, while the value gains on `target`.
 
@@ -69,7 +68,7 @@ def exchange(
     }
     gap = np.inf
     for _ in range(_ROUNDS):
-        found = _best_on(scaled, pools, price, clock) if any(map(len, pools.values())) else None
+        found = _best_on(scaled, pools, price, quota) if any(map(len, pools.values())) else None
         if found is None:
             return
         measures, allocation, moment_prices, value = found
@@ -99,7 +98,7 @@ def _clouds(geometry: Geometry, points: Floats, width: float) -> Floats:
 
 
 def _best_on(
-    scaled: Scaled, pools: dict[int, Floats], price: float, clock: Clock
+    scaled: Scaled, pools: dict[int, Floats], price: float, quota: Quota
 ) -> tuple[dict[int, Atoms], Allocation, Floats, float] | None:
     pieces, terms = scaled.pieces, scaled.exposures.shape[1]
     program = Program()
@@ -127,7 +126,7 @@ def _best_on(
         program.add(sums_row + 1, column, diagonal(terms - 1), np.full(terms - 1, sign))
     count = program.width - first
     program.add(program.rows(Cone("nonnegative", count)), first, diagonal(count), np.ones(count))
-    answer = program.solve("plain", clock)
+    answer = program.solve("plain", quota)
     if answer.verdict not in ("solved", "stalled") or not np.isfinite(
         answer.values.sum() + answer.multipliers.sum()
     ):
@@ -150,6 +149,6 @@ def _tidied(
             points = geometry.restored(points)
             values = monomials(points, scaled.degree).T
             if len(points) > len(values):  # Caratheodory: no more atoms than moments are needed
-                masses = nnls(values, values @ masses, maxiter=100 * len(points))[0]
-            tidy[piece] = Atoms(points[masses > 0], masses[masses > 0])
+                points, masses = weighed(points, values @ masses, scaled.degree)[0]
+            tidy[piece] = Atoms(points, masses)
         yield witness_of(tidy, prices)

@@ -5,7 +5,7 @@ from scipy.linalg import schur
 
 from backtest.arrays import Floats
 from strategies.shortfall.cones import Cone
-from strategies.shortfall.conic import Clock, Program, diagonal
+from strategies.shortfall.conic import Program, Quota, diagonal
 from strategies.shortfall.localizing import constrain_moments, localizers
 from strategies.shortfall.polynomials import from_gram, monomials, products, term_count
 from strategies.shortfall.scaling import Scaled
@@ -18,7 +18,7 @@ _TOO_FAR = 1e-3
 """An extension that must move the moments this far counts as infeasible."""
 
 
-def extend(scaled: Scaled, moments: Floats, order: int, clock: Clock) -> Floats | None:
+def extend(scaled: Scaled, moments: Floats, order: int, quota: Quota) -> Floats | None:
     """Problem (4.1): moments up to twice `order` that start with `moments` (mass 1); None if there are none.
 
     A solver's moments sit on the edge of the cone, where the equation has no interior. So it is given slack,
@@ -40,7 +40,7 @@ def extend(scaled: Scaled, moments: Floats, order: int, clock: Clock) -> Floats 
     generic = from_gram(root.T @ root / side, variables, half)
     program.cost(slice(len(generic)), generic / side)
     program.cost(slack, _SLACK_PRICE)
-    answer = program.solve("dual", clock)
+    answer = program.solve("dual", quota)
     if answer.verdict == "solved" and answer.values[slack] > _TOO_FAR:
         return None
     return answer.values[:slack]

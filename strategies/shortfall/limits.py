@@ -10,6 +10,8 @@ LARGEST_SIDE = 56
 """Of one moment matrix."""
 MOST_SOLVER_ENTRIES = 12_000_000
 """A semidefinite cone of r rows gives the solver a dense r x r block; this bounds their sum."""
+MOST_COEFFICIENTS = 5_000_000
+"""Of returns and residual loadings, over all the loss pieces of one program."""
 
 
 @lru_cache(maxsize=128)
@@ -32,3 +34,12 @@ def require(factors: int, order: int, support_degrees: Sequence[int], pieces: in
     """Refuse a relaxation that is too large, before anything is allocated."""
     if reason := excess(factors, order, tuple(support_degrees), pieces):
         raise LimitError(f"{reason}. {way_out}")
+
+
+def require_coefficients(count: int, way_out: str) -> None:
+    """Refuse a program with too many coefficients."""
+    if count > MOST_COEFFICIENTS:
+        raise LimitError(
+            f"The program would have {count:,} coefficients, "
+            f"over the size limit of {MOST_COEFFICIENTS:,}. {way_out}"
+        )

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from backtest.arrays import Floats
-from strategies.shortfall.conic import Clock
+from strategies.shortfall.conic import Quota
 from strategies.shortfall.geometry import Geometry
 from strategies.shortfall.polynomials import gradient, monomials
 
@@ -39,13 +39,13 @@ def weighed(points: Floats, moments: Floats, degree: int) -> tuple[Atoms, Floats
 
 
 def match(
-    geometry: Geometry, points: Floats, moments: Floats, degree: int, rounds: int, clock: Clock
+    geometry: Geometry, points: Floats, moments: Floats, degree: int, rounds: int, quota: Quota
 ) -> Atoms:
     """Atoms for `moments` (terms,) of mass 1, from the guesses `points` and `rounds` searches for more."""
     rng = np.random.default_rng(2)
     atoms, miss = _sharpened(geometry, geometry.inside(points), moments, degree)
     for _ in range(rounds):
-        clock.left()
+        quota.left()
         if (distance := float(np.linalg.norm(miss))) < 5 * _CLOSE:
             break
         peaks, depths = geometry.descend(-miss / distance, geometry.sample(60, rng))

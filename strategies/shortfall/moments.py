@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from backtest import checks
 from backtest.arrays import Floats
-from strategies.shortfall import validation
+from strategies.shortfall import limits, validation
 from strategies.shortfall.cones import Cone, side_of, triangle
 from strategies.shortfall.errors import EmptyAmbiguityError, ProblemError
 from strategies.shortfall.polynomials import products, term_count
@@ -92,6 +92,7 @@ class Moments:
         """
         center = validation.array("moments.delage_ye.mean", mean, None)
         size, field = len(center), "moments.delage_ye.covariance"
+        limits.require(size, 1, (), 1, "Use fewer factors.")
         white = whitening(field, validation.array(field, covariance, size, size))
         checks.number("moments.delage_ye.gamma1", gamma1, 0)
         checks.number("moments.delage_ye.gamma2", gamma2, 0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backtest.arrays import Floats, Ints
-from strategies.shortfall.conic import Answer, Clock, Effort, Pattern, Program, dense
+from strategies.shortfall.conic import Answer, Effort, Pattern, Program, Quota, dense
 from strategies.shortfall.evidence import Proof
 from strategies.shortfall.investor import Investor
 from strategies.shortfall.localizing import constrain_moments, localizers
@@ -23,7 +23,7 @@ class Relaxed(NamedTuple):
     """For each piece, z_j: its moments up to twice the order."""
 
 
-def relax(scaled: Scaled, order: int, effort: Effort, clock: Clock) -> Relaxed:
+def relax(scaled: Scaled, order: int, effort: Effort, quota: Quota) -> Relaxed:
     """Solve the relaxation of this order."""
     pieces, moment_set = scaled.pieces, scaled.moment_set
     length = term_count(scaled.variables, 2 * order)
@@ -44,7 +44,7 @@ def relax(scaled: Scaled, order: int, effort: Effort, clock: Clock) -> Relaxed:
         for row, _, pattern, values in moment_set.terms:
             program.add(bounds_row + row, column, pattern, values)
         gram_rows[piece] = constrain_moments(program, column, matrices)
-    answer = program.solve(effort, clock)
+    answer = program.solve(effort, quota)
     grams = {piece: [answer.multipliers[each] for each in rows] for piece, rows in gram_rows.items()}
     moment_prices = answer.multipliers[bounds_row : bounds_row + len(moment_set.constant)]
     moments = {piece: answer.values[column : column + length] for piece, column in columns.items()}

@@ -7,10 +7,10 @@ import numpy as np
 
 from backtest.arrays import Floats
 from backtest.risk import RiskMeasure
-from strategies.shortfall import checker
+from strategies.shortfall import checker, limits
 from strategies.shortfall.cones import Cone
 from strategies.shortfall.conflicts import require_feasible
-from strategies.shortfall.conic import EFFORTS, Answer, Clock, Effort, Program, dense, diagonal
+from strategies.shortfall.conic import Answer, Effort, Program, Quota, dense, diagonal
 from strategies.shortfall.constraints import Constraints
 from strategies.shortfall.errors import SolverError
 from strategies.shortfall.investor import Allocation, Investor, without_dust
@@ -27,22 +27,23 @@ class SampleSolution(NamedTuple):
     objective: float
     lower_bound: float
     reason: str
-    solves: int
+    attempts: tuple[str, ...]
     pieces_reached: int
 
 
 def solve_sample(
-    returns: Floats, loss: RiskMeasure, constraints: Constraints, time_limit: float
+    returns: Floats, loss: RiskMeasure, constraints: Constraints, time_limit: float, retries: int
 ) -> SampleSolution:
     """Minimise the risk over `returns` (outcomes, assets)."""
-    clock, assets = Clock(time_limit), returns.shape[1]
+    quota, assets = Quota(time_limit, retries), returns.shape[1]
     region = region_of(constraints, assets)
     size = math.sqrt((returns * returns).mean()) or 1.0
     scaled = returns / size
     pieces = pieces_of(loss, size, region.leverage * float(np.abs(scaled).max()))
+    require_sample_size(returns.size, len(pieces.used))
     best = None
-    for solves, effort in enumerate(EFFORTS, start=1):
-        answer, found, shares = _solve(scaled, pieces, region, size, effort, clock)
+    for effort in quota.efforts("quick"):
+        answer, found, shares = _solve(scaled, pieces, region, size, effort, quota)
         if answer.verdict != "solved":
             require_feasible(constraints, assets)
             continue
@@ -59,7 +60,7 @@ def solve_sample(
             )
             reached = int((shares.mean(axis=0) > 1e-6).sum())
             solution = SampleSolution(
-                status, risk, variables[:assets], objective, least, reason, solves, reached
+                status, risk, variables[:assets], objective, least, reason, tuple(quota.attempts), reached
             )
             if status == "certified":
                 return solution
@@ -72,8 +73,14 @@ def solve_sample(
     return best
 
 
+def require_sample_size(returns: int, pieces: int) -> None:
+    """Refuse a sample of too many returns (outcomes x assets)."""
+    way_out = "Use fewer assets, a shorter --window or fewer loss pieces."
+    limits.require_coefficients(returns * (pieces - 1), way_out)
+
+
 def _solve(
-    returns: Floats, pieces: Pieces, region: Region, size: float, effort: Effort, clock: Clock
+    returns: Floats, pieces: Pieces, region: Region, size: float, effort: Effort, quota: Quota
 ) -> tuple[Answer, Allocation, Floats]:
     """Every outcome has the same mass. It lies on the first piece, but for what is moved to the others."""
     outcomes, (base, *others) = len(returns), pieces.used
@@ -98,7 +105,7 @@ def _solve(
         program.add_dense(investor.row, column, (pieces.slopes[base] - pieces.slopes[piece]) * returns.T)
         program.add(left, column, identity, -ones)
         program.add(program.rows(Cone("nonnegative", outcomes)), column, identity, ones)
-    answer = program.solve(effort, clock)
+    answer = program.solve(effort, quota)
     shares = np.zeros((outcomes, len(pieces.slopes)))
     if answer.verdict == "solved":
         for piece, where in columns.items():

@@ -109,6 +109,8 @@ def scale(problem: Problem) -> Scaled:
     largest_loss = region.leverage * (float((np.abs(exposures) @ peaks).max()) + largest_residual)
     pieces = pieces_of(problem.loss, size, largest_loss)
     limits.require(variables, order, degrees, len(pieces.used), way_out)
+    loadings = 0 if residual is None else residual.loadings.size
+    limits.require_coefficients(problem.returns.size * len(pieces.used) + loadings, "Use fewer assets.")
     moment_set = _moment_set(floors, ceilings, conic, layout.places)
     return Scaled(
         problem, origin, spread, size, exposures, support, reach, peaks, moment_set, ceilings, pieces, region

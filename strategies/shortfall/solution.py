@@ -43,8 +43,8 @@ class Solution:
     method: str
     """How the atoms were found: closed form, flat truncation, extension or exchange."""
     reason: str
-    solves: int
-    """Relaxations solved: more than 1 means a retry with other solver settings, or a higher order."""
+    attempts: tuple[str, ...]
+    """The solver's settings for each relaxation solved. More than one means a retry, or a higher order."""
     solver_seconds: float
     """Clarabel's own time, over all its programs."""
     _scaled: Scaled = field(repr=False)

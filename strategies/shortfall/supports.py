@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from backtest import checks
 from backtest.arrays import Floats
-from strategies.shortfall import validation
+from strategies.shortfall import limits, validation
 from strategies.shortfall.bounding import bounding_box, box_inequalities, is_ellipsoid, rescaled
 from strategies.shortfall.errors import EmptySupportError, ProblemError, UnboundedSupportError
 from strategies.shortfall.localizing import Inequality
@@ -82,6 +82,7 @@ class Semialgebraic:
 
     def __init__(self, polynomials: Sequence[ArrayLike], factors: int) -> None:
         checks.whole_number("The number of factors", factors, 1)
+        limits.require(factors, 1, (), 1, "Use fewer factors.")
         self.dimension = factors
         self.polynomials: list[Floats] = []
         self._given: list[Inequality] = []

@@ -6,7 +6,7 @@ import numpy as np
 
 from backtest.arrays import Floats
 from strategies.shortfall import limits
-from strategies.shortfall.conic import Clock
+from strategies.shortfall.conic import Quota
 from strategies.shortfall.evidence import Witness
 from strategies.shortfall.exchange import exchange, slack_polynomials, witness_of, zeros_of
 from strategies.shortfall.extraction import extend, flat_atoms
@@ -30,8 +30,8 @@ Candidates = Iterator[tuple[str, Witness]]
 class Search:
     """The search for a worst case that meets one relaxation's value."""
 
-    def __init__(self, scaled: Scaled, relaxed: Relaxed, target: float, clock: Clock) -> None:
-        self.scaled, self.relaxed, self.target, self.clock = scaled, relaxed, target, clock
+    def __init__(self, scaled: Scaled, relaxed: Relaxed, target: float, quota: Quota) -> None:
+        self.scaled, self.relaxed, self.target, self.quota = scaled, relaxed, target, quota
         self.geometry = Geometry(scaled)
         total = sum(each[0] for each in relaxed.moments.values())
         self.moments = {piece: each for piece, each in relaxed.moments.items() if each[0] > _NO_MASS * total}
@@ -69,7 +69,7 @@ class Search:
                 ):
                     return
                 self.extended[piece] = order
-                longer = extend(scaled, moments[:terms] / moments[0], order, self.clock)
+                longer = extend(scaled, moments[:terms] / moments[0], order, self.quota)
                 if longer is None:
                     self.not_tight = True
                     return
@@ -91,7 +91,7 @@ class Search:
         yield "exchange", self._witness(measures)
         seeds = zeros | {piece: each.points for piece, each in measures.items()}
         price = max(100.0, 10 * float(np.abs(proof.moment_prices).max(initial=0.0)))
-        for witness in exchange(scaled, self.geometry, seeds, self.target, price, self.clock):
+        for witness in exchange(scaled, self.geometry, seeds, self.target, price, self.quota):
             yield "exchange", witness
 
     def _lookalikes(self, piece: int, count: int, rng: np.random.Generator) -> Floats:
@@ -106,7 +106,7 @@ class Search:
         terms, measures = self.scaled.exposures.shape[1], {}
         for piece, moments in self.moments.items():
             wanted = moments[:terms] / moments[0]
-            found = match(self.geometry, points[piece], wanted, self.scaled.degree, rounds, self.clock)
+            found = match(self.geometry, points[piece], wanted, self.scaled.degree, rounds, self.quota)
             measures[piece] = Atoms(found.points, found.masses * moments[0])
         return measures
 

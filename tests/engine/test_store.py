@@ -148,7 +148,7 @@ def test_a_strangers_files_are_not_overwritten(tmp_path):
     (tmp_path / "returns.csv").write_text("mine")
     with pytest.raises(InputError, match=r"already holds returns\.csv"):
         run(tmp_path)
-    assert (tmp_path / "returns.csv").read_text() == "mine"
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["mine"]
 
 
 def test_two_runs_cannot_share_a_folder(tmp_path):

@@ -108,7 +108,7 @@ def test_resuming_after_a_signal(home, expected, stop, jobs):
     assert outputs(home / "run") == expected
 
 
-def test_a_dask_cluster_that_loses_a_worker(home, expected, tmp_path_factory):
+def test_a_dask_cluster_that_loses_a_worker_and_then_its_scheduler(home, expected, tmp_path_factory):
     distributed = pytest.importorskip("distributed")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -121,7 +121,7 @@ def test_a_dask_cluster_that_loses_a_worker(home, expected, tmp_path_factory):
     local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     (home / "gate").touch()
     with ExitStack() as stack:
-        stack.enter_context(started(dask, "scheduler", "--port", port, *local, cwd=elsewhere))
+        scheduler = stack.enter_context(started(dask, "scheduler", "--port", port, *local, cwd=elsewhere))
         workers = [
             stack.enter_context(
                 started(dask, "worker", address, "--nthreads", 1, "--no-nanny", *local, cwd=elsewhere)
@@ -148,6 +148,15 @@ def test_a_dask_cluster_that_loses_a_worker(home, expected, tmp_path_factory):
             backtest.run(market(), "factor-dro", window=80, scheduler=each) for each in (None, client)
         )
         assert here.returns.equals(there.returns)
+
+        (home / "gate").touch()
+        (home / "log").unlink()
+        run = stack.enter_context(started(COMMAND, *RUN, "--scheduler", address, "--out", "lost", cwd=home))
+        wait_until(lambda: logged(home), run)
+        scheduler.kill()
+        told = run.communicate(timeout=300)[1]
+        assert run.returncode == 1
+        assert "The Dask cluster lost the work" in told
 
 
 class Rotating:

@@ -96,7 +96,10 @@ def cvxpy_optimum(strategy, allowed):
     else:
         rows = robust_rows(strategy.problem(WINDOW), x, risk)
     objective = cp.Minimize(100 * (risk + strategy.turnover_penalty * cp.norm1(x - PREVIOUS)))
-    return cp.Problem(objective, [*rows, cp.sum(x) == 1, *allowed(x)]).solve(cp.CLARABEL) / 100
+    return (
+        cp.Problem(objective, [*rows, cp.sum(x) == 1, *allowed(x)]).solve(cp.CLARABEL, max_step_fraction=0.9)
+        / 100
+    )
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")

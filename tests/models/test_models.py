@@ -11,6 +11,7 @@ import backtest
 from backtest import InputError, LimitError
 from strategies import SAA, ClassicDRO, FactorDRO, explain
 from strategies.shortfall import solve
+from strategies.shortfall.conic import EFFORTS
 from tests.helpers import market, window
 
 pytestmark = pytest.mark.filterwarnings("ignore::backtest.RunWarning")
@@ -164,3 +165,28 @@ def test_a_round_trip_through_prices_changes_no_decision(strategy):
     assert not rebuilt.returns.equals(data.returns)
     first, second = (backtest.run(each, strategy, window=70).decisions for each in (data, rebuilt))
     assert first["risk"].tolist() == second["risk"].tolist()
+
+
+@pytest.mark.parametrize("model", [FactorDRO, SAA])
+def test_retries_are_recorded_and_can_be_forbidden(monkeypatch, model):
+    monkeypatch.setitem(EFFORTS, "quick", {"max_iter": 3})
+    decision = model().decide(window())
+    assert (decision.status, decision.diagnostics["attempts"]) == ("certified", "quick, refined")
+    assert model(retries=0).decide(window()).status != "certified"
+
+
+def test_a_failed_extraction_keeps_the_bound(monkeypatch):
+    def break_down(*_):
+        raise np.linalg.LinAlgError
+
+    whole = FactorDRO(degree=3).decide(window())
+    monkeypatch.setattr("strategies.shortfall.witnesses.flat_atoms", break_down)
+    decision = FactorDRO(degree=3).decide(window())
+    assert (decision.status, decision.scenarios) == ("bound", None)
+    assert decision.risk == pytest.approx(whole.risk, abs=1e-5)
+    assert "no distribution in the set was found" in decision.reason
+
+
+def test_a_sample_that_is_too_large_is_refused_at_once():
+    with pytest.raises(LimitError, match="6,000,000 coefficients"):
+        backtest.run(market(periods=2001, assets=3000), SAA(), window=2000)

@@ -50,7 +50,7 @@ def test_the_papers_examples(name):
 
 def test_an_ellipsoid_needs_one_solve_and_few_atoms():
     solution = solve(read_problem(example("example-5.2")))
-    assert (solution.method, solution.solves) == ("closed form", 1)
+    assert (solution.method, solution.attempts) == ("closed form", ("quick",))
     assert len(solution.worst_case.atoms) <= 5
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from strategies.shortfall import Box, Moments, Problem
 from strategies.shortfall.cones import Cone, into_dual, triangle, violation
-from strategies.shortfall.conic import EFFORTS, Clock, Program
+from strategies.shortfall.conic import EFFORTS, Program, Quota
 from strategies.shortfall.extraction import extend, flat_atoms
 from strategies.shortfall.pieces import highest_lines
 from strategies.shortfall.polynomials import gradient, monomials, multiply, substitution, term_count
@@ -81,7 +81,7 @@ def test_semidefinite_rows_are_in_clarabels_order(effort):
     program.cost(program.variables(1), -1.0)
     program.add_dense(program.rows(Cone("semidefinite", 10)), 0, -1.0 * (rows == columns)[:, None])
     program.constant(slice(10), matrix[rows, columns] * weights)
-    answer = program.solve(effort, Clock())
+    answer = program.solve(effort, Quota())
     assert answer.values[0] == pytest.approx(np.linalg.eigvalsh(matrix)[0], abs=1e-7)
     assert answer.multipliers @ (rows == columns) == pytest.approx(1, abs=1e-7)
 
@@ -101,5 +101,5 @@ def test_flat_moments_give_their_atoms_back(square):
 
 def test_the_extension_is_infeasible_for_moments_of_no_measure(square):
     possible, impossible = np.array([1, 0, 0, 0.5, 0.1, 0.5]), np.array([1, 0.5, 0.5, 1, -0.5, 1])
-    np.testing.assert_allclose(extend(square, possible, 2, Clock())[:6], possible, atol=1e-5)
-    assert extend(square, impossible, 2, Clock()) is None
+    np.testing.assert_allclose(extend(square, possible, 2, Quota())[:6], possible, atol=1e-5)
+    assert extend(square, impossible, 2, Quota()) is None
