@@ -238,11 +238,25 @@ def _settle(
                 f"the day or the month comes first. It may be {readings}."
             )
     chosen = possible[0]
+    if other := {"dmy": "mdy", "mdy": "dmy"}.get(chosen):
+        swapped = valid[chosen] | valid[other]
+        if _is_sorted(swapped) and not _is_sorted(valid[chosen]) and order is None:
+            cell = next(cell for cell in triples if swapped[cell] != valid[chosen][cell])
+            raise DataError(
+                f"{origin}, row {rows[cell]}: {cell!r} is in order only if read {_ORDERS[other]}, but other "
+                f"rows are {_ORDERS[chosen]}. A spreadsheet may have swapped some days and months. "
+                "Export the dates again as YYYY-MM-DD."
+            )
     if order not in (None, chosen):
         journal.warn(f"Dates that cannot be {order} were read {_ORDERS[chosen]}", origin)
     else:
         journal.note(f"Dates were read {_ORDERS[chosen]}", origin)
     return valid[chosen]
+
+
+def _is_sorted(dates: dict[object, datetime.date]) -> bool:
+    listed = list(dates.values())
+    return sorted(listed) in (listed, listed[::-1])
 
 
 def _monthly(dates: dict[object, datetime.date]) -> bool:

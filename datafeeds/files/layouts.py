@@ -277,7 +277,11 @@ def _wide(table: Table, columns: list[int], journal: Journal) -> dict[str, int]:
         name, cells = table.names[column], table.body[column]
         first = next((cell for cell in cells.to_numpy() if not is_blank(cell)), "")
         serials = key(name) in ("date", "dates", "datum")
-        filled = cells[cells != ""] if looks_like_date(first, serials=serials) else cells.iloc[:0]
+        # 10.2015 is a month only under a date's heading; elsewhere it is a price.
+        dated = looks_like_date(first, serials=serials) and (
+            serials or not re.fullmatch(r"\d\d\.\d{4}", str(first))
+        )
+        filled = cells[cells != ""] if dated else cells.iloc[:0]
         if (
             len(filled)
             and cells.dtype.kind != "f"

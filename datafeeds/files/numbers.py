@@ -1,7 +1,7 @@
 """Numbers as people write them: decimal commas, grouping, currency and percent signs."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -134,7 +134,7 @@ def is_text(cells: "pd.Series[Any]") -> bool:
 
 
 def decimal_mark(
-    used: Iterable["pd.Series[Any]"],
+    used: Sequence["pd.Series[Any]"],
     others: Iterable["pd.Series[Any]"],
     given: str | None,
     usual: str | None,
@@ -164,13 +164,19 @@ def decimal_mark(
         if doubtful is None or given:
             return given or "point"
     assert doubtful is not None
-    if usual and "," not in doubtful[1]:
+    if usual and "," not in doubtful[1] and not any(map(_crosses_a_thousand, used)):
         return usual
     raise DataError(
         f"{origin}, row {doubtful[0]}: "
         f"{doubtful[1]!r} is ambiguous, as its mark may be a decimal or a thousands "
         "separator. Name the decimal mark with --decimal point or --decimal comma."
     )
+
+
+def _crosses_a_thousand(cells: "pd.Series[Any]") -> bool:
+    """Whether a column has both 998 and 1.002, so that its point may group thousands."""
+    texts = [_bare(cell) for cell in cells if isinstance(cell, str)]
+    return all(any(re.fullmatch(form, text) for text in texts) for form in (r"\d{3}", r"\d\.\d{3}"))
 
 
 def parse_numbers(

@@ -132,6 +132,24 @@ def test_day_numbers_from_another_start_are_refused(write, epoch, rule):
     assert said([refusal(prices=path)], "row 2", "SAS", "YYYY-MM-DD")
 
 
+def test_days_and_months_that_a_spreadsheet_swapped_are_refused(write):
+    dates = [f"{day:%m/%d/%Y}" if day.day <= 12 else f"{day:%d/%m/%Y}" for day in PRICES.index]
+    assert said([refusal(prices=write(PRICES.set_axis(dates).to_csv()))], "row 2", "swapped")
+    sorted_as_text = PRICES.set_axis(PRICES.index.strftime("%d/%m/%Y")).sort_index()
+    assert_daily(load(prices=write(sorted_as_text.to_csv()), frequency="daily"))
+
+
+def test_a_point_beside_whole_hundreds_may_group_thousands(write):
+    path = write(rows("Datum\tKurs", "{d:%d.%m.%Y}\t{p}", closes=["1.000", "1.100", "990", "1.188"]))
+    assert "--decimal comma" in refusal(prices=path)
+    np.testing.assert_allclose(load(prices=path, decimal="comma").returns["prices"], [0.1, -0.1, 0.2])
+
+
+def test_a_price_shaped_like_a_month_is_a_price(write):
+    path = write(rows("Date,Fund", "{d:%Y-%m-%d},{p}", closes=["10.2015", "10.2016", "10.2018", "10.2019"]))
+    assert load(prices=path).returns["Fund"].iloc[0] == pytest.approx(0.0001 / 10.2015)
+
+
 def workbook(path, sheets, number_format="General"):
     book = openpyxl.Workbook()
     for title, frame in sheets.items():
