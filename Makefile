@@ -18,9 +18,11 @@ lint: $(VENV)/.all
 
 bench: $(VENV)/.all
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/stages.py
 
 bench-limits: $(VENV)/.core
 	$(BIN)/python benchmarks/limits.py
+	$(BIN)/python benchmarks/harder_models.py
 
 clean:
 	rm -rf .venv build dist *.egg-info

@@ -186,9 +186,9 @@ class PlannedSweep:
                 priced = result.with_cost(cost)
                 summary, excess = priced.summary(), excess_returns(priced)
                 cells = {name: _cell({**point, "cost_bps": cost}[name]) for name in self.grid}
-                for label, (task,) in plan.tasks_by_label.items():
-                    # A strategy that a setting does not reach is one trial, however many rows it fills.
-                    trial_of_row.append(f"{task.key} {cost}")
+                for label in result.labels:
+                    # Rows with the same returns are one trial: some setting did not reach the strategy.
+                    trial_of_row.append(digest(excess[label].to_numpy().tobytes()))
                     trials[trial_of_row[-1]] = excess[label]
                     rows.append({"strategy": label, **cells, **summary.loc[[label]].to_dict("records")[0]})
         table = pd.DataFrame(rows)

@@ -52,6 +52,8 @@ def checked_decision(answer: object, assets: Sequence[str]) -> tuple[Decision, F
         raise StrategyError(f"returned the status {answer.status!r}; use one of {listing(_STATUSES)}")
     if answer.risk is not None and not isinstance(answer.risk, Real):
         raise StrategyError(f"returned a risk that is not one number: {answer.risk!r:.80}")
+    if not isinstance(answer.scenarios, Scenarios | None) or isinstance(answer.warnings, str):
+        raise StrategyError("returned a Decision whose scenarios are no Scenarios, or warnings no tuple")
     if answer.weights is None or answer.status == "failed":
         return answer, None
     return answer, checked_weights(answer.weights, assets)

@@ -85,7 +85,9 @@ class Result:
                 self.strategies[label].look_ahead,
             )
             frame = pd.DataFrame(dict(zip(DECISION_COLUMNS, columns, strict=True)))
-            frames.append(frame.join(pd.DataFrame([each.diagnostics for each in outcomes])))
+            extra = pd.DataFrame([each.diagnostics for each in outcomes])
+            # Whole numbers stay whole beside a strategy that has no such column.
+            frames.append(frame.join(extra.astype(dict.fromkeys(extra.select_dtypes("integer"), "Int64"))))
         return pd.concat(frames, ignore_index=True)
 
     @property

@@ -11,7 +11,7 @@ SIZES = [
         for assets in (9, 19, 29, 39, 55)
     ),
     ("factor-dro, 5,000 assets, a decision", "many_assets factor-dro 5000 2"),
-    ("saa, 5,000 assets, a decision", "many_assets saa 5000 1"),
+    ("saa, 5,000 assets, window 1,000, a decision", "many_assets saa 5000 1 1000"),
     ("equal-weight, 5,000 assets, 1,000 weeks, stored", "whole_run equal-weight 5000 1000 1 yes"),
     ("equal-weight, 20 assets, 50,000 periods, stored", "whole_run equal-weight 20 49750 1 yes"),
 ]

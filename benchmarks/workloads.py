@@ -39,11 +39,11 @@ def simulated(assets: int, decisions: int) -> datafeeds.MarketData:
     return datafeeds.MarketData(returns, pd.DataFrame(factors, dates, list("abcd")))
 
 
-def windows(data: datafeeds.MarketData, count: int) -> list[backtest.Window]:
+def windows(data: datafeeds.MarketData, count: int, rows: int = WINDOW) -> list[backtest.Window]:
     """Evenly spaced windows."""
     dates = data.returns.index
-    starts = np.linspace(0, len(dates) - WINDOW - 1, count).astype(int)
-    return [backtest.Window.from_data(data.select(None, dates[at], dates[at + WINDOW - 1])) for at in starts]
+    starts = np.linspace(0, len(dates) - rows - 1, count).astype(int)
+    return [backtest.Window.from_data(data.select(None, dates[at], dates[at + rows - 1])) for at in starts]
 
 
 def per_item(work: Callable[[Any], Any], items: Sequence[Any], passes: int = 3) -> float:
@@ -142,12 +142,11 @@ def engine(kind: str) -> float:
     )
 
 
-def many_assets(kind: str, assets: str, count: str = "30") -> float:
+def many_assets(kind: str, assets: str, count: str = "30", rows: str = str(WINDOW)) -> float:
     """One decision on simulated stocks."""
-    strategy = {"factor-dro": FactorDRO(), "classic-dro": ClassicDRO(time_limit=600), "saa": SAA()}[kind]
-    return per_item(
-        certified(strategy), windows(simulated(int(assets), 100), int(count)), 1 if int(count) < 5 else 3
-    )
+    strategy = {"factor-dro": FactorDRO, "classic-dro": ClassicDRO, "saa": SAA}[kind](time_limit=900)
+    chosen = windows(simulated(int(assets), 100 + int(rows) - WINDOW), int(count), int(rows))
+    return per_item(certified(strategy), chosen, 1 if int(count) < 5 else 3)
 
 
 def whole_run(kind: str, assets: str, decisions: str, jobs: str = "1", stored: str = "") -> float:

@@ -102,7 +102,7 @@ class Explanation:
         info = self.result.strategies[self.label]
         if info.name not in _MODELS:
             raise InputError(
-                f"{self.label} is {info.name}; only factor-dro and classic-dro have a problem to rebuild."
+                f"Only factor-dro and classic-dro have a problem to rebuild, and {self.label} is neither."
             )
         parameters = {name: value for name, value in info.parameters.items() if name != "constraints"}
         strategy = _MODELS[info.name](**parameters)

@@ -81,7 +81,7 @@ def test_explain_and_solve_agree_with_the_run(bare, call, tmp_path, label):
         (("--date", "20/3/2020"), "YYYY-MM-DD"),
         (("--strategy", "factordro"), "Did you mean 'factor-dro'"),
         (("--strategy", "saa"), "no worst case"),
-        (("--strategy", "saa", "--problem"), "only factor-dro and classic-dro"),
+        (("--strategy", "saa", "--problem"), "Only factor-dro and classic-dro"),
         (("--plot", "x.doc"), "picture format"),
     ],
 )

@@ -55,6 +55,7 @@ def test_a_users_own_parameter_can_be_swept():
         return {window.assets[column]: 1.0}
 
     table = backtest.sweep(market(), pick, grid={"column": [0, 1, 2, 3]}, window=5).table
+    assert backtest.sweep(market(), pick, grid={"seed": [0, 1]}, window=5).table["trials"].tolist() == [1, 1]
     assert table["cumulative_return"].tolist() == pytest.approx(
         ((1 + market().returns.iloc[5:]).prod() - 1).tolist()
     )
