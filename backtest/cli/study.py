@@ -26,6 +26,7 @@ from backtest.plugins import Spec
 from backtest.user_code import REFERENCE
 
 FORMAT = 1
+_PASTED = "\u00a0\u2018\u2019\u201c\u201d"
 _GROUPS = (DataOptions, ChoiceOptions, ModelOptions, WindowOptions, EngineOptions, OutputOptions)
 _NAMES = str | list[str]
 _TYPES: dict[str, Any] = {
@@ -53,11 +54,14 @@ def read_study(path: Path) -> tuple[dict[str, Any], str]:
     text = read_text(path)
     try:
         content = _table(tomllib.loads(text), _TOP, "")
+        if not content:
+            raise InputError("The study is empty. To run with the defaults, give no study file.")
         if content.pop("format", FORMAT) != FORMAT:
             raise InputError(f"This drofolio reads study files of format {FORMAT}. Upgrade drofolio.")
         return _resolved(content | _table(content.pop("data", {}), _DATA, "data."), path.parent), text
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+        hint = " It has a no-break space or curly quotes: retype them." * bool(set(text) & set(_PASTED))
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

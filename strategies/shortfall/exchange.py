@@ -71,11 +71,15 @@ def exchange(
         found = _best_on(scaled, pools, price, quota) if any(map(len, pools.values())) else None
         if found is None:
             return
-        measures, allocation, moment_prices, value = found
+        measures, allocation, moment_prices, value, missed = found
         total = sum(each.masses.sum() for each in measures.values())
         yield from _tidied(scaled, geometry, measures, total, allocation.prices)
         # Rounds are cheap with few moments, so there a slow gain is worth having.
-        if target - value >= gap * (0.98 if scaled.exposures.shape[1] <= 20 else 0.7):
+        terms = scaled.exposures.shape[1]
+        if target - value >= gap * (0.98 if terms <= 20 else 0.7):
+            return
+        # With many they take seconds, so a true distribution that is far from the target will have to do.
+        if terms > 100 and missed < 1e-8 and target - value > 1e-3:
             return
         gap = target - value
         for piece, polynomial in slack_polynomials(scaled, allocation, moment_prices).items():
@@ -99,7 +103,8 @@ def _clouds(geometry: Geometry, points: Floats, width: float) -> Floats:
 
 def _best_on(
     scaled: Scaled, pools: dict[int, Floats], price: float, quota: Quota
-) -> tuple[dict[int, Atoms], Allocation, Floats, float] | None:
+) -> tuple[dict[int, Atoms], Allocation, Floats, float, float] | None:
+    """The best measures on these points, both kinds of multiplier, the value, and the slack bought."""
     pieces, terms = scaled.pieces, scaled.exposures.shape[1]
     program = Program()
     investor = Investor(program, scaled.region, pieces.shifts.shape[1], scaled.size)
@@ -120,6 +125,7 @@ def _best_on(
         program.add_dense(investor.row, column, -pieces.slopes[piece] * scaled.exposures @ values)
         program.add_dense(sums_row, column, values)
     # Paid-for slack keeps the program feasible while the points are still too few.
+    slack = program.width
     for sign in (1.0, -1.0):
         column = program.variables(terms - 1)
         program.cost(slice(column, program.width), price)
@@ -135,7 +141,7 @@ def _best_on(
         piece: Atoms(pools[piece], np.maximum(answer.values[each], 0.0)) for piece, each in columns.items()
     }
     moment_prices = answer.multipliers[bounds_row : bounds_row + len(scaled.moment_set.constant)]
-    return measures, investor.read(answer), moment_prices, -answer.cost
+    return measures, investor.read(answer), moment_prices, -answer.cost, float(answer.values[slack:].sum())
 
 
 def _tidied(

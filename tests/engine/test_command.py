@@ -198,6 +198,8 @@ def test_one_study_saved_in_other_ways(call, tmp_path, content):
         (b"window = 5\nWindow = 6", "twice"),
         (b"window = ", "not valid TOML"),
         (b"format = 2", "Upgrade"),
+        (b"", "empty"),
+        ("window\u00a0= 5".encode(), "no-break space"),
         (b"# caf\xe9", "line 1: the encoding is not UTF-8"),
     ],
 )
