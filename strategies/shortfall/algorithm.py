@@ -144,6 +144,8 @@ class _Best:
         # piece of the loss is flat.
         crowded = len(scaled.region.lower) > 12 or not scaled.pieces.slopes.all()
         first: Effort = "refined" if crowded and scaled.problem.residual is not None else "quick"
+        if scaled.variables >= 30:  # as fast at this size, and the others' small errors add up to a retry
+            first = "dual"
         for relaxed, _ in self._relaxations(1, first):
             for noise in (1e-7, 1e-12):
                 if self._offer_witness("closed form", closed_form_witness(scaled, relaxed, noise)):
