@@ -107,7 +107,7 @@ class _Work:
             return
         if batch.changed_state and not self.keeps_state:
             self.keeps_state = True
-            if not made_here or self.made_here != len(self.outcomes) or self.away:
+            if not made_here or self.made_here != len(self.outcomes):
                 if made_here:
                     self.task = replace(self.task, strategy=self.untouched)
                 self.outcomes, self.todo = {}, deque(self.rows)

@@ -22,6 +22,7 @@ from backtest.parameters import plain, signature_of
 from backtest.plan import Plan, Planner
 from backtest.plugins import Entrant, FunctionStrategy, Strategies, enter_all
 from backtest.settings import Settings
+from backtest.table import LOOK_AHEAD
 from datafeeds import MarketData
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class Sweep:
         rows = [
             ", ".join(
                 [
-                    row["strategy"] + " [LOOK-AHEAD]" * row["look_ahead"],
+                    row["strategy"] + f" {LOOK_AHEAD}" * row["look_ahead"],
                     *(f"{name}={row[name]}" for name in down),
                 ]
             )

@@ -53,7 +53,7 @@ def decide_next(
             f"Too few rows: the window needs {settings.window} and the data has {row}. Give more data, or a "
             "smaller --window."
         )
-    check_setup(entrant, data, settings)
+    check_setup(entrant, data, settings.window)
     position = None
     if holdings is not None:
         for name, weight in holdings.items():

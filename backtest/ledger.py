@@ -32,9 +32,13 @@ class Ledger:
 
     def net(self, cost_bps: float) -> Floats:
         """(periods,) decimal returns after costs."""
-        paid = np.minimum(cost_bps * 1e-4 * self.turnover, 1.0)
-        net: Floats = self.gross - paid * (1 + self.gross)
+        net: Floats = self.gross - cost_share(self.turnover, cost_bps) * (1 + self.gross)
         return net
+
+
+def cost_share(turnover: Floats, cost_bps: float) -> Floats:
+    """(periods,) the fraction of wealth that each period's trading costs."""
+    return np.minimum(cost_bps * 1e-4 * turnover, 1.0)
 
 
 def drift(weights: Floats, returns: Floats) -> tuple[Floats, float]:

@@ -9,6 +9,7 @@ import pandas as pd
 from backtest import checks
 from backtest.arrays import Floats
 from backtest.errors import InputError
+from backtest.ledger import cost_share
 from backtest.risk import CVaR
 
 if TYPE_CHECKING:
@@ -174,7 +175,7 @@ def _relative(returns: Floats, benchmark: Floats, per_year: float) -> dict[str, 
 
 
 def _costs_paid(net: Floats, turnover: Floats, cost_bps: float) -> float:
-    shares = np.minimum(cost_bps * 1e-4 * turnover, 1.0)
+    shares = cost_share(turnover, cost_bps)
     return float(wealth(net)[:-1][shares > 0] @ shares[shares > 0])
 
 

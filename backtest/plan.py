@@ -53,7 +53,7 @@ class Planner:
         for entrant in entrants:
             label, strategy = entrant.info.label, entrant.strategy
             try:
-                check_setup(entrant, data, settings)
+                check_setup(entrant, data, settings.window)
             except LimitError as error:
                 if not defaults:
                     raise
@@ -136,10 +136,10 @@ def check_eligible(data: MarketData, settings: Settings) -> None:
         )
 
 
-def check_setup(entrant: Entrant, data: MarketData, settings: Settings) -> None:
+def check_setup(entrant: Entrant, data: MarketData, window: int) -> None:
     """Let a strategy refuse the data. A copy does it, so that nothing it sees can reach a decision."""
     if hasattr(entrant.strategy, "check_setup"):
         try:
-            spare(entrant.strategy).check_setup(data, settings.window)
+            spare(entrant.strategy).check_setup(data, window)
         except InputError as error:
             raise type(error)(f"{entrant.info.label}: {error}") from None

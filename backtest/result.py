@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from backtest import checks
+from backtest.arrays import Floats
 from backtest.errors import InputError
 from backtest.ledger import Ledger
 from backtest.outcome import DECISION_COLUMNS
@@ -123,9 +124,7 @@ class Result:
     def seed_returns(self, label: str) -> pd.DataFrame:
         """(periods, seeds) returns after costs; a single column for a strategy that was not repeated."""
         checks.choice("strategy", label, self.labels)
-        values, cost = self.data.returns.to_numpy(), self.settings.cost_bps
-        nets = {track.seed: track.ledger(values, self.settings).net(cost) for track in self._tracks[label]}
-        return pd.DataFrame(nets, self.dates).rename_axis(columns="seed")
+        return pd.DataFrame(self._seed_nets[label], self.dates, copy=True).rename_axis(columns="seed")
 
     def scenarios(self, label: str, date: str | pd.Timestamp | None = None) -> Scenarios | None:
         """The worst case behind the decision for `date` (default: the last decision), if it has one."""
@@ -189,6 +188,15 @@ class Result:
     def _ledgers(self) -> dict[str, Ledger]:
         values = self.data.returns.to_numpy()
         return {label: tracks[0].ledger(values, self.settings) for label, tracks in self._tracks.items()}
+
+    @cached_property
+    def _seed_nets(self) -> dict[str, dict[int, Floats]]:
+        values, cost = self.data.returns.to_numpy(), self.settings.cost_bps
+        return {
+            label: {first.seed: self._ledgers[label].net(cost)}
+            | {track.seed: track.ledger(values, self.settings).net(cost) for track in others}
+            for label, (first, *others) in self._tracks.items()
+        }
 
     def _decision_row(self, date: str | pd.Timestamp | None) -> int:
         rows = self.settings.decision_rows(len(self.data.returns))

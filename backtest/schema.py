@@ -1,4 +1,4 @@
-"""Validating study and problem files, with one message that names the field."""
+"""Validating problem files, with one message that names the field."""
 
 from typing import Any, TypeVar, get_args
 

@@ -2,12 +2,14 @@
 
 import math
 import unicodedata
+from collections.abc import Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rich.cells import cell_len
 
 from backtest.metrics import summarize
+from datafeeds.periods import PERIOD_NAMES
 
 if TYPE_CHECKING:
     from backtest.result import Result
@@ -17,7 +19,6 @@ __all__ = ["summary_html", "summary_text"]
 MISSING = "n/a"
 LOOK_AHEAD = "[LOOK-AHEAD]"
 LOOK_AHEAD_NOTE = f"{LOOK_AHEAD} saw the whole sample: nobody could have earned this."
-_PERIOD_NAMES = {"daily": "day", "weekly": "week", "monthly": "month"}
 
 
 class Column(NamedTuple):
@@ -59,15 +60,7 @@ HEADLINE = (
 
 def summary_text(result: "Result") -> str:
     """The headline metrics as plain text, a line for each strategy. No label is cut or wrapped."""
-    rows = _summary_cells(result)
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    lines = []
-    for row in rows:
-        name, *cells = (
-            (cell, " " * (width - cell_len(cell))) for cell, width in zip(row, widths, strict=True)
-        )
-        lines.append("  ".join(["".join(name), *(padding + cell for cell, padding in cells)]))
-    return "\n".join([heading(result), *lines, *_footnotes(result)])
+    return "\n".join([heading(result), aligned(_summary_cells(result)), *_footnotes(result)])
 
 
 def summary_html(result: "Result") -> str:
@@ -86,6 +79,17 @@ def summary_html(result: "Result") -> str:
     )
 
 
+def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
+    """Rows of cells as columns: the first `text_columns` to the left, the rest to the right."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+
+    def padded(column: int, cell: str) -> str:
+        padding = " " * (widths[column] - cell_len(cell))
+        return cell + padding if column < text_columns else padding + cell
+
+    return "\n".join("  ".join(padded(*each) for each in enumerate(row)).rstrip() for row in rows)
+
+
 def heading(result: "Result") -> str:
     """The dates held, their number and the cost, in one line."""
     dates, cost = result.dates, result.settings.cost_bps
@@ -95,7 +99,7 @@ def heading(result: "Result") -> str:
 
 def period_name(result: "Result") -> str:
     """`day`, `week` or `month`."""
-    return _PERIOD_NAMES[result.data.frequency]
+    return PERIOD_NAMES[result.data.frequency]
 
 
 def counted(count: int, noun: str) -> str:

@@ -22,7 +22,7 @@ from backtest.user_code import user_traceback
 from backtest.window import Window
 from datafeeds import MarketData
 
-_NO_ASSETS = Decision.failed("No asset has a return in every row of the window.")
+NO_ASSETS = Decision.failed("No asset has a return in every row of the window.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ def _decide(
     task: Task, window: Window, columns: Ints | None, past: Past, row: int, started: float
 ) -> Outcome:
     try:
-        answer = task.strategy.decide(window) if window.assets else _NO_ASSETS
+        answer = task.strategy.decide(window) if window.assets else NO_ASSETS
     except InputError as error:
         raise type(error)(f"{task.label}, deciding for {past.date(row)}: {error}") from error
     except (Exception, SystemExit) as error:

@@ -61,7 +61,7 @@ def check_strategy(
     entrant, settings = enter(strategy), Settings(window=window)
     possible = settings.decision_rows(len(data.returns))
     rows = sorted({possible[round(each)] for each in np.linspace(0, len(possible) - 1, _DATES)})
-    check_setup(entrant, data, settings)
+    check_setup(entrant, data, settings.window)
     trial = _Trial(data, Task("", entrant.info.label, entrant.strategy, settings), rows, tolerance)
 
     faults = []

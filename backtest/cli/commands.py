@@ -9,16 +9,13 @@ import typer
 
 from backtest.cli.data_options import DataOptions, load_data
 from backtest.cli.options import (
+    BACKTEST_OPTIONS,
     ChoiceOptions,
-    EngineOptions,
     ModelOptions,
-    OutputOptions,
     StudyPath,
     WindowOptions,
     with_options,
 )
-
-_BACKTEST = (DataOptions, ChoiceOptions, ModelOptions, WindowOptions, EngineOptions, OutputOptions)
 
 
 def warn(texts: Iterable[str]) -> None:
@@ -27,7 +24,7 @@ def warn(texts: Iterable[str]) -> None:
         print(f"Warning: {text}", file=sys.stderr)
 
 
-@with_options(*_BACKTEST)
+@with_options(*BACKTEST_OPTIONS)
 def run(study: StudyPath = None, **flags: Any) -> None:
     """Backtest strategies, print the comparison, and write the run folder."""
     from backtest.cli.request import Request
@@ -92,7 +89,7 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run fol
     print(f"Wrote {folder / 'report.html'}.", file=sys.stderr)
 
 
-@with_options(*_BACKTEST)
+@with_options(*BACKTEST_OPTIONS)
 def sweep(
     study: Annotated[str, typer.Argument(metavar="STUDY.toml", help="A study file with a sweep table.")],
     **flags: Any,

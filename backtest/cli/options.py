@@ -10,6 +10,8 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from backtest.cli.data_options import DataOptions
+
 Command = TypeVar("Command", bound=Callable[..., None])
 
 
@@ -113,6 +115,10 @@ class OutputOptions:
         int | None, _output("N", "Worker processes. Default: every core, if the run is long.")
     ] = None
     scheduler: Annotated[str | None, _output("ADDRESS", "A Dask scheduler, in place of --jobs.")] = None
+
+
+BACKTEST_OPTIONS = (DataOptions, ChoiceOptions, ModelOptions, WindowOptions, EngineOptions, OutputOptions)
+"""Every group: what `run`, `sweep` and a study file take."""
 
 
 def names_of(*groups: Any) -> list[str]:

@@ -11,14 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from backtest import checks
 from backtest.cli.data_options import PATH_OPTIONS, DataOptions
-from backtest.cli.options import (
-    ChoiceOptions,
-    EngineOptions,
-    ModelOptions,
-    OutputOptions,
-    WindowOptions,
-    names_of,
-)
+from backtest.cli.options import BACKTEST_OPTIONS, names_of
 from backtest.errors import InputError
 from backtest.files import read_text
 from backtest.parameters import Text
@@ -27,10 +20,9 @@ from backtest.user_code import REFERENCE
 
 FORMAT = 1
 _PASTED = "\u00a0\u2018\u2019\u201c\u201d"
-_GROUPS = (DataOptions, ChoiceOptions, ModelOptions, WindowOptions, EngineOptions, OutputOptions)
 _NAMES = str | list[str]
 _TYPES: dict[str, Any] = {
-    each.name: get_args(each.type)[0] for group in _GROUPS for each in fields(group)
+    each.name: get_args(each.type)[0] for group in BACKTEST_OPTIONS for each in fields(group)
 } | {
     # TOML has lists, dates and tables, where a flag has only text.
     **dict.fromkeys(("prices", "returns", "factors", "tickers", "assets", "factor_names"), _NAMES),

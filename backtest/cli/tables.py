@@ -2,7 +2,6 @@
 
 import inspect
 import textwrap
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from backtest.parameters import plain, signature_of
@@ -21,21 +20,9 @@ _SWEEP_COLUMNS = {
 }
 
 
-def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
-    """Rows of cells as columns: the first `text_columns` to the left, the rest to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(width) if column < text_columns else cell.rjust(width)
-            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    )
-
-
 def sweep_text(sweep: "Sweep") -> str:
     """A sweep's first rows, in the grid's order: sorting by result would invite picking the best."""
-    from backtest.table import LOOK_AHEAD, number
+    from backtest.table import LOOK_AHEAD, aligned, number
 
     rows = [["strategy", *sweep.axes, *_SWEEP_COLUMNS]]
     for row in sweep.table.head(_MOST_ROWS).to_dict("records"):

@@ -9,13 +9,13 @@ import pandas as pd
 from backtest.cli.commands import warn
 from backtest.cli.data_options import load_data
 from backtest.cli.request import Request
-from backtest.cli.tables import aligned
 from backtest.errors import RunError
 from backtest.latest import decide_next, staleness
 from backtest.parameters import parse_weights
 from backtest.past import Past
 from backtest.plugins import Entrant, enter_all
 from backtest.settings import Settings
+from backtest.table import aligned
 from datafeeds import MarketData
 
 

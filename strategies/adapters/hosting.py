@@ -1,16 +1,18 @@
 """One decision on a host's data, under the rules of our own engine."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
 
 from backtest import checks
-from backtest.dispatch import spare
 from backtest.errors import InputError, RunWarning, StrategyError
 from backtest.outcome import checked_decision
+from backtest.plan import check_setup
 from backtest.plugins import StrategyLike, enter
 from backtest.strategy import Decision
+from backtest.task import NO_ASSETS
 from backtest.window import Window
 from datafeeds import MarketData
 from strategies.estimation import DegenerateWindowError
@@ -21,7 +23,7 @@ class Guest:
 
     def __init__(self, strategy: StrategyLike, seed: int = 0) -> None:
         checks.whole_number("seed", seed, 0, 2**62)
-        entrant = enter(strategy)
+        self._entrant = entrant = enter(strategy)
         self.label, self.strategy, self.seed = entrant.info.label, entrant.strategy, int(seed)
         if entrant.info.look_ahead:
             raise InputError(
@@ -49,13 +51,9 @@ class Guest:
 
     def check_setup(self, data: MarketData) -> None:
         """Let the strategy refuse windows like `data`."""
-        if hasattr(self.strategy, "check_setup"):
-            try:
-                spare(self.strategy).check_setup(data, len(data.returns))
-            except DegenerateWindowError:
-                pass  # `data` is only one window, so this is one failed decision and not bad input
-            except InputError as error:
-                raise type(error)(f"{self.label}: {error}") from None
+        # `data` is only one window, so a degenerate one is one failed decision and not bad input.
+        with suppress(DegenerateWindowError):
+            check_setup(self._entrant, data, len(data.returns))
 
     def decide(self, data: MarketData, held: pd.Series) -> Decision:
         """Decide from all of `data`. Any weights come back as a Series over all its assets."""
@@ -65,7 +63,7 @@ class Guest:
         if not self.uses_previous_weights:
             window = replace(window, _previous=None)
         if not window.assets:
-            return Decision.failed("No asset has a return in every row of the window.")
+            return NO_ASSETS
         where = f"{self.label}, deciding after {data.returns.index[-1].date()}"
         try:
             answer = self.strategy.decide(window)

@@ -58,8 +58,7 @@ def _file_name(label: str) -> str:
 
 
 def _text(found: "Explanation") -> str:
-    from backtest.cli.tables import aligned
-    from backtest.table import marked
+    from backtest.table import aligned, marked
 
     scenarios, decision, weights = found.scenarios, found.decision, found.weights
     shocks = found.result.scenarios(found.label, found.date).residuals is not None  # type: ignore[union-attr]

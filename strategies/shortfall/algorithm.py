@@ -17,7 +17,7 @@ from strategies.shortfall.conflicts import require_feasible
 from strategies.shortfall.conic import MOST_RETRIES, Effort, Quota
 from strategies.shortfall.errors import EmptyAmbiguityError, SolverError
 from strategies.shortfall.evidence import Proof, Witness
-from strategies.shortfall.investor import without_dust
+from strategies.shortfall.investor import DUST_LEVELS, without_dust
 from strategies.shortfall.polynomials import monomials
 from strategies.shortfall.problem import Problem
 from strategies.shortfall.rank_one import closed_form_witness
@@ -194,7 +194,7 @@ class _Best:
         allocation, region, least = relaxed.proof.allocation, self.scaled.region, math.inf
         if not math.isfinite(relaxed.answer.values.sum() + relaxed.answer.multipliers.sum()):
             return least
-        for dust in (1e-6, 1e-8, 0.0):
+        for dust in DUST_LEVELS:
             proof = relaxed.proof._replace(allocation=without_dust(allocation, region, dust))
             upper = checker.upper_bound(self.scaled, proof)
             if upper.value < self.upper.value:

@@ -13,7 +13,8 @@ from strategies.shortfall.cones import TO_DUAL_EXPONENTIAL, Cone
 from strategies.shortfall.conic import Answer, Program, dense, diagonal
 from strategies.shortfall.region import Region
 
-_DUST = 1e-6
+DUST_LEVELS = (1e-6, 1e-8, 0.0)
+"""For `without_dust`, boldest first: the first that keeps the answer proved is used."""
 
 
 class Allocation(NamedTuple):
@@ -67,7 +68,7 @@ class Investor:
         )
 
 
-def without_dust(allocation: Allocation, region: Region, dust: float = _DUST) -> Allocation:
+def without_dust(allocation: Allocation, region: Region, dust: float) -> Allocation:
     """Put weights that an interior-point solver left next to 0 or to a bound exactly there."""
     variables = allocation.variables.copy()
     weights = variables[: len(region.lower)]

@@ -13,7 +13,7 @@ from strategies.shortfall.conflicts import require_feasible
 from strategies.shortfall.conic import Answer, Effort, Program, Quota, dense, diagonal
 from strategies.shortfall.constraints import Constraints
 from strategies.shortfall.errors import SolverError
-from strategies.shortfall.investor import Allocation, Investor, without_dust
+from strategies.shortfall.investor import DUST_LEVELS, Allocation, Investor, without_dust
 from strategies.shortfall.pieces import Pieces, pieces_of
 from strategies.shortfall.region import Region, region_of
 
@@ -47,7 +47,7 @@ def solve_sample(
         if answer.verdict != "solved":
             require_feasible(constraints, assets)
             continue
-        for dust in (1e-6, 1e-8, 0.0):
+        for dust in DUST_LEVELS:
             variables = without_dust(found, region, dust).variables
             risk = float(loss.of(-(returns @ variables[:assets])))
             own = (risk - pieces.cash) / size

@@ -44,6 +44,9 @@ def rows(header, row, dates=FRIDAYS, closes=CLOSES):
     return "\n".join([header, *(row.format(d=d, p=p) for d, p in zip(dates, closes, strict=True))]) + "\n"
 
 
+PLAIN = rows("Date,Close", "{d:%Y-%m-%d},{p}")
+
+
 def assert_standard(data, name):
     """The data is exactly the returns of CLOSES, under `name`."""
     assert list(data.returns.columns) == [name]

@@ -11,6 +11,7 @@ import pytest
 from tests.datafeeds.helpers import (
     CLOSES,
     FRIDAYS,
+    PLAIN,
     RETURNS,
     assert_standard,
     labels,
@@ -22,7 +23,6 @@ from tests.datafeeds.helpers import (
     zipped,
 )
 
-PLAIN = rows("Date,Close", "{d:%Y-%m-%d},{p}")
 PRICES = walk()
 DAILY = PRICES.pct_change().iloc[1:]
 

@@ -15,6 +15,7 @@ from datafeeds import DataError
 from tests.datafeeds.helpers import (
     CLOSES,
     FRIDAYS,
+    PLAIN,
     assert_standard,
     labels,
     load,
@@ -25,7 +26,6 @@ from tests.datafeeds.helpers import (
     zipped,
 )
 
-PLAIN = rows("Date,Close", "{d:%Y-%m-%d},{p}")
 ONE_FILE = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
