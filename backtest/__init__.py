@@ -4,14 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from backtest import plots, statistics
-    from backtest.engine import run
+    from backtest.engine.latest import weights
+    from backtest.engine.result import Result, load
+    from backtest.engine.run import run
+    from backtest.engine.sweep import Sweep, sweep
     from backtest.errors import InputError, LimitError, RunError, RunWarning, StrategyError
-    from backtest.grid import Sweep, sweep
-    from backtest.latest import weights
-    from backtest.result import Result
     from backtest.risk import CVaR, Shortfall
-    from backtest.store import load
     from backtest.strategy import Decision, Scenarios, Strategy
     from backtest.window import Window
 
@@ -39,23 +37,25 @@ __all__ = [
 
 # Names load on first use, so that `drofolio --help` does not wait for pandas.
 _HOMES = {
-    "engine": ("run",),
+    "engine.latest": ("weights",),
+    "engine.result": ("Result", "load"),
+    "engine.run": ("run",),
+    "engine.sweep": ("Sweep", "sweep"),
     "errors": ("InputError", "LimitError", "RunError", "RunWarning", "StrategyError"),
-    "grid": ("Sweep", "sweep"),
-    "latest": ("weights",),
-    "result": ("Result",),
     "risk": ("CVaR", "Shortfall"),
-    "store": ("load",),
     "strategy": ("Decision", "Scenarios", "Strategy"),
     "window": ("Window",),
 }
+_PUBLIC_MODULES = ("metrics", "plots", "report", "statistics", "table", "testing")
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'backtest' has no attribute {name!r}")
-    home = next((module for module, names in _HOMES.items() if name in names), None)
-    return getattr(import_module(f"backtest.{home}"), name) if home else import_module(f"backtest.{name}")
+    if name in _PUBLIC_MODULES:
+        return import_module(f"backtest.{name}")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"backtest.{module}"), name)
+    raise AttributeError(f"module 'backtest' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -6,16 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from backtest import checks, workers
-from backtest.dispatch import spare
+from backtest import checks
+from backtest.engine.deciding import Task, decide_rows
+from backtest.engine.plan import check_setup
 from backtest.errors import InputError, RunError
-from backtest.identity import Sources
-from backtest.outcome import Outcome
-from backtest.plan import check_setup
-from backtest.plugins import StrategyLike, enter
+from backtest.execution.local import local_pool
+from backtest.execution.parcel import pack
+from backtest.loading.copying import fresh_copy
+from backtest.loading.plugins import StrategyLike, load_strategy
+from backtest.record.outcome import Outcome
 from backtest.settings import Settings
+from backtest.storage.fingerprint import Sources
 from backtest.strategy import Strategy
-from backtest.task import Task, decide_rows
 from backtest.window import Window
 from datafeeds import MarketData, sample
 
@@ -58,11 +60,11 @@ def check_strategy(
     data = sample() if data is None else data
     if not isinstance(data, MarketData):
         raise InputError(f"The data must be a datafeeds.MarketData, not a {type(data).__name__}.")
-    entrant, settings = enter(strategy), Settings(window=window)
+    loaded, settings = load_strategy(strategy), Settings(window=window)
     possible = settings.decision_rows(len(data.returns))
     rows = sorted({possible[round(each)] for each in np.linspace(0, len(possible) - 1, _DATES)})
-    check_setup(entrant, data, settings.window)
-    trial = _Trial(data, Task("", entrant.info.label, entrant.strategy, settings), rows, tolerance)
+    check_setup(loaded, data, settings.window)
+    trial = _Trial(data, Task("", loaded.info.label, loaded.strategy, settings), rows, tolerance)
 
     faults = []
     for name, check in _CHECKS.items():
@@ -74,7 +76,7 @@ def check_strategy(
             if check is _valid_weights:
                 break
     if faults:
-        raise AssertionError("\n".join([f"{entrant.info.label} fails the strategy checks.", *faults]))
+        raise AssertionError("\n".join([f"{loaded.info.label} fails the strategy checks.", *faults]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +88,7 @@ class _Trial:
 
     def task(self) -> Task:
         """The task, with a copy of the strategy that has decided nothing yet."""
-        return replace(self.original, strategy=spare(self.original.strategy))
+        return replace(self.original, strategy=fresh_copy(self.original.strategy))
 
     def decide(self, task: Task, data: MarketData | None = None) -> dict[int, Outcome]:
         return decide_rows(self.data if data is None else data, task, self.rows).outcomes
@@ -168,8 +170,8 @@ def _seed_declared(trial: _Trial) -> None:
 
 
 def _works_on_worker(trial: _Trial) -> None:
-    parcel = workers.pack(trial.task(), Sources())
-    with workers.local_pool(trial.data, 1) as pool:
+    parcel = pack(trial.task(), Sources())
+    with local_pool(trial.data, 1) as pool:
         _, batch = pool.next_done([pool.submit(parcel, trial.rows, None)])
     remedy = "Keep what it needs in its own attributes, not in the state of this process."
     trial.require_same(batch.outcomes, "In another process", remedy)

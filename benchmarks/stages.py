@@ -7,8 +7,10 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 from workloads import PAPER, sample, windows
 
-from strategies import FactorDRO, robust_model
-from strategies.shortfall import algorithm, checker
+from strategies import FactorDRO
+from strategies.base import robust_model
+from strategies.shortfall import algorithm
+from strategies.shortfall.certificate import checker
 
 STAGES = [
     ("estimation", FactorDRO, "problem"),

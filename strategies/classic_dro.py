@@ -7,9 +7,9 @@ import numpy as np
 from backtest.errors import LimitError
 from backtest.window import Window
 from datafeeds import MarketData
-from strategies.estimation import settled
-from strategies.model import most_eligible
-from strategies.robust_model import RobustModel
+from strategies.base.risk_model import most_eligible
+from strategies.base.robust_model import RobustModel
+from strategies.estimation.rounding import rounded
 from strategies.shortfall import Problem
 from strategies.shortfall.polynomials import monomials
 
@@ -28,7 +28,7 @@ class ClassicDRO(RobustModel):
 
     def problem(self, window: Window) -> Problem:
         """The problem that this window poses. `strategies.shortfall.solve` answers it."""
-        returns, assets = settled(window.return_values), window.assets
+        returns, assets = rounded(window.return_values), window.assets
         self._require_assets(len(assets), len(returns))
         return Problem(
             np.eye(len(assets), len(assets) + 1, 1),

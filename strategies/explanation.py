@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from backtest import checks
+from backtest.engine.result import Result
 from backtest.errors import InputError
-from backtest.result import Result
 from backtest.strategy import Scenarios
 from strategies.classic_dro import ClassicDRO
 from strategies.factor_dro import FactorDRO

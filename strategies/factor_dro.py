@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from backtest import checks
 from backtest.window import Window
 from datafeeds import MarketData
-from strategies.factor_model import FactorModel
-from strategies.robust_model import RobustModel
+from strategies.base.factor_model import FactorModel
+from strategies.base.robust_model import RobustModel
 from strategies.shortfall import Problem, Residual
 from strategies.shortfall.polynomials import term_count
 

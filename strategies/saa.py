@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from backtest.strategy import Decision, Scalar
 from backtest.window import Window
 from datafeeds import MarketData
-from strategies.estimation import settled
-from strategies.factor_model import FactorModel
-from strategies.model import most_eligible
+from strategies.base.factor_model import FactorModel
+from strategies.base.risk_model import most_eligible
+from strategies.estimation.rounding import rounded
 from strategies.shortfall.sample_average import require_sample_size, solve_sample
 
 
@@ -32,7 +32,7 @@ class SAA(FactorModel):
         super().check_setup(data, window_length)
 
     def _optimise(self, window: Window) -> Decision:
-        returns = settled(window.return_values)
+        returns = rounded(window.return_values)
         if self.regresses:
             design = self._design(window, self.degree)
             returns = design @ self._regress(window, design).coefficients.T

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import datafeeds
+
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -25,3 +27,10 @@ def real_problems(real_data):
     if not folder.is_dir():
         pytest.skip("there is no problems folder beside DROFOLIO_REAL_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def data() -> datafeeds.MarketData:
+    """72 weeks of five stocks: twelve decisions with a window of 60."""
+    sample = datafeeds.sample()
+    return sample.select(["AAPL", "JPM", "JNJ", "KO", "XOM"], start=sample.returns.index[-72])

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from backtest.cli import commands
+from backtest.cli.messages import warn
 from backtest.errors import InputError, RunError
 
 GROUP = "drofolio.commands"
@@ -22,7 +23,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    warnings.showwarning = lambda message, *_, **__: commands.warn([str(message)])
+    warnings.showwarning = lambda message, *_, **__: warn([str(message)])
     build_app()(prog_name="drofolio")
 
 

@@ -1,13 +1,13 @@
 """The commands. Each imports what it needs only when it runs."""
 
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from backtest.cli.data_options import DataOptions, load_data
+from backtest.cli.messages import warn
 from backtest.cli.options import (
     BACKTEST_OPTIONS,
     ChoiceOptions,
@@ -18,25 +18,19 @@ from backtest.cli.options import (
 )
 
 
-def warn(texts: Iterable[str]) -> None:
-    """Print warnings on stderr."""
-    for text in texts:
-        print(f"Warning: {text}", file=sys.stderr)
-
-
 @with_options(*BACKTEST_OPTIONS)
 def run(study: StudyPath = None, **flags: Any) -> None:
     """Backtest strategies, print the comparison, and write the run folder."""
     from backtest.cli.request import Request
-    from backtest.engine import carry_out
-    from backtest.plan import Planner
-    from backtest.plugins import enter_all
+    from backtest.engine.plan import Planner
+    from backtest.engine.run import carry_out
+    from backtest.loading.plugins import load_strategies
 
     request = Request.of(study, flags)
     chosen, settings, resources = request.options.get("strategy"), request.settings, request.resources
-    entrants = enter_all(chosen, request.model)
-    plan = Planner(load_data(request.options)).plan(entrants, settings, defaults=chosen is None)
-    warn([*request.unused(entrants), *plan.notices])
+    loaded_strategies = load_strategies(chosen, request.model)
+    plan = Planner(load_data(request.options)).plan(loaded_strategies, settings, defaults=chosen is None)
+    warn([*request.unused(loaded_strategies), *plan.notices])
     warn(
         ["The study's [sweep] table is ignored here; `drofolio sweep` runs it."]
         * ("sweep" in request.options)
@@ -80,10 +74,11 @@ def weights(
 
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]) -> None:
     """Redraw the tables, plots and report of a saved run."""
-    from backtest import store
+    from backtest.engine.result import load
+    from backtest.storage import run_folder
 
-    result = store.load(folder)
-    store.redraw(result, folder)
+    result = load(folder)
+    run_folder.redraw(result, folder)
     warn([*result.data.warnings, *result.warnings])
     print(repr(result))
     print(f"Wrote {folder / 'report.html'}.", file=sys.stderr)
@@ -97,14 +92,14 @@ def sweep(
     """Backtest a grid of settings, seeds and sets of assets."""
     from backtest.cli.request import Request
     from backtest.cli.tables import sweep_text
-    from backtest.grid import PlannedSweep
+    from backtest.engine.sweep import PlannedSweep
 
     request = Request.of(study, flags)
     # A flag beats the study file, its grid included.
     grid = {name: each for name, each in request.options.get("sweep", {}).items() if flags.get(name) is None}
     settings, resources, chosen = request.settings, request.resources, request.options.get("strategy")
     planned = PlannedSweep(load_data(request.options), chosen, request.model, settings, grid, stored=True)
-    warn(request.unused(planned.plans[0][1].entrants))
+    warn(request.unused(planned.plans[0][1].loaded_strategies))
     out = request.folder(planned.identity)
     found = planned.carry_out(resources, out, force=bool(flags["force"]), origin=request.origin)
     warn(found.warnings)
@@ -116,7 +111,7 @@ def strategies() -> None:
     """List the installed strategies with their parameters."""
     from backtest.cli.tables import strategy_text
     from backtest.errors import InputError
-    from backtest.plugins import installed, load_installed
+    from backtest.loading.plugins import installed, load_installed
 
     for point in installed():
         try:

@@ -9,12 +9,12 @@ from typing import Any
 
 from backtest import checks
 from backtest.cli.options import EngineOptions, ModelOptions, WindowOptions, names_of
-from backtest.dispatch import Resources
 from backtest.errors import InputError
-from backtest.identity import digest
-from backtest.parameters import literal, parse_weights
-from backtest.plugins import Entrant
+from backtest.execution.resources import Resources
+from backtest.loading.parameters import literal, parse_weights
+from backtest.loading.plugins import LoadedStrategy
 from backtest.settings import Settings
+from backtest.storage.fingerprint import digest
 
 _ASSET_SOURCES = ("prices", "returns", "tickers")
 _PAPER = {
@@ -78,12 +78,12 @@ class Request:
             self.options.get("out") or Path("runs", digest(sorted(identity.items()))[:8])
         ).expanduser()
 
-    def unused(self, entrants: Sequence[Entrant]) -> list[str]:
+    def unused(self, loaded_strategies: Sequence[LoadedStrategy]) -> list[str]:
         """Warnings for the model options that reach no strategy."""
         idle = [
             name
             for name in self.model
-            if name in self.given and not any(name in each.options_taken for each in entrants)
+            if name in self.given and not any(name in each.options_taken for each in loaded_strategies)
         ]
         return [f"The option {name} has no effect: no strategy in this run takes it." for name in idle]
 

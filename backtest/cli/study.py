@@ -14,9 +14,9 @@ from backtest.cli.data_options import PATH_OPTIONS, DataOptions
 from backtest.cli.options import BACKTEST_OPTIONS, names_of
 from backtest.errors import InputError
 from backtest.files import read_text
-from backtest.parameters import Text
-from backtest.plugins import Spec
-from backtest.user_code import REFERENCE
+from backtest.loading.parameters import Text
+from backtest.loading.plugins import Spec
+from backtest.loading.user_code import REFERENCE
 
 FORMAT = 1
 _PASTED = "\u00a0\u2018\u2019\u201c\u201d"

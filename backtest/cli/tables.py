@@ -4,10 +4,10 @@ import inspect
 import textwrap
 from typing import TYPE_CHECKING, Any
 
-from backtest.parameters import plain, signature_of
+from backtest.loading.parameters import plain, signature_of
 
 if TYPE_CHECKING:
-    from backtest.grid import Sweep
+    from backtest.engine.sweep import Sweep
 
 _MOST_ROWS = 40
 _SWEEP_COLUMNS = {
@@ -22,7 +22,7 @@ _SWEEP_COLUMNS = {
 
 def sweep_text(sweep: "Sweep") -> str:
     """A sweep's first rows, in the grid's order: sorting by result would invite picking the best."""
-    from backtest.table import LOOK_AHEAD, aligned, number
+    from backtest.record.wording import LOOK_AHEAD, aligned, number
 
     rows = [["strategy", *sweep.axes, *_SWEEP_COLUMNS]]
     for row in sweep.table.head(_MOST_ROWS).to_dict("records"):

@@ -6,27 +6,27 @@ from typing import Any
 
 import pandas as pd
 
-from backtest.cli.commands import warn
 from backtest.cli.data_options import load_data
+from backtest.cli.messages import warn
 from backtest.cli.request import Request
+from backtest.engine.latest import decide_next, staleness
+from backtest.engine.windows import WindowCutter
 from backtest.errors import RunError
-from backtest.latest import decide_next, staleness
-from backtest.parameters import parse_weights
-from backtest.past import Past
-from backtest.plugins import Entrant, enter_all
+from backtest.loading.parameters import parse_weights
+from backtest.loading.plugins import LoadedStrategy, load_strategies
+from backtest.record.wording import aligned
 from backtest.settings import Settings
-from backtest.table import aligned
 from datafeeds import MarketData
 
 
 def print_weights(request: Request, holdings_text: str | None, *, as_json: bool) -> None:
     """Decide once with each strategy, from the end of the data."""
-    entrants = enter_all(request.options.get("strategy", "factor-dro"), request.model)
+    loaded_strategies = load_strategies(request.options.get("strategy", "factor-dro"), request.model)
     holdings = None if holdings_text is None else parse_weights(holdings_text)
     settings, data = replace(request.settings, delay=0), load_data(request.options)
-    found = [_record(each, data, settings, holdings) for each in entrants]
+    found = [_record(each, data, settings, holdings) for each in loaded_strategies]
     stale, last = staleness(data), f"{data.returns.index[-1]:%Y-%m-%d}"
-    warn([*request.unused(entrants), *([stale] if stale else [])])
+    warn([*request.unused(loaded_strategies), *([stale] if stale else [])])
     if as_json:
         print(json.dumps({"last_date": last, "stale": bool(stale), "strategies": found}, indent=2))
     else:
@@ -37,10 +37,10 @@ def print_weights(request: Request, holdings_text: str | None, *, as_json: bool)
 
 
 def _record(
-    entrant: Entrant, data: MarketData, settings: Settings, holdings: dict[str, float] | None
+    loaded: LoadedStrategy, data: MarketData, settings: Settings, holdings: dict[str, float] | None
 ) -> dict[str, Any]:
-    info, strategy = entrant.info, entrant.strategy
-    decision = decide_next(data, entrant, settings, holdings)
+    info, strategy = loaded.info, loaded.strategy
+    decision = decide_next(data, loaded, settings, holdings)
     warn(f"{info.label}: {text}" for text in decision.warnings)
     if holdings is None and getattr(strategy, "uses_previous_weights", False):
         warn([f"{info.label} reads the previous weights, and starts from cash. Give --holdings."])
@@ -54,7 +54,9 @@ def _record(
         "weights": chosen[chosen != 0].to_dict() if isinstance(chosen, pd.Series) else None,
     }
     if holdings is not None and decision.status != "failed" and hasattr(strategy, "assess"):
-        window = Past(data, settings, in_order=True, looks_ahead=True).window(len(data.returns), None)[0]
+        window = WindowCutter(data, settings, in_order=True, looks_ahead=True).window(
+            len(data.returns), None
+        )[0]
         if abs(sum(holdings.values()) - 1) <= 1e-3 and holdings.keys() <= set(window.assets):
             held = strategy.assess(window, holdings)
             record["holdings"] = {"risk": held.risk, "status": held.status}

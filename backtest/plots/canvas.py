@@ -21,7 +21,7 @@ from rich.cells import cell_len, chop_cells
 
 from backtest import checks
 from backtest.files import atomic_file
-from backtest.table import LOOK_AHEAD, printable
+from backtest.record.wording import LOOK_AHEAD, printable
 
 INK, MUTED, GRID, ALARM = "#1c2430", "#566170", "#e3e7ec", "#b3261e"
 

@@ -9,14 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from backtest import checks, promises
+from backtest import checks
 from backtest.errors import InputError
-from backtest.metrics import performance
 from backtest.plots.canvas import INK, MUTED, Canvas, canvas, wrap
 from backtest.plots.marks import colour, date_axis, draw_lines, head, percent_axis
-from backtest.result import Result
-from backtest.sharpe import sharpe_intervals
-from backtest.table import counted, marked, period_name
+from backtest.record.run_record import RunRecord
+from backtest.record.wording import counted, marked, period_name
+from backtest.statistics import promises
+from backtest.statistics.metrics import performance
+from backtest.statistics.sharpe import sharpe_intervals
 
 _ROW = 0.34
 """Inches."""
@@ -29,18 +30,18 @@ _PROMISED: dict[str, Any] = {
 }
 
 
-def sharpe(result: Result, *, ax: Axes | None = None) -> Figure:
+def sharpe(result: RunRecord, *, ax: Axes | None = None) -> Figure:
     """Each annual Sharpe ratio after costs, with its 95% interval."""
     return draw_sharpe(result, sharpe_intervals(result), ax)
 
 
-def promise(result: Result, *, ax: Axes | None = None) -> Figure:
+def promise(result: RunRecord, *, ax: Axes | None = None) -> Figure:
     """Mean promised risk beside realised risk and its 95% interval, each above the risk of holding cash."""
     return draw_promise(result, promises.promised_risk(result), ax)
 
 
 def rolling_promise(
-    result: Result, label: str | None = None, *, window: int | None = None, ax: Axes | None = None
+    result: RunRecord, label: str | None = None, *, window: int | None = None, ax: Axes | None = None
 ) -> Figure:
     """`promise` for one strategy (default: the first) over a trailing `window` of periods."""
     label = result.labels[0] if label is None else label
@@ -70,7 +71,7 @@ def rolling_promise(
     return sheet.figure
 
 
-def costs(result: Result, *, cost_bps: Sequence[float] | None = None, ax: Axes | None = None) -> Figure:
+def costs(result: RunRecord, *, cost_bps: Sequence[float] | None = None, ax: Axes | None = None) -> Figure:
     """The annual return of the same decisions at each of `cost_bps` (default: 0 to 50 or more)."""
     paid = result.settings.cost_bps
     levels = np.linspace(0, min(max(50, 2 * paid), 5000), 11).tolist() if cost_bps is None else list(cost_bps)
@@ -94,7 +95,7 @@ def costs(result: Result, *, cost_bps: Sequence[float] | None = None, ax: Axes |
     return sheet.figure
 
 
-def draw_sharpe(result: Result, table: pd.DataFrame, ax: Axes | None = None) -> Figure:
+def draw_sharpe(result: RunRecord, table: pd.DataFrame, ax: Axes | None = None) -> Figure:
     """`sharpe`, from a table of `sharpe_intervals` at 95%."""
     with canvas(ax, 0.6 + _ROW * len(table)) as sheet:
         _interval_rows(sheet, result, table.rename(columns={"sharpe": "value"}))
@@ -103,7 +104,7 @@ def draw_sharpe(result: Result, table: pd.DataFrame, ax: Axes | None = None) -> 
     return sheet.figure
 
 
-def draw_promise(result: Result, table: pd.DataFrame, ax: Axes | None = None) -> Figure:
+def draw_promise(result: RunRecord, table: pd.DataFrame, ax: Axes | None = None) -> Figure:
     """`promise`, from a table of `promised_risk` at 95%."""
     risks = table[["promised", "realised", "low", "high"]].sub(table["cash"], axis=0)
     measures = list(dict.fromkeys(table["measure"]))
@@ -127,7 +128,7 @@ def draw_promise(result: Result, table: pd.DataFrame, ax: Axes | None = None) ->
 
 
 def _interval_rows(
-    sheet: Canvas, result: Result, table: pd.DataFrame, notes: Sequence[str] | None = None
+    sheet: Canvas, result: RunRecord, table: pd.DataFrame, notes: Sequence[str] | None = None
 ) -> None:
     """A row for each strategy: a dot at `value`, and a bar from `low` to `high`."""
     axes = sheet.axes
@@ -148,6 +149,6 @@ def _interval_rows(
     axes.grid(axis="x")
 
 
-def _risk_words(result: Result, measures: Sequence[str], offset: bool) -> str:
+def _risk_words(result: RunRecord, measures: Sequence[str], offset: bool) -> str:
     named = f" ({measures[0]})" if len(measures) == 1 else ""
     return f"Risk per {period_name(result)}{named} before costs{', above that of cash' if offset else ''}"

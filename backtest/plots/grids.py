@@ -15,8 +15,8 @@ from backtest.arrays import Floats
 from backtest.errors import InputError
 from backtest.plots.canvas import INK, MUTED, Canvas, canvas, wrap
 from backtest.plots.marks import head, percent, percent_axis
-from backtest.result import Result
-from backtest.table import MISSING, marked, printable
+from backtest.record.run_record import RunRecord
+from backtest.record.wording import MISSING, marked, printable
 
 _MOST_NAMES = 50
 _MOST_NUMBERED_COLUMNS = 12
@@ -47,7 +47,7 @@ def heat_map(table: pd.DataFrame, *, title: str, value_label: str, ax: Axes | No
 
 
 def scenarios(
-    result: Result, label: str, date: str | pd.Timestamp | None = None, *, ax: Axes | None = None
+    result: RunRecord, label: str, date: str | pd.Timestamp | None = None, *, ax: Axes | None = None
 ) -> Figure:
     """The worst-case distribution behind the decision for `date` (default: the last), worst outcome first.
 

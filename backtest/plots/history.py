@@ -9,18 +9,18 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from backtest import checks
 from backtest.arrays import Floats
-from backtest.metrics import drawdowns, net_returns, wealth
 from backtest.plots.canvas import MUTED, canvas
 from backtest.plots.marks import colour, date_axis, draw_lines, edges, head, percent_axis
-from backtest.result import Result
-from backtest.table import counted, heading, period_name
+from backtest.record.run_record import RunRecord
+from backtest.record.wording import counted, heading, period_name
+from backtest.statistics.metrics import drawdowns, net_returns, wealth
 
 _LINEAR_RANGE = 10
 """Past this ratio of highest to lowest wealth, a linear scale flattens the early years."""
 _DRAWABLE = 1e100
 
 
-def cumulative(result: Result, *, log: bool | None = None, ax: Axes | None = None) -> Figure:
+def cumulative(result: RunRecord, *, log: bool | None = None, ax: Axes | None = None) -> Figure:
     """Cumulative return after costs, with a band from the worst seed to the best where there are several.
 
     With `log` it shows the growth of 1 on a logarithmic scale, the default once wealth ranges over tenfold.
@@ -51,7 +51,7 @@ def cumulative(result: Result, *, log: bool | None = None, ax: Axes | None = Non
     return sheet.figure
 
 
-def drawdown(result: Result, *, ax: Axes | None = None) -> Figure:
+def drawdown(result: RunRecord, *, ax: Axes | None = None) -> Figure:
     """The fall of wealth from its highest point so far, after costs."""
     falls = {str(label): -drawdowns(values.to_numpy()) for label, values in net_returns(result).items()}
     with canvas(ax) as sheet:
@@ -62,7 +62,7 @@ def drawdown(result: Result, *, ax: Axes | None = None) -> Figure:
     return sheet.figure
 
 
-def rolling_risk(result: Result, *, window: int | None = None, ax: Axes | None = None) -> Figure:
+def rolling_risk(result: RunRecord, *, window: int | None = None, ax: Axes | None = None) -> Figure:
     """Annual volatility over the last `window` periods (default: a year, at most half the run)."""
     returns, per_year = net_returns(result), result.data.periods_per_year
     length = max(min(per_year, len(returns) // 2), 2) if window is None else window

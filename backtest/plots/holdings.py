@@ -9,8 +9,8 @@ from backtest import checks
 from backtest.arrays import Floats
 from backtest.plots.canvas import INK, canvas, wrap
 from backtest.plots.marks import date_axis, edges, head, percent, percent_axis
-from backtest.result import Result
-from backtest.table import counted, marked, period_name
+from backtest.record.run_record import RunRecord
+from backtest.record.wording import counted, marked, period_name
 
 # Paul Tol's colours for colour-blind readers: not those of the strategies, so neither is taken for the other.
 _COLOURS = (
@@ -21,7 +21,7 @@ _OTHERS = "#d5d9de"
 _MOST_STEPS = 300
 
 
-def weights(result: Result, label: str | None = None, *, ax: Axes | None = None) -> Figure:
+def weights(result: RunRecord, label: str | None = None, *, ax: Axes | None = None) -> Figure:
     """One strategy's weights through time (default: the first's), stacked, with short positions below zero.
 
     The ten largest holdings on average are named and the rest pooled. Past 300 periods, each step is the

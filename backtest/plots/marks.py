@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from backtest.arrays import Floats
 from backtest.plots.canvas import Canvas
-from backtest.result import Result
-from backtest.table import LOOK_AHEAD_NOTE, looks_ahead, marked
+from backtest.record.run_record import RunRecord
+from backtest.record.wording import LOOK_AHEAD_NOTE, looks_ahead, marked
 
 Dates = NDArray[np.datetime64]
 
@@ -25,7 +25,7 @@ _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)))
 _BENCHMARK = {"color": "#7a828e", "linestyle": (0, (2, 1.2))}
 
 
-def line_style(result: Result, label: str) -> dict[str, Any]:
+def line_style(result: RunRecord, label: str) -> dict[str, Any]:
     """The colour and dashes that belong to a strategy, by its place in the run; grey for the benchmark."""
     if label not in result.strategies:
         return dict(_BENCHMARK)
@@ -33,19 +33,23 @@ def line_style(result: Result, label: str) -> dict[str, Any]:
     return {"color": _COLOURS[place], "linestyle": _DASHES[lap % len(_DASHES)]}
 
 
-def colour(result: Result, label: str) -> str:
+def colour(result: RunRecord, label: str) -> str:
     """The colour of `line_style`."""
     return str(line_style(result, label)["color"])
 
 
-def head(sheet: Canvas, result: Result, title: str, subtitle: str, labels: Iterable[str]) -> None:
+def head(sheet: Canvas, result: RunRecord, title: str, subtitle: str, labels: Iterable[str]) -> None:
     """Head a figure of these strategies, with a warning if one of them looked ahead."""
     alarm = any(looks_ahead(result, label) for label in labels)
     sheet.title(title, f"{subtitle}. {LOOK_AHEAD_NOTE}" if alarm else subtitle, alarm=alarm)
 
 
 def draw_lines(
-    sheet: Canvas, result: Result, across: Dates | Floats, columns: Mapping[str, Floats], width: float = 1.2
+    sheet: Canvas,
+    result: RunRecord,
+    across: Dates | Floats,
+    columns: Mapping[str, Floats],
+    width: float = 1.2,
 ) -> None:
     """Draw a line for each label, and name them."""
     lines: list[Line2D] = []
@@ -56,7 +60,7 @@ def draw_lines(
     sheet.legend(lines, [marked(result, label) for label in columns])
 
 
-def edges(result: Result) -> Dates:
+def edges(result: RunRecord) -> Dates:
     """(periods + 1,) the start of the first period held, then the end of each."""
     return result.data.returns.index[result.settings.first_row - 1 :].to_numpy()
 

@@ -2,12 +2,9 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from backtest.files import write_csv, write_text
-
-if TYPE_CHECKING:
-    from backtest.result import Result
+from backtest.record.run_record import RunRecord
 
 __all__ = ["FILES", "write_report"]
 
@@ -24,7 +21,7 @@ FILES = (
 _NO_GLYPH = r"Glyph \d+ .* missing from|Matplotlib currently does not support \w+ natively"
 
 
-def write_report(result: "Result", folder: Path) -> None:
+def write_report(result: RunRecord, folder: Path) -> None:
     """Write the files named in `FILES` into `folder`, each whole or not at all.
 
     A table with no rows, such as the seed spread of a run with one seed, gets no file.

@@ -4,26 +4,26 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from backtest.metrics import summarize
-from backtest.promises import promised_risk
-from backtest.result import Result
-from backtest.selection import seed_spread
-from backtest.sharpe import Comparison
-from backtest.table import looks_ahead
+from backtest.record.run_record import RunRecord
+from backtest.record.wording import looks_ahead
+from backtest.statistics.metrics import summarize
+from backtest.statistics.promises import promised_risk
+from backtest.statistics.selection import seed_spread
+from backtest.statistics.sharpe import Comparison
 
 
 @dataclass(frozen=True)
 class Findings:
     """A result with its statistics, all at the 95% level."""
 
-    result: Result
+    result: RunRecord
     summary: pd.DataFrame
     comparison: Comparison
     promises: pd.DataFrame
     seeds: pd.DataFrame
 
     @classmethod
-    def of(cls, result: Result) -> "Findings":
+    def of(cls, result: RunRecord) -> "Findings":
         """Compute them."""
         return cls(result, summarize(result), Comparison(result), promised_risk(result), seed_spread(result))
 

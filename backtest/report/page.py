@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from backtest import plots
 from backtest.plots.canvas import freeze, render
 from backtest.plots.evidence import draw_promise, draw_sharpe
-from backtest.promises import promise_window
+from backtest.record.run_record import RunRecord
+from backtest.record.wording import counted, heading, marked, period_name, printable
 from backtest.report import tables, verdict
 from backtest.report.findings import Findings
-from backtest.result import Result
+from backtest.report.summary import COLUMNS, HEADLINE
 from backtest.settings import Settings
-from backtest.table import COLUMNS, HEADLINE, counted, heading, marked, period_name, printable
+from backtest.statistics.promises import promise_window
 from datafeeds.text import listing
 
 _MOST_PANELS = 12
@@ -119,7 +120,7 @@ def _image(figure: Figure, description: str) -> Image:
     return Image("data:image/svg+xml;base64," + base64.b64encode(content).decode(), description)
 
 
-def _facts(result: Result) -> dict[str, str]:
+def _facts(result: RunRecord) -> dict[str, str]:
     data = result.data
     dates, assets = data.returns.index, data.returns.columns
     return {
@@ -134,7 +135,7 @@ def _facts(result: Result) -> dict[str, str]:
     }
 
 
-def _python(result: Result) -> str:
+def _python(result: RunRecord) -> str:
     defaults = asdict(Settings())
     changed = {key: value for key, value in asdict(result.settings).items() if value != defaults[key]}
     arguments = "".join(f", {key}={value!r}" for key, value in changed.items())

@@ -7,10 +7,11 @@ from typing import Any, get_args
 import pandas as pd
 
 from backtest.plots.marks import colour
+from backtest.record.run_record import RunRecord
+from backtest.record.wording import MISSING, marked, number, printable
 from backtest.report.findings import Findings
-from backtest.result import Result
+from backtest.report.summary import COLUMNS
 from backtest.strategy import Status
-from backtest.table import COLUMNS, MISSING, marked, number, printable
 
 _MOST_ROWS = 200
 
@@ -94,7 +95,7 @@ def promises(found: Findings) -> Table:
     return _by_strategy(found.result, found.promises, cells, words=["Verdict", "Measure"])
 
 
-def statuses(result: Result) -> Table:
+def statuses(result: RunRecord) -> Table:
     """How many decisions of each strategy have each status."""
     counts = pd.crosstab(result.decisions["strategy"], result.decisions["status"])
     counts = counts.reindex(index=result.labels, columns=get_args(Status), fill_value=0)
@@ -107,7 +108,7 @@ def statuses(result: Result) -> Table:
     return _by_strategy(result, counts, {text: _cell(status, "d") for status, text in headings.items()})
 
 
-def troubles(result: Result) -> Table:
+def troubles(result: RunRecord) -> Table:
     """The failed decisions, then the uncertified ones."""
     decisions = result.decisions[result.decisions["status"].isin(["failed", "bound"])]
     decisions = decisions.sort_values(["status", "date"], ascending=[False, True], kind="stable")
@@ -115,13 +116,13 @@ def troubles(result: Result) -> Table:
     return _dated(result, shown, {"status": printable, "reason": printable})
 
 
-def events(result: Result) -> Table:
+def events(result: RunRecord) -> Table:
     """What the ledger settled by rule."""
     cells = {"event": printable, "asset": printable, "weight": lambda weight: number(weight, ".2%")}
     return _dated(result, result.events.sort_values("date", kind="stable"), cells)
 
 
-def strategies(result: Result) -> Table:
+def strategies(result: RunRecord) -> Table:
     """Each strategy's name and parameters."""
     rows = [
         [
@@ -135,7 +136,7 @@ def strategies(result: Result) -> Table:
     return Table(headings, rows, headings, [colour(result, label) for label in result.labels])
 
 
-def sources(result: Result) -> Table:
+def sources(result: RunRecord) -> Table:
     """Where the data came from."""
     given = result.data.sources
     rows = [[each.role, printable(each.origin), printable(each.vintage or "")] for each in given[:_MOST_ROWS]]
@@ -144,13 +145,13 @@ def sources(result: Result) -> Table:
 
 
 def _by_strategy(
-    result: Result, frame: pd.DataFrame, cells: dict[str, Callable[[Any], str]], words: Sequence[str] = ()
+    result: RunRecord, frame: pd.DataFrame, cells: dict[str, Callable[[Any], str]], words: Sequence[str] = ()
 ) -> Table:
     rows = [[marked(result, row[0]), *(cell(row) for cell in cells.values())] for row in frame.itertuples()]
     return Table(["Strategy", *cells], rows, words, [colour(result, label) for label in frame.index])
 
 
-def _dated(result: Result, frame: pd.DataFrame, cells: dict[str, Callable[[Any], str]]) -> Table:
+def _dated(result: RunRecord, frame: pd.DataFrame, cells: dict[str, Callable[[Any], str]]) -> Table:
     rows = [
         [
             f"{row['date']:%Y-%m-%d}",

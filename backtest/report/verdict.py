@@ -4,15 +4,15 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from backtest.bootstrap import FEWEST_PERIODS
-from backtest.result import Result
-from backtest.sharpe import Comparison
-from backtest.table import counted, marked, number, period_name
+from backtest.record.run_record import RunRecord
+from backtest.record.wording import counted, marked, number, period_name
+from backtest.statistics.bootstrap import FEWEST_PERIODS
+from backtest.statistics.sharpe import Comparison
 
 _MOST_NAMED = 6
 
 
-def on_sharpe(result: Result, comparison: Comparison) -> tuple[str, str]:
+def on_sharpe(result: RunRecord, comparison: Comparison) -> tuple[str, str]:
     """A headline on whether the Sharpe ratios differ, and the evidence for it."""
     intervals, fair = comparison.intervals, comparison.candidates
     span = counted(len(result.dates), period_name(result))
@@ -37,7 +37,7 @@ def on_sharpe(result: Result, comparison: Comparison) -> tuple[str, str]:
     return headline, evidence + aside
 
 
-def left_out(result: Result, comparison: Comparison) -> list[str]:
+def left_out(result: RunRecord, comparison: Comparison) -> list[str]:
     """Each strategy that cannot be ranked, with the reason unless its look-ahead mark gives it."""
     return [
         marked(result, str(label)) + (f" ({note})" if note else "")
@@ -46,7 +46,7 @@ def left_out(result: Result, comparison: Comparison) -> list[str]:
     ]
 
 
-def on_promises(result: Result, table: pd.DataFrame) -> str:
+def on_promises(result: RunRecord, table: pd.DataFrame) -> str:
     """Whose risk forecasts held, from `promised_risk`; empty if there were none."""
     sentences, period = [], period_name(result)
     for verdict, opening in (
@@ -64,7 +64,7 @@ def on_promises(result: Result, table: pd.DataFrame) -> str:
     return " ".join(sentences)
 
 
-def on_seeds(result: Result, spread: pd.DataFrame) -> str:
+def on_seeds(result: RunRecord, spread: pd.DataFrame) -> str:
     """How far the seed alone moved the results, from `seed_spread`; empty if no strategy was repeated."""
     if spread.empty:
         return ""
@@ -79,7 +79,7 @@ def on_seeds(result: Result, spread: pd.DataFrame) -> str:
     )
 
 
-def _on_pairs(result: Result, pairs: pd.DataFrame, count: int, span: str) -> tuple[str, str]:
+def _on_pairs(result: RunRecord, pairs: pd.DataFrame, count: int, span: str) -> tuple[str, str]:
     real = pairs[pairs["significant"]]
     allowing = ", allowing for every pair compared" if len(pairs) > 1 else ""
     if real.empty:

@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 from backtest.errors import InputError
-from backtest.parameters import signature_of
+from backtest.loading.parameters import signature_of
 from backtest.strategy import Decision
 from backtest.window import Window
 from datafeeds import MarketData

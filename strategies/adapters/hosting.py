@@ -7,12 +7,12 @@ from dataclasses import replace
 import pandas as pd
 
 from backtest import checks
+from backtest.engine.answers import checked_decision
+from backtest.engine.deciding import NO_ASSETS
+from backtest.engine.plan import check_setup
 from backtest.errors import InputError, RunWarning, StrategyError
-from backtest.outcome import checked_decision
-from backtest.plan import check_setup
-from backtest.plugins import StrategyLike, enter
+from backtest.loading.plugins import StrategyLike, load_strategy
 from backtest.strategy import Decision
-from backtest.task import NO_ASSETS
 from backtest.window import Window
 from datafeeds import MarketData
 from strategies.estimation import DegenerateWindowError
@@ -23,9 +23,9 @@ class Guest:
 
     def __init__(self, strategy: StrategyLike, seed: int = 0) -> None:
         checks.whole_number("seed", seed, 0, 2**62)
-        self._entrant = entrant = enter(strategy)
-        self.label, self.strategy, self.seed = entrant.info.label, entrant.strategy, int(seed)
-        if entrant.info.look_ahead:
+        self._loaded = loaded = load_strategy(strategy)
+        self.label, self.strategy, self.seed = loaded.info.label, loaded.strategy, int(seed)
+        if loaded.info.look_ahead:
             raise InputError(
                 f"{self.label} looks ahead, and a host cannot mark its results so. Use a rolling fit, "
                 "or run it with backtest.run."
@@ -53,7 +53,7 @@ class Guest:
         """Let the strategy refuse windows like `data`."""
         # `data` is only one window, so a degenerate one is one failed decision and not bad input.
         with suppress(DegenerateWindowError):
-            check_setup(self._entrant, data, len(data.returns))
+            check_setup(self._loaded, data, len(data.returns))
 
     def decide(self, data: MarketData, held: pd.Series) -> Decision:
         """Decide from all of `data`. Any weights come back as a Series over all its assets."""

@@ -9,7 +9,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 
 from backtest import checks
 from backtest.errors import InputError
-from backtest.parameters import checked_parameters, signature_of
+from backtest.loading.parameters import checked_parameters, signature_of
 
 _PACKAGES = ("optimization", "prior", "moments", "distance", "cluster", "seriation", "uncertainty_set")
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from backtest import checks
 from backtest.errors import InputError, RunWarning
-from backtest.plugins import StrategyLike
+from backtest.loading.plugins import StrategyLike
 from strategies.adapters import extras
 from strategies.adapters.hosting import Guest
 

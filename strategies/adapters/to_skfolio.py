@@ -10,13 +10,13 @@ from dataclasses import fields
 from typing import Any, ClassVar, Literal
 
 import strategies
-from backtest.dispatch import spare
-from backtest.plugins import StrategyLike
+from backtest.loading.copying import fresh_copy
+from backtest.loading.plugins import StrategyLike
 from backtest.risk import CVaR, Shortfall
 from backtest.window import Window
 from strategies.adapters.hosting import Guest
 from strategies.adapters.skfolio_base import Estimator, decisions
-from strategies.model import RiskModel
+from strategies.base.risk_model import RiskModel
 
 __all__ = ["SAA", "ClassicDRO", "FactorDRO", "StrategyEstimator", "decisions"]
 
@@ -44,7 +44,7 @@ class StrategyEstimator(Estimator):
         self.strategy, self.seed = strategy, seed
 
     def _guest(self) -> Guest:
-        return Guest(spare(self.strategy), self.seed)
+        return Guest(fresh_copy(self.strategy), self.seed)
 
 
 class _ModelEstimator(Estimator):

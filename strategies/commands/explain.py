@@ -32,7 +32,7 @@ def explain(
 ) -> None:
     """Show the worst case behind one decision of a saved run."""
     import backtest
-    from backtest.cli.commands import warn
+    from backtest.cli.messages import warn
     from strategies import explanation, shortfall
 
     found = explanation.explain(backtest.load(folder), strategy, date)
@@ -58,7 +58,7 @@ def _file_name(label: str) -> str:
 
 
 def _text(found: "Explanation") -> str:
-    from backtest.table import aligned, marked
+    from backtest.record.wording import aligned, marked
 
     scenarios, decision, weights = found.scenarios, found.decision, found.weights
     shocks = found.result.scenarios(found.label, found.date).residuals is not None  # type: ignore[union-attr]

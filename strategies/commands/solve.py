@@ -1,10 +1,16 @@
 """`drofolio solve`."""
 
 import json
+import math
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from backtest.cli.messages import warn
+
+if TYPE_CHECKING:
+    from strategies.shortfall import Problem, Solution
 
 
 def solve(
@@ -19,10 +25,8 @@ def solve(
     ] = 300.0,
 ) -> None:
     """Solve one problem, and print the portfolio, its proof and its worst case as JSON."""
-    from backtest.cli.commands import warn
-    from backtest.parameters import parse_weights
+    from backtest.loading.parameters import parse_weights
     from strategies import shortfall
-    from strategies.shortfall.problem_file import solution_as_dict
 
     problem = shortfall.read_problem(problem_file)
     if weights is None:
@@ -33,4 +37,26 @@ def solve(
         )
     if solution.status != "certified":
         warn([f"The risk is an upper bound, and optimality is unproved. {solution.reason}"])
-    print(json.dumps(solution_as_dict(problem, solution), indent=2))
+    print(json.dumps(_as_dict(problem, solution), indent=2))
+
+
+def _as_dict(problem: "Problem", solution: "Solution") -> dict[str, Any]:
+    """What `drofolio solve` prints."""
+    case, (risk, weights, w) = solution.worst_case, solution.sos
+    worst_case = None
+    if case is not None:
+        parts = ("probabilities", "atoms", "portfolio_returns", "residuals")
+        worst_case = {name: getattr(case, name).tolist() for name in parts if getattr(case, name) is not None}
+    return {
+        "status": solution.status,
+        "risk": solution.risk,
+        "order": solution.order,
+        "weights": dict(zip(problem.assets, solution.weights.tolist(), strict=True)),
+        "factors": list(problem.factors),
+        "worst_case": worst_case,
+        "objective": solution.objective,
+        "lower_bound": solution.lower_bound if math.isfinite(solution.lower_bound) else None,
+        "method": solution.method,
+        "reason": solution.reason,
+        "sos": {"t": risk, "x": weights.tolist(), "w": w.tolist()},
+    }

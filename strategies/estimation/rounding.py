@@ -3,7 +3,7 @@
 from backtest.arrays import Floats
 
 
-def settled(values: Floats) -> Floats:
+def rounded(values: Floats) -> Floats:
     """Returns or weights rounded to 10 decimals, a millionth of a basis point.
 
     The solver turns a change in the 16th digit into one in the 7th digit of the weights. After rounding, the

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 from backtest.risk import CVaR, Shortfall
 from strategies.shortfall.algorithm import check, solve, worst_case_risk
-from strategies.shortfall.constraints import Constraints, Limit
 from strategies.shortfall.errors import (
     EmptyAmbiguityError,
     EmptySupportError,
@@ -13,13 +12,14 @@ from strategies.shortfall.errors import (
     SolverError,
     UnboundedSupportError,
 )
-from strategies.shortfall.moments import MomentConstraint, Moments
-from strategies.shortfall.problem import Problem, Residual
+from strategies.shortfall.problem.constraints import Constraints, Limit
+from strategies.shortfall.problem.definition import Problem, Residual
+from strategies.shortfall.problem.moments import MomentConstraint, Moments
+from strategies.shortfall.problem.supports import Box, Ellipsoid, Semialgebraic
 from strategies.shortfall.solution import Solution, WorstCase
-from strategies.shortfall.supports import Box, Ellipsoid, Semialgebraic
 
 if TYPE_CHECKING:
-    from strategies.shortfall.problem_file import problem_as_dict, read_problem
+    from strategies.shortfall.problem.file import problem_as_dict, read_problem
 
 __all__ = [
     "Box",
@@ -53,6 +53,6 @@ def __getattr__(name: str) -> Any:
     # Only files need pydantic, so workers do not load it.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from strategies.shortfall import problem_file
+    from strategies.shortfall.problem import file
 
-    return getattr(problem_file, name)
+    return getattr(file, name)

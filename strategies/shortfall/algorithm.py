@@ -10,21 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from backtest import checks
-from strategies.shortfall import checker, limits
-from strategies.shortfall.bounding import is_ellipsoid, require_nonempty
-from strategies.shortfall.checker import Bound
-from strategies.shortfall.conflicts import require_feasible
-from strategies.shortfall.conic import MOST_RETRIES, Effort, Quota
+from strategies.shortfall import size_limits
+from strategies.shortfall.certificate import checker
+from strategies.shortfall.certificate.checker import ObjectiveBound
+from strategies.shortfall.certificate.evidence import Proof, Witness
+from strategies.shortfall.conic.program import MOST_RETRIES, Effort, Quota
 from strategies.shortfall.errors import EmptyAmbiguityError, SolverError
-from strategies.shortfall.evidence import Proof, Witness
-from strategies.shortfall.investor import DUST_LEVELS, without_dust
 from strategies.shortfall.polynomials import monomials
-from strategies.shortfall.problem import Problem
-from strategies.shortfall.rank_one import closed_form_witness
-from strategies.shortfall.relaxation import Relaxed, relax
-from strategies.shortfall.scaling import Scaled, scale
+from strategies.shortfall.problem.conflicts import require_feasible
+from strategies.shortfall.problem.definition import Problem
+from strategies.shortfall.problem.enclosure import is_ellipsoid, require_nonempty
+from strategies.shortfall.problem.scaling import Scaled, scale
+from strategies.shortfall.problem.supports import Ellipsoid
+from strategies.shortfall.relaxation.moment_program import Relaxed, relax
+from strategies.shortfall.relaxation.portfolio_rows import DUST_LEVELS, without_dust
 from strategies.shortfall.solution import Solution, WorstCase
-from strategies.shortfall.supports import Ellipsoid
+from strategies.shortfall.worst_case.rank_one import closed_form_witness
 
 EXTRA_ORDERS = 3
 """The cap of the outer loop, unless `max_order` is given."""
@@ -60,7 +61,7 @@ def solve(
             return best.solution("The solver's answer stayed inexact")
         degrees = tuple(each.degree for each in scaled.support)
         for trying in range(order, last + 1):
-            cap = limits.excess(scaled.variables, trying + 1, degrees, len(scaled.pieces.used))
+            cap = size_limits.excess(scaled.variables, trying + 1, degrees, len(scaled.pieces.used))
             if best.at_order(trying, last_order=trying == last or cap is not None) or cap:
                 break
         return best.solution(f"Order {trying} is the highest allowed" + (" by the size limit" if cap else ""))
@@ -111,7 +112,7 @@ def check(problem: Problem, solution: Solution) -> tuple[bool, str]:
     )
     status, reason = checker.verdict(upper, checker.lower_bound(scaled, witness, variables))
     claimed = (solution.risk - scaled.pieces.cash + scaled.region.cost @ variables) / scaled.size
-    if status == "certified" and checker.verdict(upper, Bound(float(claimed)))[0] != "certified":
+    if status == "certified" and checker.verdict(upper, ObjectiveBound(float(claimed)))[0] != "certified":
         return False, "the stated risk is not the one that the proof gives"
     return status == "certified", reason
 
@@ -128,7 +129,10 @@ class _Best:
 
     def __init__(self, scaled: Scaled, quota: Quota) -> None:
         self.scaled, self.quota = scaled, quota
-        self.upper, self.lower = Bound(math.inf), Bound(-math.inf, "no distribution in the set was found")
+        self.upper, self.lower = (
+            ObjectiveBound(math.inf),
+            ObjectiveBound(-math.inf, "no distribution in the set was found"),
+        )
         self.proof: Proof | None = None
         self.witness: Witness | None = None
         self.method, self.trouble = "none", ""
@@ -154,7 +158,7 @@ class _Best:
     def at_order(self, order: int, *, last_order: bool) -> bool:
         """Steps 1 to 4 at one order. Returns whether the answer is now certified."""
         # Imported here because it loads scipy.optimize, which the closed form never needs.
-        from strategies.shortfall.witnesses import Search
+        from strategies.shortfall.worst_case.search import Search
 
         chosen, least = None, math.inf
         for relaxed, error in self._relaxations(order, "dual"):

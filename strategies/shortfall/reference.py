@@ -7,10 +7,10 @@ import numpy as np
 
 from backtest.arrays import Floats
 from backtest.risk import Shortfall
-from strategies.shortfall.constraints import LONG_ONLY
 from strategies.shortfall.errors import ProblemError, SolverError
 from strategies.shortfall.polynomials import monomials, products, term_count
-from strategies.shortfall.problem import Problem
+from strategies.shortfall.problem.constraints import LONG_ONLY
+from strategies.shortfall.problem.definition import Problem
 
 
 def reference_solve(problem: Problem, order: int) -> tuple[float, Floats]:

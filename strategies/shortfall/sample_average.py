@@ -7,15 +7,18 @@ import numpy as np
 
 from backtest.arrays import Floats
 from backtest.risk import RiskMeasure
-from strategies.shortfall import checker, limits
-from strategies.shortfall.cones import Cone
-from strategies.shortfall.conflicts import require_feasible
-from strategies.shortfall.conic import Answer, Effort, Program, Quota, dense, diagonal
-from strategies.shortfall.constraints import Constraints
+from strategies.shortfall import size_limits
+from strategies.shortfall.certificate import checker
+from strategies.shortfall.certificate.evidence import Allocation
+from strategies.shortfall.conic.cones import Cone
+from strategies.shortfall.conic.patterns import dense, diagonal
+from strategies.shortfall.conic.program import Answer, Effort, Program, Quota
 from strategies.shortfall.errors import SolverError
-from strategies.shortfall.investor import DUST_LEVELS, Allocation, Investor, without_dust
-from strategies.shortfall.pieces import Pieces, pieces_of
-from strategies.shortfall.region import Region, region_of
+from strategies.shortfall.problem.conflicts import require_feasible
+from strategies.shortfall.problem.constraints import Constraints
+from strategies.shortfall.problem.loss_pieces import Pieces, pieces_of
+from strategies.shortfall.problem.region import Region, region_of
+from strategies.shortfall.relaxation.portfolio_rows import DUST_LEVELS, PortfolioRows, without_dust
 
 
 class SampleSolution(NamedTuple):
@@ -76,7 +79,7 @@ def solve_sample(
 def require_sample_size(returns: int, pieces: int) -> None:
     """Refuse a sample of too many returns (outcomes x assets)."""
     way_out = "Use fewer assets, a shorter --window or fewer loss pieces."
-    limits.require_coefficients(returns * (pieces - 1), way_out)
+    size_limits.require_coefficients(returns * (pieces - 1), way_out)
 
 
 def _solve(
@@ -86,11 +89,11 @@ def _solve(
     outcomes, (base, *others) = len(returns), pieces.used
     ones, identity = np.ones(outcomes), diagonal(outcomes)
     program = Program()
-    investor = Investor(program, region, pieces.shifts.shape[1], size)
+    portfolio = PortfolioRows(program, region, pieces.shifts.shape[1], size)
     mass = program.variables(1)
     program.cost(mass, -pieces.offsets[base])
-    program.add_dense(investor.threshold_row, mass, pieces.shifts[base][:, None])
-    program.add_dense(investor.row, mass, -pieces.slopes[base] * returns.mean(axis=0)[:, None])
+    program.add_dense(portfolio.threshold_row, mass, pieces.shifts[base][:, None])
+    program.add_dense(portfolio.row, mass, -pieces.slopes[base] * returns.mean(axis=0)[:, None])
     left = program.rows(Cone("nonnegative", outcomes if others else 0))
     if others:
         program.add(left, mass, dense(outcomes, 1), ones / outcomes)
@@ -100,9 +103,9 @@ def _solve(
         columns[piece] = slice(column, program.width)
         program.cost(columns[piece], pieces.offsets[base] - pieces.offsets[piece])
         program.add_dense(
-            investor.threshold_row, column, np.outer(pieces.shifts[piece] - pieces.shifts[base], ones)
+            portfolio.threshold_row, column, np.outer(pieces.shifts[piece] - pieces.shifts[base], ones)
         )
-        program.add_dense(investor.row, column, (pieces.slopes[base] - pieces.slopes[piece]) * returns.T)
+        program.add_dense(portfolio.row, column, (pieces.slopes[base] - pieces.slopes[piece]) * returns.T)
         program.add(left, column, identity, -ones)
         program.add(program.rows(Cone("nonnegative", outcomes)), column, identity, ones)
     answer = program.solve(effort, quota)
@@ -112,4 +115,4 @@ def _solve(
             shares[:, piece] = np.maximum(answer.values[where] * (outcomes / answer.values[mass]), 0.0)
         shares[:, base] = np.maximum(1 - shares.sum(axis=1), 0.0)
         shares /= shares.sum(axis=1, keepdims=True)
-    return answer, investor.read(answer), shares
+    return answer, portfolio.read(answer), shares

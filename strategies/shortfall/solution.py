@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from backtest.arrays import Floats, Ints
-from strategies.shortfall.evidence import Proof
-from strategies.shortfall.scaling import Scaled
+from strategies.shortfall.certificate.evidence import Proof
+from strategies.shortfall.problem.scaling import Scaled
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,95 @@
+"""Checking what a strategy answers, and putting it in the one form that a run records."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from backtest.arrays import Floats
+from backtest.errors import StrategyError
+from backtest.record.outcome import DECISION_COLUMNS
+from backtest.strategy import Decision, Scalar, Scenarios, Status
+from datafeeds.text import listing
+
+BUDGET_DUST = 1e-6
+"""Weights may miss a sum of 1 by this much, as solvers' answers do; they are then rescaled."""
+
+WEIGHT_DUST = 1e-9
+"""Weights smaller than this in size become zero."""
+
+_STATUSES = get_args(Status)
+
+
+def checked_decision(answer: object, assets: Sequence[str]) -> tuple[Decision, Floats | None]:
+    """A strategy's answer as a Decision, with its weights (assets,) in column order.
+
+    Raises StrategyError, with a text that reads on from the strategy's name.
+    """
+    if not isinstance(answer, Decision):
+        weights = checked_weights(answer, assets)
+        return Decision(weights), weights
+    if answer.status not in _STATUSES:
+        raise StrategyError(f"returned the status {answer.status!r}; use one of {listing(_STATUSES)}")
+    if answer.risk is not None and not isinstance(answer.risk, Real):
+        raise StrategyError(f"returned a risk that is not one number: {answer.risk!r:.80}")
+    if not isinstance(answer.scenarios, Scenarios | None) or isinstance(answer.warnings, str):
+        raise StrategyError("returned a Decision whose scenarios are no Scenarios, or warnings no tuple")
+    if answer.weights is None or answer.status == "failed":
+        return answer, None
+    return answer, checked_weights(answer.weights, assets)
+
+
+def checked_weights(answer: Any, assets: Sequence[str]) -> Floats:
+    """Weights (assets,) in column order, with only dust cleaned."""
+    if answer is None:
+        raise StrategyError("returned None; return weights, or Decision.hold() to keep the portfolio")
+    by_name = isinstance(answer, pd.Series | Mapping)
+    try:
+        values = np.array(list(answer.values()) if isinstance(answer, Mapping) else answer, dtype=float)
+    except (TypeError, ValueError):
+        raise StrategyError(f"returned weights that are not numbers: {answer!r:.80}") from None
+    if by_name and values.ndim == 1:
+        values = _in_column_order(list(answer.keys()), values, assets)
+    if values.shape != (len(assets),):
+        got = f"{len(values)} weights" if values.ndim == 1 else f"weights of shape {values.shape}"
+        raise StrategyError(f"returned {got} for {len(assets)} assets: the length must match")
+    total = float(values.sum())
+    if not math.isfinite(total):
+        names = listing(assets[each] for each in np.flatnonzero(~np.isfinite(values)).tolist())
+        raise StrategyError(f"returned weights that are NaN or infinite, for {names}")
+    if abs(total - 1) > BUDGET_DUST:
+        raise StrategyError(f"returned weights that sum to {total:.9g}: the budget is 1")
+    values[np.abs(values) < WEIGHT_DUST] = 0.0
+    total = float(values.sum())
+    return values if abs(total - 1) < 1e-14 else values / total
+
+
+def plain_diagnostics(diagnostics: Mapping[str, Any]) -> dict[str, Scalar]:
+    """Diagnostics as values that JSON and CSV can hold."""
+    plain = {}
+    for name, given in diagnostics.items():
+        value = given.item() if isinstance(given, np.generic) else given
+        if name in DECISION_COLUMNS:
+            raise StrategyError(f"returned a diagnostic named {name!r}, which the engine fills; rename it")
+        if value is not None and not isinstance(value, float | int | str):
+            raise StrategyError(f"returned the diagnostic {name!r}, which is not one number or text")
+        plain[str(name)] = value
+    return plain
+
+
+def _in_column_order(names: list[Any], values: Floats, assets: Sequence[str]) -> Floats:
+    columns = {name: column for column, name in enumerate(assets)}
+    if strangers := [name for name in names if name not in columns]:
+        raise StrategyError(
+            f"returned weights for unknown assets: {listing(map(repr, strangers))}; "
+            f"the window has {listing(assets)}"
+        )
+    if len(set(names)) < len(names):
+        twice = sorted({name for name in names if names.count(name) > 1})
+        raise StrategyError(f"returned more than one weight for {listing(twice)}")
+    ordered = np.zeros(len(assets))
+    ordered[[columns[name] for name in names]] = values
+    return ordered

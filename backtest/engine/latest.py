@@ -1,0 +1,84 @@
+"""The portfolio to hold now."""
+
+import datetime
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from backtest import checks
+from backtest.engine.deciding import Task, decide_rows
+from backtest.engine.plan import check_setup
+from backtest.engine.windows import Position
+from backtest.errors import InputError, RunWarning
+from backtest.loading.plugins import LoadedStrategy, StrategyLike, load_strategy
+from backtest.settings import Settings
+from backtest.strategy import Decision
+from datafeeds import MarketData
+
+_STALE_AFTER_DAYS = {"daily": 5, "weekly": 10, "monthly": 35}
+"""One period, and a few days' grace."""
+
+
+def weights(
+    data: MarketData,
+    strategy: StrategyLike = "factor-dro",
+    *,
+    holdings: Mapping[str, float] | pd.Series | None = None,
+    window: int = 250,
+    expanding: bool = False,
+    seed: int = 0,
+) -> Decision:
+    """The decision for the period after the data ends, with its weights as a Series. Stale data warns.
+
+    `holdings` are the fractions of wealth held now, by asset, for a strategy that reads its previous weights.
+    """
+    decision = decide_next(
+        data, load_strategy(strategy), Settings(window=window, expanding=expanding, seed=seed), holdings
+    )
+    if stale := staleness(data):
+        warnings.warn(stale, RunWarning, stacklevel=2)
+    return decision
+
+
+def decide_next(
+    data: MarketData,
+    loaded: LoadedStrategy,
+    settings: Settings,
+    holdings: Mapping[str, float] | pd.Series | None,
+) -> Decision:
+    """`weights`, for a strategy that is ready."""
+    row, assets = len(data.returns), list(data.returns.columns)
+    if row < settings.window:
+        raise InputError(
+            f"Too few rows: the window needs {settings.window} and the data has {row}. Give more data, or a "
+            "smaller --window."
+        )
+    check_setup(loaded, data, settings.window)
+    position = None
+    if holdings is not None:
+        for name, weight in holdings.items():
+            checks.choice("asset in the holdings:", name, assets)
+            checks.number(f"The holding of {name}", weight)
+        position = Position(row, np.array([holdings.get(name, 0.0) for name in assets], dtype=float))
+        if position.weights.sum() > 1.001:
+            raise InputError(
+                f"The holdings sum to {position.weights.sum():g}. Give them as fractions of wealth."
+            )
+    task = Task("", loaded.info.label, loaded.strategy, replace(settings, delay=0))
+    found = decide_rows(data, task, [row], position).outcomes[row]
+    chosen = None if found.weights is None else pd.Series(found.weights, assets, name="weight")
+    return Decision(
+        chosen, found.status, found.risk, found.reason, found.diagnostics, found.scenarios, found.warnings
+    )
+
+
+def staleness(data: MarketData) -> str | None:
+    """A warning if a later period than the data's last has ended."""
+    last = data.returns.index[-1].date()
+    age = (datetime.date.today() - last).days
+    if age <= _STALE_AFTER_DAYS[data.frequency]:
+        return None
+    return f"The data is stale: it ends on {last}, {age:,} days ago. The weights are as old."

@@ -1,0 +1,265 @@
+"""Sweeps: every combination of some settings, with the work that they share done once."""
+
+import itertools
+import json
+import math
+import time
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from backtest import checks
+from backtest.engine.dispatch import Decided, decide_all
+from backtest.engine.plan import Plan, Planner
+from backtest.errors import InputError, LimitError, RunWarning
+from backtest.execution.resources import Resources
+from backtest.files import write_csv, write_text
+from backtest.loading.parameters import plain, signature_of
+from backtest.loading.plugins import FunctionStrategy, LoadedStrategy, Strategies, load_strategies
+from backtest.record.wording import LOOK_AHEAD
+from backtest.settings import Settings
+from backtest.storage import ownership, run_folder
+from backtest.storage.fingerprint import digest, versions
+from datafeeds import MarketData
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_COMBINATIONS = 100_000
+_SETTINGS = tuple(each.name for each in fields(Settings) if each.name != "seeds")
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The outcome of a sweep."""
+
+    table: pd.DataFrame
+    """A row for each strategy at each point: strategy, swept settings, metrics, deflated_sharpe, trials."""
+    axes: tuple[str, ...]
+    """The swept settings."""
+    warnings: tuple[str, ...]
+
+    def plot(self, metric: str = "sharpe") -> "Figure":
+        """A heat map of `metric`. If more was swept, it shows the median over seeds and sets of assets."""
+        from backtest.plots import heat_map
+
+        checks.choice(
+            "metric", metric, [name for name in self.table.columns if name not in ("strategy", *self.axes)]
+        )
+        varied = [name for name in self.axes if self.table[name].nunique() > 1] or list(self.axes)
+        shown = [name for name in varied if name not in ("seed", "assets")] or varied
+        across = max(shown, key=lambda name: self.table[name].nunique())
+        down = [name for name in shown if name != across]
+        rows = [
+            ", ".join(
+                [
+                    row["strategy"] + f" {LOOK_AHEAD}" * row["look_ahead"],
+                    *(f"{name}={row[name]}" for name in down),
+                ]
+            )
+            for row in self.table.to_dict("records")
+        ]
+        cells = pd.DataFrame(
+            {"row": rows, across: self.table[across].astype(str), "value": self.table[metric]}
+        )
+        by_strategy = self.table["strategy"].factorize()[0].argsort(kind="stable")
+        pivot = cells.groupby(["row", across])["value"].median().unstack()
+        pivot = pivot.reindex(index=cells["row"].iloc[by_strategy].unique(), columns=cells[across].unique())
+        pooled = " and ".join(name for name in varied if name not in shown)
+        name = metric.replace("_", " ").capitalize()
+        title = f"{name}, median over {pooled}" if pooled else name
+        return heat_map(pivot.rename_axis(index=None, columns=across), title=title, value_label=name)
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(index=False, max_rows=40, float_format="{:.4g}".format)
+
+
+def sweep(
+    data: MarketData,
+    strategies: Strategies | None = None,
+    *,
+    grid: Mapping[str, Iterable[Any]],
+    out: str | PathLike[str] | None = None,
+    force: bool = False,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+    **settings: Any,
+) -> Sweep:
+    """Backtest every combination in `grid`. The other arguments are those of `run`.
+
+    A key of `grid` is a setting of `run` (`window`, `cost_bps`, `seed`, ...), a parameter of one or more of
+    the strategies, or `assets`, whose values are lists of names.
+    """
+    for name in settings:
+        checks.choice("setting", name, (*_SETTINGS, "seeds"))
+    planned = PlannedSweep(data, strategies, {}, Settings(**settings), grid, stored=out is not None)
+    found = planned.carry_out(
+        Resources(jobs, scheduler, progress), None if out is None else Path(out), force=force
+    )
+    for text in found.warnings:
+        warnings.warn(text, RunWarning, stacklevel=2)
+    return found
+
+
+class PlannedSweep:
+    """A grid, checked at every point before any decision is made."""
+
+    def __init__(
+        self,
+        data: MarketData,
+        strategies: Strategies | None,
+        options: Mapping[str, Any],
+        settings: Settings,
+        grid: Mapping[str, Iterable[Any]],
+        *,
+        stored: bool,
+    ) -> None:
+        self.data, self.settings, self.grid = data, settings, _checked_grid(grid, settings)
+        self.costs = [
+            replace(settings, cost_bps=each).cost_bps
+            for each in self.grid.get("cost_bps", [settings.cost_bps])
+        ]
+        axes = {name: values for name, values in self.grid.items() if name != "cost_bps"}
+        planner = Planner(data)
+        self.plans: list[tuple[dict[str, Any], Plan]] = []
+        for values in itertools.product(*axes.values()):
+            point = dict(zip(axes, values, strict=True))
+            own = replace(settings, seeds=1, **{name: point[name] for name in _SETTINGS if name in point})
+            swept = {name: value for name, value in point.items() if name not in (*_SETTINGS, "assets")}
+            loaded_strategies = load_strategies(strategies, options, swept)
+            _require_taken(swept, loaded_strategies)
+            assets = point.get("assets")
+            plan = planner.plan(
+                loaded_strategies,
+                own,
+                defaults=strategies is None,
+                assets=assets,
+                stored=stored,
+                detailed=False,
+            )
+            self.plans.append((point, plan))
+        parts = self.plans[0][1].identity
+        self.identity = {part: digest([plan.identity[part] for _, plan in self.plans]) for part in parts}
+        self.identity["grid"] = digest(plain(self.grid))
+
+    def carry_out(
+        self, resources: Resources, out: Path | None, *, force: bool, origin: Mapping[str, Any] | None = None
+    ) -> Sweep:
+        """Make the decisions, and with `out` keep them there with the table and the heat map."""
+        tasks = [task for _, plan in self.plans for task in plan.tasks]
+        if out is None:
+            return self._tabulate(decide_all(self.data, tasks, None, resources))
+        from backtest.plots import save
+
+        with ownership.claim(out, self.identity, run_folder.output_files(), force=force):
+            started = time.perf_counter()
+            with ownership.open_checkpoint(out) as checkpoint:
+                decided = decide_all(self.data, tasks, checkpoint, resources)
+            ownership.finish_checkpoint(out, {key: each.outcomes for key, each in decided.items()})
+            found = self._tabulate(decided)
+            record = {
+                "format": run_folder.FORMAT,
+                "settings": asdict(self.settings),
+                "grid": plain(self.grid),
+                "data": run_folder.describe_data(self.data),
+                "decisions": sum(len(each.outcomes) for each in decided.values()),
+                "warnings": found.warnings,
+                "versions": versions(),
+                "timings": {"wall_seconds": round(time.perf_counter() - started, 3)},
+                "identity": self.identity,
+                **(origin or {}),
+            }
+            write_text(out / "sweep.json", json.dumps(record, indent=2, ensure_ascii=False) + "\n")
+            write_csv(out / "sweep.csv", found.table)
+            save(found.plot(), out / "heatmap.png")
+        return found
+
+    def _tabulate(self, decided: Mapping[str, Decided]) -> Sweep:
+        from backtest.statistics import deflated_sharpe
+        from backtest.statistics.metrics import excess_returns
+
+        rows: list[dict[Any, Any]] = []
+        told: list[str] = []
+        trials, trial_of_row = {}, []
+        for point, plan in self.plans:
+            result = plan.result(decided)
+            told += result.warnings
+            for cost in self.costs:
+                priced = result.with_cost(cost)
+                summary, excess = priced.summary(), excess_returns(priced)
+                cells = {name: _cell({**point, "cost_bps": cost}[name]) for name in self.grid}
+                for label in result.labels:
+                    # Rows with the same returns are one trial: some setting did not reach the strategy.
+                    trial_of_row.append(digest(excess[label].to_numpy().tobytes()))
+                    trials[trial_of_row[-1]] = excess[label]
+                    rows.append({"strategy": label, **cells, **summary.loc[[label]].to_dict("records")[0]})
+        table = pd.DataFrame(rows)
+        table["deflated_sharpe"] = deflated_sharpe(pd.DataFrame(trials))[trial_of_row].to_numpy()
+        table["trials"] = len(trials)
+        distinct = list(dict.fromkeys(told))
+        more = [f"{len(distinct) - 12} more warnings; the table counts failed and uncertified decisions."]
+        return Sweep(table, tuple(self.grid), tuple(distinct[:12] + more * (len(distinct) > 12)))
+
+
+def _checked_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> dict[str, list[Any]]:
+    axes: dict[str, list[Any]] = {}
+    for name, values in grid.items():
+        if (
+            isinstance(values, str | Mapping)
+            or not isinstance(values, Iterable)
+            or not (listed := list(values))
+        ):
+            raise InputError(f"The sweep's {name} must be a list of values, not {values!r}.")
+        if name == "assets":
+            if not all(
+                isinstance(each, Sequence | pd.Index) and not isinstance(each, str) for each in listed
+            ):
+                raise InputError(
+                    'The sweep\'s assets must be a list of lists, such as [["A", "B"], ["A", "C"]].'
+                )
+            listed = [tuple(each) for each in listed]
+        if len({str(_cell(each)) for each in listed}) < len(listed):
+            raise InputError(f"The sweep's {name} lists a value twice.")
+        axes[name] = listed
+    if settings.seeds > 1:
+        if "seed" in axes:
+            raise InputError("Give seeds, or a list for seed in the sweep, but not both.")
+        axes["seed"] = list(range(settings.seed, settings.seed + settings.seeds))
+    if not axes:
+        raise InputError(
+            "There is nothing to sweep. Add a [sweep] table to the study, such as window = [150, 250]."
+        )
+    if (count := math.prod(map(len, axes.values()))) > MOST_COMBINATIONS:
+        raise LimitError(
+            f"The sweep has {count:,} combinations, over the limit of {MOST_COMBINATIONS:,}. Split it."
+        )
+    return axes
+
+
+def _require_taken(swept: Mapping[str, Any], loaded_strategies: Sequence[LoadedStrategy]) -> None:
+    for name in swept:
+        if not any(name in each.options_taken for each in loaded_strategies):
+            targets = [each.strategy for each in loaded_strategies]
+            known = {
+                key
+                for each in targets
+                for key in signature_of(each.function if isinstance(each, FunctionStrategy) else type(each))
+            }
+            if name in known:
+                raise InputError(
+                    f"The sweep's {name} reaches no strategy: each one that has it sets its own."
+                )
+            raise checks.unknown_name("setting to sweep:", name, [*_SETTINGS, "assets", *sorted(known)])
+
+
+def _cell(value: Any) -> Any:
+    simple = plain(value)
+    if isinstance(simple, list) and all(isinstance(each, str) for each in simple):
+        return " ".join(simple)
+    return json.dumps(simple) if isinstance(simple, list | dict) else "none" if simple is None else simple

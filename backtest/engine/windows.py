@@ -1,0 +1,69 @@
+"""Cutting from the data what one decision may see."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from backtest.arrays import Floats, Ints
+from backtest.record.ledger import drift
+from backtest.settings import Settings
+from backtest.window import Window, day_numbers
+from datafeeds import MarketData
+
+
+class Position(NamedTuple):
+    """Weights (assets,) as they stand at the start of a row."""
+
+    row: int
+    weights: Floats
+
+
+class WindowCutter:
+    """Cuts windows from the data. Row r's window ends before row r - delay."""
+
+    def __init__(self, data: MarketData, settings: Settings, *, in_order: bool, looks_ahead: bool) -> None:
+        self.returns, self.factors = data.returns.to_numpy(), data.factors.to_numpy(dtype=float)
+        self.days = day_numbers(data)
+        self.assets, self.factor_names = tuple(data.returns.columns), tuple(data.factors.columns)
+        self.periods_per_year = data.periods_per_year
+        self.settings, self.in_order = settings, in_order
+        self.whole_sample = data if looks_ahead else None
+
+    def window(self, row: int, position: Position | None) -> tuple[Window, Ints | None]:
+        """The window for `row`, and its columns in the data where some are left out.
+
+        `position` must have been drifted to this row.
+        """
+        stop = row - self.settings.delay
+        start = stop - self.settings.window
+        returns, assets, columns = self.returns[start:stop].copy(), self.assets, None
+        if np.isnan(returns.sum()):
+            columns = np.flatnonzero(~np.isnan(returns).any(axis=0))
+            returns, assets = returns.take(columns, axis=1), tuple(assets[each] for each in columns)
+        chosen = slice(None) if columns is None else columns
+        if self.settings.expanding:
+            gaps = np.flatnonzero(np.isnan(self.returns[:start, chosen]).any(axis=1))
+            start = int(gaps[-1]) + 1 if len(gaps) else 0
+            returns = self.returns[start:stop, chosen].copy()
+        previous = None
+        if self.in_order:
+            held = np.zeros(len(self.assets)) if position is None else position.weights
+            previous = held[chosen]
+        past = (returns, self.factors[start:stop].copy(), self.days[start:stop].copy())
+        year, seed = self.periods_per_year, self.settings.seed
+        return Window(*past, assets, self.factor_names, year, seed, previous, self.whole_sample), columns
+
+    def drifted(self, position: Position, row: int) -> Position:
+        """Carry a position through the returns that the decision for `row` may see, and no further."""
+        weights, stop = position.weights, row - self.settings.delay
+        for seen in range(position.row, stop):
+            missing = np.isnan(self.returns[seen])
+            weights = np.where(np.isnan(self.returns[seen - 1]), 0.0, weights)
+            weights, _ = drift(weights, np.where(missing, self.settings.delisting_return, self.returns[seen]))
+        return Position(max(position.row, stop), weights)
+
+    def date(self, row: int) -> str:
+        """How a message names the period held."""
+        if row < len(self.days):
+            return str(np.datetime64(int(self.days[row]), "D"))
+        return f"the period after {np.datetime64(int(self.days[-1]), 'D')}"

@@ -1,0 +1,1 @@
+"""From names, files and parameters to strategies."""

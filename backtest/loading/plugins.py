@@ -1,0 +1,219 @@
+"""Finding strategies: by installed name, in a user's file, or as a class or function in hand."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, is_dataclass, replace
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from backtest import checks
+from backtest.errors import InputError, StrategyError
+from backtest.loading import user_code
+from backtest.loading.parameters import (
+    checked_parameters,
+    parse_parameters,
+    plain,
+    recorded_parameters,
+    signature_of,
+)
+from backtest.record.track import StrategyInfo
+from backtest.risk import risk_measure
+from backtest.strategy import Strategy
+from backtest.window import Window
+
+GROUP = "drofolio.strategies"
+DEFAULT_STRATEGIES = ("factor-dro", "classic-dro", "saa", "equal-weight")
+_DECLARATIONS = ("uses_previous_weights", "uses_seed", "looks_ahead", "risk_measure", "check_setup", "label")
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A strategy by name, as the command line and study files give it."""
+
+    name: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def parse(cls, text: str) -> "Spec":
+        """Read `NAME[:key=value,...]`, where NAME may be `file.py:Class`."""
+        text = text.strip()
+        own_code = user_code.REFERENCE.match(text)
+        if own_code and not (":" in own_code["path"] and "=" in own_code["path"]):
+            name, rest = own_code[0], text[own_code.end() + 1 :]
+        else:
+            name, _, rest = text.partition(":")
+        if name.endswith(".py"):
+            raise InputError(f"Say which class or function of {name} to run: {name}:Name.")
+        return cls(name, parse_parameters(rest) if rest else {})
+
+
+StrategyLike = Strategy | Callable[[Window], Any] | str | Spec
+Strategies = StrategyLike | Iterable[StrategyLike] | Mapping[str, StrategyLike]
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedStrategy:
+    """A strategy that is ready to run."""
+
+    info: StrategyInfo
+    strategy: Strategy
+    options_taken: frozenset[str] = frozenset()
+    """Which of the run's model options and swept values reached it."""
+
+
+class FunctionStrategy:
+    """A plain function of the window, as a strategy."""
+
+    def __init__(self, function: Callable[..., Any], parameters: Mapping[str, Any]) -> None:
+        self.function, self.parameters = function, dict(parameters)
+        for name in _DECLARATIONS:
+            if hasattr(function, name):
+                setattr(self, name, getattr(function, name))
+
+    def decide(self, window: Window) -> Any:
+        """Call the function."""
+        return self.function(window, **self.parameters)
+
+
+@cache
+def installed() -> tuple[EntryPoint, ...]:
+    """Every registered strategy, none of them imported yet."""
+    return tuple(sorted(entry_points(group=GROUP), key=lambda point: (point.name, point.value)))
+
+
+def load_installed(point: EntryPoint) -> Any:
+    """Import one registered strategy."""
+    try:
+        return point.load()
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        package = point.dist.name if point.dist else point.module
+        raise InputError(
+            f"The plugin {point.name!r} is broken ({type(error).__name__}: {error}). "
+            f"Repair or uninstall the package {package}."
+        ) from error
+
+
+def as_strategy(given: StrategyLike) -> Strategy:
+    """An object with `decide`, from such an object, a function, or a name with parameters."""
+    return load_strategy(given).strategy
+
+
+def load_strategy(
+    given: StrategyLike,
+    label: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    swept: Mapping[str, Any] | None = None,
+) -> LoadedStrategy:
+    """Make one strategy ready.
+
+    `options` reach a strategy given by name if it sets `takes_model_options`; `swept` values reach any
+    strategy whose signature has them. A parameter written beside the name beats both.
+    """
+    parameters: dict[str, Any] = {}
+    if isinstance(given, str | Spec):
+        spec = Spec.parse(given) if isinstance(given, str) else given
+        name, target = _find(spec.name)
+        parameters = dict(spec.parameters)
+        own_label = str(parameters.pop("label", name))
+        offered = {**(options or {})} if getattr(target, "takes_model_options", False) else {}
+    else:
+        name, target, offered = _name_of(given), given, {}
+        own_label = getattr(given, "label", None) or name
+    label = own_label if label is None else label
+    offered |= swept or {}
+    ready_made = hasattr(target, "decide") and not isinstance(target, type)
+    accepted = (
+        signature_of(type(target) if ready_made else target)
+        if offered and (ready_made or callable(target))
+        else {}
+    )
+    shared = {key: value for key, value in offered.items() if key in accepted and key not in parameters}
+    if ready_made and shared and is_dataclass(target):
+        target, taken, shared = replace(target, **shared), frozenset(shared), {}  # type: ignore[type-var]
+    else:
+        taken = frozenset(shared)
+    strategy = _construct(name, target, shared | parameters)
+    if not isinstance(label, str) or not label.strip() or label == "date" or not label.isprintable():
+        raise InputError(f"{label!r} cannot be a label: it must be one line of text, other than 'date'.")
+    measure = getattr(strategy, "risk_measure", None)
+    info = StrategyInfo(
+        label,
+        name,
+        plain(strategy.parameters)
+        if isinstance(strategy, FunctionStrategy)
+        else recorded_parameters(strategy),
+        bool(getattr(strategy, "looks_ahead", False)),
+        None if measure is None else risk_measure(measure),
+    )
+    return LoadedStrategy(info, strategy, taken)
+
+
+def load_strategies(
+    strategies: Strategies | None,
+    options: Mapping[str, Any] | None = None,
+    swept: Mapping[str, Any] | None = None,
+) -> list[LoadedStrategy]:
+    """Make a run's strategies ready, each under a label of its own."""
+    if isinstance(strategies, Mapping):
+        loaded_strategies = [load_strategy(each, label, options, swept) for label, each in strategies.items()]
+    else:
+        listed: Any = DEFAULT_STRATEGIES if strategies is None else strategies
+        several = (
+            isinstance(listed, Iterable) and not isinstance(listed, str) and not hasattr(listed, "decide")
+        )
+        loaded_strategies = [
+            load_strategy(each, None, options, swept) for each in (listed if several else [listed])
+        ]
+    labels = [each.info.label for each in loaded_strategies]
+    if not labels:
+        raise InputError("There is no strategy to run.")
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"Two strategies have the label {label!r}. Give one of them label=SOMETHING.")
+    return loaded_strategies
+
+
+def _find(name: str) -> tuple[str, Any]:
+    if reference := user_code.REFERENCE.fullmatch(name):
+        return reference["name"], user_code.load_object(name)
+    points = [point for point in installed() if point.name.casefold() == name.casefold()]
+    if not points:
+        raise checks.unknown_name("strategy", name, [point.name for point in installed()])
+    if len({point.value for point in points}) > 1:
+        rivals = " and ".join(point.value for point in points)
+        raise InputError(f"Two installed plugins are named {name!r}: {rivals}. Uninstall one of them.")
+    return points[0].name, load_installed(points[0])
+
+
+def _name_of(given: object) -> str:
+    origin: Any = given if isinstance(given, type) or inspect.isroutine(given) else type(given)
+    address = f"{origin.__module__}:{origin.__qualname__}"
+    return next((point.name for point in installed() if point.value == address), str(origin.__name__))
+
+
+def _construct(name: str, target: Any, parameters: Mapping[str, Any]) -> Strategy:
+    decides = callable(getattr(target, "decide", None))
+    if not decides and (isinstance(target, type) or not callable(target)):
+        hint = " Wrap a skfolio optimiser in SkfolioStrategy." if hasattr(target, "fit") else ""
+        raise InputError(f"{name} is not a strategy: it needs a method decide(self, window).{hint}")
+    if not decides:
+        return FunctionStrategy(target, checked_parameters(name, target, parameters))
+    strategy: Strategy = target
+    if isinstance(target, type):
+        arguments = checked_parameters(name, target, parameters)
+        try:
+            strategy = target(**arguments)
+        except InputError as error:
+            raise type(error)(f"{name}: {error}") from None
+        except ValueError as error:
+            raise InputError(f"{name} refused its parameters: {error}") from error
+        except Exception as error:
+            raise StrategyError(
+                f"{name} failed as it was built.\n{user_code.user_traceback(error)}"
+            ) from error
+    elif parameters:
+        raise InputError(f"{name} is a ready-made object, so it takes no parameters. Give its class instead.")
+    return strategy

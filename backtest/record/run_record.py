@@ -1,0 +1,192 @@
+"""A finished run as plain data. Statistics, plots and storage read this, and never `Result`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from backtest import checks
+from backtest.arrays import Floats
+from backtest.errors import InputError
+from backtest.record.ledger import Ledger
+from backtest.record.outcome import DECISION_COLUMNS
+from backtest.record.track import StrategyInfo, Track
+from backtest.settings import Settings
+from backtest.strategy import Scenarios
+from datafeeds import MarketData
+from datafeeds.text import listing
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RunRecord:
+    """The decisions of a run and what they earned. Every date is the end of the period held."""
+
+    data: MarketData
+    settings: Settings
+    strategies: Mapping[str, StrategyInfo]
+    """By label, in the order given."""
+    tracks: Mapping[str, tuple[Track, ...]]
+    """By label, one for each seed. Tables show the first."""
+    notices: tuple[str, ...] = ()
+    """Warnings about the run as a whole."""
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+    """`versions`, `timings`, and for a run from the command line its `command` and `study` text."""
+    folder: Path | None = None
+    """Where the run is stored, if it is."""
+
+    @property
+    def labels(self) -> list[str]:
+        """The strategies' labels."""
+        return list(self.strategies)
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """The periods held."""
+        return pd.DatetimeIndex(self.data.returns.index[self.settings.first_row :], name="date")
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        """(periods, strategies) decimal returns after costs."""
+        cost = self.settings.cost_bps
+        return pd.DataFrame({label: book.net(cost) for label, book in self._ledgers.items()}, self.dates)
+
+    @property
+    def gross_returns(self) -> pd.DataFrame:
+        """(periods, strategies) decimal returns before costs."""
+        return pd.DataFrame({label: book.gross for label, book in self._ledgers.items()}, self.dates)
+
+    @property
+    def turnover(self) -> pd.DataFrame:
+        """(periods, strategies) the sum of |target weight - drifted weight|."""
+        return pd.DataFrame({label: book.turnover for label, book in self._ledgers.items()}, self.dates)
+
+    @cached_property
+    def decisions(self) -> pd.DataFrame:
+        """A row for each decision: date, strategy, status, risk, turnover, reason, and diagnostics."""
+        frames = []
+        for label, (track, *_) in self.tracks.items():
+            steps = np.array(list(track.outcomes)) - self.settings.first_row
+            outcomes = track.outcomes.values()
+            columns = (
+                self.dates[steps],
+                label,
+                [each.status for each in outcomes],
+                np.array([each.risk for each in outcomes], dtype=float),
+                self._ledgers[label].turnover[steps],
+                [each.reason for each in outcomes],
+                [each.assets for each in outcomes],
+                self.strategies[label].look_ahead,
+            )
+            frame = pd.DataFrame(dict(zip(DECISION_COLUMNS, columns, strict=True)))
+            extra = pd.DataFrame([each.diagnostics for each in outcomes])
+            # Whole numbers stay whole beside a strategy that has no such column.
+            frames.append(frame.join(extra.astype(dict.fromkeys(extra.select_dtypes("integer"), "Int64"))))
+        return pd.concat(frames, ignore_index=True)
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """What the ledger settled by rule: date, strategy, event, asset, weight."""
+        dates, assets = self.data.returns.index, self.data.returns.columns
+        rows = [
+            (dates[row], label, kind, "" if asset is None else assets[asset], weight)
+            for label, book in self._ledgers.items()
+            for row, kind, asset, weight in book.events
+        ]
+        return pd.DataFrame(rows, columns=["date", "strategy", "event", "asset", "weight"])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a reader of these results must be told; `data.warnings` has the data's own."""
+        told = list(self.notices)
+        for label, (track, *others) in self.tracks.items():
+            if self.strategies[label].look_ahead:
+                told.append(
+                    f"{label}: LOOK-AHEAD. It saw the whole sample, so nobody could have earned this."
+                )
+            told += [f"{label}: {text}" for text in track.warnings() + self._event_warnings(label)]
+            if failed := sum(other.count("failed") for other in others):
+                told.append(f"{label}: {failed} decisions failed under the further seeds.")
+        return tuple(told)
+
+    def weights(self, label: str) -> pd.DataFrame:
+        """(periods, assets) fractions of wealth at the start of each period, after trading."""
+        checks.choice("strategy", label, self.labels)
+        return pd.DataFrame(self._ledgers[label].weights, self.dates, self.data.returns.columns, copy=True)
+
+    def seed_returns(self, label: str) -> pd.DataFrame:
+        """(periods, seeds) returns after costs; a single column for a strategy that was not repeated."""
+        checks.choice("strategy", label, self.labels)
+        return pd.DataFrame(self._seed_nets[label], self.dates, copy=True).rename_axis(columns="seed")
+
+    def scenarios(self, label: str, date: str | pd.Timestamp | None = None) -> Scenarios | None:
+        """The worst case behind the decision for `date` (default: the last decision), if it has one."""
+        checks.choice("strategy", label, self.labels)
+        return self.tracks[label][0].outcomes[self._decision_row(date)].scenarios
+
+    def decision_date(self, date: str | pd.Timestamp | None = None) -> pd.Timestamp:
+        """`date`, checked to be a decision's; by default the last decision's."""
+        return self.dates[self._decision_row(date) - self.settings.first_row]
+
+    def with_cost(self, cost_bps: float) -> Self:
+        """The same decisions priced at another cost. Nothing is solved again."""
+        provenance = {key: value for key, value in self.provenance.items() if key not in ("command", "study")}
+        settings = replace(self.settings, cost_bps=cost_bps)
+        priced = replace(self, settings=settings, provenance=provenance, folder=None)
+        priced.__dict__["_ledgers"] = self._ledgers
+        return priced
+
+    @cached_property
+    def _ledgers(self) -> dict[str, Ledger]:
+        values = self.data.returns.to_numpy()
+        return {label: tracks[0].ledger(values, self.settings) for label, tracks in self.tracks.items()}
+
+    @cached_property
+    def _seed_nets(self) -> dict[str, dict[int, Floats]]:
+        values, cost = self.data.returns.to_numpy(), self.settings.cost_bps
+        return {
+            label: {first.seed: self._ledgers[label].net(cost)}
+            | {track.seed: track.ledger(values, self.settings).net(cost) for track in others}
+            for label, (first, *others) in self.tracks.items()
+        }
+
+    def _decision_row(self, date: str | pd.Timestamp | None) -> int:
+        rows = self.settings.decision_rows(len(self.data.returns))
+        if date is None:
+            return rows[-1]
+        try:
+            wanted = pd.to_datetime(date, format="ISO8601").tz_localize(None)
+        except (ValueError, AttributeError):
+            wanted = None
+        if not isinstance(wanted, pd.Timestamp):
+            raise InputError(f"Cannot read the date {date!r}. Write it as YYYY-MM-DD.")
+        dates = pd.DatetimeIndex(self.data.returns.index[rows.start :: rows.step])
+        nearest = int(np.abs((dates - wanted).to_numpy()).argmin())
+        if dates[nearest] != wanted:
+            raise InputError(
+                f"No decision is dated {wanted:%Y-%m-%d}. The nearest is {dates[nearest]:%Y-%m-%d}; "
+                f"they run from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}."
+            )
+        return rows[nearest]
+
+    def _event_warnings(self, label: str) -> list[str]:
+        rules = {
+            "no return": f"held assets stopped trading, were booked at {self.settings.delisting_return:.0%} "
+            "(--delisting-return) and then sold",
+            "not tradable": "targets had stopped trading during the delay, and their weight stayed in cash",
+            "ruin": "the portfolio lost everything and held nothing afterwards",
+        }
+        dates, assets = self.data.returns.index, self.data.returns.columns
+        told = []
+        for kind, rule in rules.items():
+            cases = [
+                ("" if event.asset is None else f"{assets[event.asset]} ") + f"on {dates[event.row]:%Y-%m-%d}"
+                for event in self._ledgers[label].events
+                if event.kind == kind
+            ]
+            if cases:
+                told.append(f"{rule}: {listing(cases, 4)}.")
+        return told

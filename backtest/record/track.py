@@ -1,0 +1,57 @@
+"""One strategy's record in a run."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from backtest.arrays import Floats
+from backtest.record.ledger import Ledger, keep_ledger
+from backtest.record.outcome import Outcome
+from backtest.risk import RiskMeasure
+from backtest.settings import Settings
+
+
+@dataclass(frozen=True)
+class StrategyInfo:
+    """What a run remembers of a strategy."""
+
+    label: str
+    name: str
+    """Its installed name, or its class or function."""
+    parameters: Mapping[str, Any]
+    """As JSON holds them."""
+    look_ahead: bool
+    risk_measure: RiskMeasure | None
+    """What its decisions' `risk` forecasts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A strategy's decisions under one seed."""
+
+    key: str
+    """A digest of everything that the decisions depend on."""
+    seed: int
+    outcomes: Mapping[int, Outcome]
+    """By the row of the data at whose start each takes effect, in order."""
+
+    def ledger(self, returns: Floats, settings: Settings) -> Ledger:
+        """Trade these decisions on `returns` (periods, assets)."""
+        targets = {row: each.weights for row, each in self.outcomes.items() if each.weights is not None}
+        return keep_ledger(returns, targets, settings.first_row, settings.delisting_return)
+
+    def count(self, status: str) -> int:
+        """How many decisions have this status."""
+        return sum(each.status == status for each in self.outcomes.values())
+
+    def warnings(self) -> list[str]:
+        """What a reader must be told about these decisions."""
+        outcomes, total = self.outcomes.values(), len(self.outcomes)
+        texts = Counter(text for each in outcomes for text in each.warnings)
+        told = [f"{text} ({count} of {total} decisions)" for text, count in texts.items()]
+        for status, what in (("failed", "failed, and the portfolio was held"), ("bound", "are uncertified")):
+            if reasons := Counter(each.reason for each in outcomes if each.status == status):
+                commonest = reasons.most_common(1)[0][0]
+                told.append(f"{reasons.total()} of {total} decisions {what}. Commonest reason: {commonest}")
+        return told

@@ -1,0 +1,72 @@
+"""The wording of numbers and names that every output shares."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from rich.cells import cell_len
+
+from backtest.record.run_record import RunRecord
+from datafeeds.periods import PERIOD_NAMES
+
+MISSING = "n/a"
+LOOK_AHEAD = "[LOOK-AHEAD]"
+LOOK_AHEAD_NOTE = f"{LOOK_AHEAD} saw the whole sample: nobody could have earned this."
+
+
+def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
+    """Rows of cells as columns: the first `text_columns` to the left, the rest to the right."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+
+    def padded(column: int, cell: str) -> str:
+        padding = " " * (widths[column] - cell_len(cell))
+        return cell + padding if column < text_columns else padding + cell
+
+    return "\n".join("  ".join(padded(*each) for each in enumerate(row)).rstrip() for row in rows)
+
+
+def heading(result: RunRecord) -> str:
+    """The dates held, their number and the cost, in one line."""
+    dates, cost = result.dates, result.settings.cost_bps
+    costs = f"after costs of {cost:g} bp" if cost else "no trading costs (0 bp)"
+    return f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, {counted(len(dates), period_name(result))}, {costs}"
+
+
+def period_name(result: RunRecord) -> str:
+    """`day`, `week` or `month`."""
+    return PERIOD_NAMES[result.data.frequency]
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 week`, `1,105 weeks`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def number(value: Any, style: str) -> str:
+    """A number in a `format` style, `n/a` for NaN, and with an exponent where the digits would not fit."""
+    if math.isnan(value):
+        return MISSING
+    if math.isinf(value):
+        return "overflow"
+    if style != "d" and abs(value) >= 1e7:
+        return f"{100 * value:.2e}%" if style.endswith("%") else f"{value:.2e}"
+    return format(value, style if style == "d" else style.replace(".", "z."))
+
+
+def printable(name: object) -> str:
+    """A user's text on one line, with control characters spelt out."""
+    return "".join(
+        ascii(each)[1:-1] if unicodedata.category(each) in ("Cc", "Cs", "Cn", "Zl", "Zp") else each
+        for each in str(name)
+    )
+
+
+def looks_ahead(result: RunRecord, label: str) -> bool:
+    """Whether `label` names a strategy that saw the whole sample. The benchmark never does."""
+    return label in result.strategies and result.strategies[label].look_ahead
+
+
+def marked(result: RunRecord, label: str) -> str:
+    """A label as every output shows it: printable, and marked if its strategy looked ahead."""
+    return printable(label) + (f" {LOOK_AHEAD}" if looks_ahead(result, label) else "")

@@ -1,0 +1,81 @@
+"""The table of headline metrics, as text and as HTML."""
+
+from html import escape
+from typing import NamedTuple
+
+from backtest.record.run_record import RunRecord
+from backtest.record.wording import LOOK_AHEAD_NOTE, aligned, heading, marked, number
+from backtest.statistics.metrics import summarize
+
+
+class Column(NamedTuple):
+    """How a metric is shown."""
+
+    heading: str
+    style: str
+
+
+COLUMNS = {
+    "cumulative_return": Column("Cumulative", ".2%"),
+    "annual_return": Column("Annual", ".2%"),
+    "volatility": Column("Volatility", ".2%"),
+    "sharpe": Column("Sharpe", ".2f"),
+    "max_drawdown": Column("Drawdown", ".2%"),
+    "turnover": Column("Turnover", ".3f"),
+    "sortino": Column("Sortino", ".2f"),
+    "calmar": Column("Calmar", ".2f"),
+    "cvar_95": Column("CVaR 95%", ".2%"),
+    "costs_paid": Column("Costs paid", ".2%"),
+    "concentration": Column("Concentration", ".3f"),
+    "active_return": Column("Active return", ".2%"),
+    "tracking_error": Column("Tracking error", ".2%"),
+    "information_ratio": Column("Information ratio", ".2f"),
+    "beta": Column("Beta", ".2f"),
+    "failed": Column("Failed", "d"),
+    "uncertified": Column("Uncertified", "d"),
+}
+
+HEADLINE = (
+    "cumulative_return",
+    "annual_return",
+    "volatility",
+    "sharpe",
+    "max_drawdown",
+    "turnover",
+    "failed",
+)
+
+
+def summary_text(result: RunRecord) -> str:
+    """The headline metrics as plain text, a line for each strategy. No label is cut or wrapped."""
+    return "\n".join([heading(result), aligned(_summary_cells(result)), *_footnotes(result)])
+
+
+def summary_html(result: RunRecord) -> str:
+    """The table of `summary_text` as an HTML fragment."""
+    header, *rows = ([escape(cell) for cell in row] for row in _summary_cells(result))
+    body = "".join(
+        f'<tr><th style="text-align:left">{name}</th>{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>'
+        for name, *cells in rows
+    )
+    head = "".join(f"<th>{cell}</th>" for cell in header)
+    notes = "".join(f"<p>{escape(note)}</p>" for note in _footnotes(result))
+    # The classes stop notebooks from typesetting a label such as $X$ as mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(heading(result))}</p>'
+        f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}</div>"
+    )
+
+
+def _summary_cells(result: RunRecord) -> list[list[str]]:
+    summary = summarize(result)
+    shown = [*HEADLINE, "uncertified"] if summary["uncertified"].any() else HEADLINE
+    rows = [
+        [marked(result, label), *(number(summary.at[label, name], COLUMNS[name].style) for name in shown)]
+        for label in summary.index
+    ]
+    return [["Strategy", *(COLUMNS[name].heading for name in shown)], *rows]
+
+
+def _footnotes(result: RunRecord) -> list[str]:
+    return [LOOK_AHEAD_NOTE] if any(info.look_ahead for info in result.strategies.values()) else []

@@ -1,0 +1,62 @@
+"""The luck in choosing one run of many: the spread over seeds, and the deflated Sharpe ratio."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from backtest.errors import InputError
+from backtest.record.run_record import RunRecord
+from backtest.statistics.metrics import RETURN_DUST, seed_performance
+from backtest.statistics.sharpe import checked_table
+
+_SPREAD = ("min", "median", "max")
+
+
+def seed_spread(result: RunRecord) -> pd.DataFrame:
+    """How far the seed alone moves each strategy that was repeated; no rows unless the run had `seeds=N`.
+
+    The columns are `seeds`, then `cumulative_return_` (decimal) and `sharpe_` (annual), each with `min`,
+    `median` and `max`. They are NaN where any seed has no such figure.
+    """
+    metrics = ("cumulative_return", "sharpe")
+    rows = {}
+    for label in result.labels if result.settings.seeds > 1 else []:
+        table = seed_performance(result, label)
+        if len(table) > 1:
+            spread = (getattr(table[name], what)(skipna=False) for name in metrics for what in _SPREAD)
+            rows[label] = [len(table), *spread]
+    columns = ["seeds", *(f"{name}_{what}" for name in metrics for what in _SPREAD)]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="strategy"), columns)
+
+
+def deflated_sharpe(returns: pd.DataFrame) -> pd.Series:
+    """(trials,) confidence, from 0 to 1, that each trial beats the best that luck gives among so many.
+
+    `returns` is (periods, trials) of decimal excess returns, with every trial that was made; NaN marks
+    periods that a trial does not have. A trial with under four returns, constant returns or a total loss gets
+    NaN, and still counts as a trial. The method is that of Bailey and Lopez de Prado (2014).
+    """
+    from scipy.special import ndtr
+
+    table = checked_table(returns)
+    if np.isinf(table.to_numpy()).any():
+        raise InputError(
+            "The returns hold an infinite value. Use NaN for periods that a trial does not have."
+        )
+    periods, deviation = table.count(), table.std()
+    ratios = (table.mean() / deviation).where((periods > 3) & (deviation > RETURN_DUST) & (table.min() > -1))
+    hurdle = ratios.std() * _expected_maximum(table.shape[1]) if table.shape[1] > 1 else 0.0
+    standard = (table - table.mean()) / table.std(ddof=0).where(ratios.notna())
+    # Plain sample moments: their corrected forms can make this variance negative.
+    variance = 1 - (standard**3).mean() * ratios + ((standard**4).mean() - 1) / 4 * ratios**2
+    scores = (ratios - hurdle) * ((periods - 1) / variance.where(variance > 0)) ** 0.5
+    return pd.Series(ndtr(scores.to_numpy(dtype=float)), table.columns, name="deflated_sharpe")
+
+
+def _expected_maximum(count: int) -> float:
+    """The expected largest of `count` independent standard normal draws, approximately."""
+    from scipy.special import ndtri
+
+    near, far = ndtri(1 - 1 / count), ndtri(1 - 1 / (count * math.e))
+    return float((1 - np.euler_gamma) * near + np.euler_gamma * far)

@@ -1,0 +1,208 @@
+"""The run folder: writing a result, and reading it back. docs/run-folder.md gives the format."""
+
+import json
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtest import report
+from backtest.errors import InputError
+from backtest.files import atomic_file, csv_text, write_csv, write_text
+from backtest.record.outcome import Outcome
+from backtest.record.run_record import RunRecord
+from backtest.record.track import StrategyInfo, Track
+from backtest.risk import risk_measure
+from backtest.settings import Settings
+from backtest.statistics.metrics import summarize
+from backtest.storage import ownership
+from backtest.storage.checkpoint import read_decisions
+from backtest.storage.fingerprint import digest
+from backtest.window import day_numbers
+from datafeeds import MarketData, Source
+
+FORMAT = 1
+_TABLES = ("returns.csv", "weights.csv", "decisions.csv", "summary.csv", "events.csv", "seed_returns.csv")
+_SWEEP_FILES = ("sweep.csv", "heatmap.png")
+_PROVENANCE = ("identity", "command", "study", "versions", "timings")
+_WEIGHTS_A_WRITE = 200_000
+
+
+def output_files() -> tuple[str, ...]:
+    """Every file that a run or a sweep may write at the top of its folder."""
+    return (*_TABLES, *report.FILES, *_SWEEP_FILES)
+
+
+def save(result: RunRecord, out: Path, *, force: bool) -> Path:
+    """Write a finished result to a folder."""
+    with ownership.claim(out, _identity(result), output_files(), force=force):
+        write(result, out)
+    return out
+
+
+def redraw(result: RunRecord, out: Path) -> None:
+    """Write the tables, plots and report of a stored run again."""
+    with ownership.claim(out, _identity(result), output_files(), force=False):
+        _write_outputs(result, out)
+
+
+def write(result: RunRecord, out: Path) -> None:
+    """Write everything to a claimed folder."""
+    ownership.finish_checkpoint(
+        out, {each.key: each.outcomes for tracks in result.tracks.values() for each in tracks}
+    )
+    data = result.data
+    parts = {
+        "returns": data.returns,
+        "factors": data.factors,
+        "risk_free": data.risk_free,
+        "benchmark": data.benchmark,
+    }
+    arrays: dict[str, Any] = {
+        name: part.to_numpy(dtype=float) for name, part in parts.items() if part is not None
+    }
+    with atomic_file(out / ownership.DATA) as stream:
+        np.savez(stream, days=day_numbers(data), **arrays)
+    write_text(out / "run.json", json.dumps(_record(result), indent=2, ensure_ascii=False) + "\n")
+    _write_outputs(result, out)
+
+
+def read(out: Path) -> RunRecord:
+    """Read a run folder. It needs neither the original data files nor the strategies' code."""
+    if not (out / "run.json").is_file():
+        if (out / "sweep.json").is_file():
+            raise InputError(f"{out} holds a sweep, not a run. Its table is sweep.csv.")
+        if (out / ownership.STATE).is_dir():
+            raise InputError(f"The run in {out} has not finished. Run its command again to resume it.")
+        raise InputError(f"{out} is not a run folder: it has no run.json.")
+    try:
+        record = json.loads((out / "run.json").read_bytes())
+        if record["format"] != FORMAT:
+            raise InputError(
+                f"{out} has format {record['format']}, and this version reads {FORMAT}. Upgrade drofolio."
+            )
+        return _restore(record, out)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise _damaged(out, f"{type(error).__name__}: {error}") from error
+
+
+def describe_data(data: MarketData) -> dict[str, Any]:
+    """What a stored run or sweep says about its data."""
+    return {
+        "fingerprint": data.fingerprint(),
+        "factor_vintage": next((each.vintage for each in data.sources if each.role == "factors"), None),
+        "frequency": data.frequency,
+        "first_date": f"{data.returns.index[0]:%Y-%m-%d}",
+        "last_date": f"{data.returns.index[-1]:%Y-%m-%d}",
+        "assets": list(data.returns.columns),
+        "factors": list(data.factors.columns),
+        "risk_free": None if data.risk_free is None else data.risk_free.name,
+        "benchmark": None if data.benchmark is None else data.benchmark.name,
+        "sources": [asdict(each) for each in data.sources],
+        "notes": list(data.notes),
+        "warnings": list(data.warnings),
+    }
+
+
+def _identity(result: RunRecord) -> dict[str, str]:
+    return {**result.provenance["identity"], "settings": digest(asdict(result.settings))}
+
+
+def _record(result: RunRecord) -> dict[str, Any]:
+    strategies = [
+        {
+            **vars(info),
+            "risk_measure": None if info.risk_measure is None else str(info.risk_measure),
+            "tracks": [{"seed": each.seed, "key": each.key} for each in result.tracks[label]],
+        }
+        for label, info in result.strategies.items()
+    ]
+    return {
+        "format": FORMAT,
+        "settings": asdict(result.settings),
+        "strategies": strategies,
+        "look_ahead": any(info.look_ahead for info in result.strategies.values()),
+        "data": describe_data(result.data),
+        "notices": list(result.notices),
+        "warnings": list(result.warnings),
+        **{name: result.provenance[name] for name in _PROVENANCE if name in result.provenance},
+        "identity": _identity(result),
+    }
+
+
+def _restore(record: dict[str, Any], out: Path) -> RunRecord:
+    data, settings = _restore_data(record["data"], out), Settings(**record["settings"])
+    decided: dict[str, dict[int, Outcome]] = {}
+    read_decisions(out / ownership.DECISIONS, decided)
+    rows = settings.decision_rows(len(data.returns))
+    infos, tracks = {}, {}
+    for each in record["strategies"]:
+        label, measure = each["label"], each["risk_measure"] and risk_measure(each["risk_measure"])
+        infos[label] = StrategyInfo(label, each["name"], each["parameters"], each["look_ahead"], measure)
+        if any(list(decided.get(track["key"], ())) != list(rows) for track in each["tracks"]):
+            raise _damaged(out, f"{ownership.DECISIONS} lacks decisions of {label}")
+        tracks[label] = tuple(Track(one["key"], one["seed"], decided[one["key"]]) for one in each["tracks"])
+    provenance = {name: record[name] for name in _PROVENANCE if name in record}
+    return RunRecord(data, settings, infos, tracks, tuple(record["notices"]), provenance, out)
+
+
+def _restore_data(about: dict[str, Any], out: Path) -> MarketData:
+    with np.load(out / ownership.DATA, allow_pickle=False) as arrays:
+        dates = pd.DatetimeIndex(arrays["days"].astype("datetime64[D]"), name="date")
+        series = {
+            name: pd.Series(arrays[name], dates, name=about[name]) if name in arrays else None
+            for name in ("risk_free", "benchmark")
+        }
+        data = MarketData(
+            returns=pd.DataFrame(arrays["returns"], dates, about["assets"]),
+            factors=pd.DataFrame(arrays["factors"], dates, about["factors"]),
+            frequency=about["frequency"],
+            risk_free=series["risk_free"],
+            benchmark=series["benchmark"],
+            sources=tuple(Source(**each) for each in about["sources"]),
+            notes=tuple(about["notes"]),
+            warnings=tuple(about["warnings"]),
+        )
+    if data.fingerprint() != about["fingerprint"]:
+        raise _damaged(out, f"{ownership.DATA} does not match the fingerprint in run.json")
+    return data
+
+
+def _damaged(out: Path, cause: str) -> InputError:
+    return InputError(f"The run in {out} is damaged ({cause}). Run its command again to repair it.")
+
+
+def _write_outputs(result: RunRecord, out: Path) -> None:
+    write_csv(out / "returns.csv", result.returns.reset_index())
+    _write_weights(result, out / "weights.csv")
+    write_csv(out / "decisions.csv", result.decisions)
+    write_csv(out / "summary.csv", summarize(result).reset_index())
+    write_csv(out / "events.csv", result.events)
+    if repeated := [label for label, tracks in result.tracks.items() if len(tracks) > 1]:
+        by_seed = pd.concat(
+            {label: result.seed_returns(label).stack() for label in repeated}, names=["strategy"]
+        )
+        table = by_seed.reset_index().rename(columns={0: "return"})
+        write_csv(out / "seed_returns.csv", table[["date", "strategy", "seed", "return"]])
+    report.write_report(result, out)
+
+
+def _write_weights(result: RunRecord, path: Path) -> None:
+    """In slices, because as text the table is many times its size in memory."""
+    assets, dates = result.data.returns.columns.to_numpy(), result.dates
+    step = max(1, _WEIGHTS_A_WRITE // len(assets))
+    with atomic_file(path) as stream:
+        stream.write(b"date,strategy,asset,weight\n")
+        for label in result.labels:
+            weights = result.weights(label).to_numpy()
+            for start in range(0, len(weights), step):
+                rows, columns = np.nonzero(weights[start : start + step])
+                rows += start
+                cells = {"date": dates[rows], "strategy": label, "asset": assets[columns]}
+                table = pd.DataFrame({**cells, "weight": weights[rows, columns]})
+                stream.write(csv_text(table).partition("\n")[2].encode())

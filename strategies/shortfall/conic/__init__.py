@@ -1,0 +1,1 @@
+"""Conic programs and their solver. Nothing here knows of portfolios."""

@@ -1,0 +1,58 @@
+"""Saying which constraints cannot be met together."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from backtest.arrays import Floats
+from strategies.shortfall.conic.cones import Cone
+from strategies.shortfall.conic.program import Answer, Program, Quota
+from strategies.shortfall.errors import InfeasibleConstraintsError
+from strategies.shortfall.problem.constraints import Constraints
+from strategies.shortfall.problem.region import Block, floor_block, region_of
+
+
+def require_feasible(constraints: Constraints, assets: int) -> None:
+    """Raise, naming a smallest set of constraints in conflict, unless some portfolio meets them all."""
+    region = region_of(constraints, assets)
+    width = len(region.cost)
+    blocks = [*region.blocks, *([floor_block(region.lower)] if region.long_only else [])]
+    if _minimise(np.zeros(assets), blocks, width).verdict != "infeasible":
+        return
+    for block in list(blocks):
+        others = [each for each in blocks if each is not block]
+        if _minimise(np.zeros(assets), others, width).verdict == "infeasible":
+            blocks = others
+    names = [each.name for each in blocks]
+    message = f"The constraints cannot be met together: {'; '.join(names)}; weights that sum to 1."
+    for limit in constraints.limits:
+        if limit.name in names:
+            others = [each for each in blocks if each.name != limit.name]
+            row = np.asarray(limit.coefficients, dtype=float)
+            if (most := -_least(-row, others, width)) < limit.lower:
+                message += f" The others let {limit.name} reach at most {most:.4g}, not {limit.lower:.4g}."
+            elif (least := _least(row, others, width)) > limit.upper:
+                message += f" The others keep {limit.name} at {least:.4g} or more, not {limit.upper:.4g}."
+    raise InfeasibleConstraintsError(message)
+
+
+def _least(cost: Floats, blocks: Sequence[Block], width: int) -> float:
+    scale = float(np.abs(cost).max()) or 1.0
+    answer = _minimise(cost / scale, blocks, width)
+    return round(answer.cost, 8) * scale + 0.0 if answer.verdict == "solved" else -math.inf
+
+
+def _minimise(cost: Floats, blocks: Sequence[Block], width: int) -> Answer:
+    program = Program()
+    program.variables(width)
+    program.cost(slice(len(cost)), cost)
+    budget = program.rows(Cone("zero", 1))
+    program.add_dense(budget, 0, np.ones((1, len(cost))))
+    program.constant(budget, -1.0)
+    for block in blocks:
+        first = program.rows(*block.cones)
+        program.constant(slice(first, program.height), block.constant)
+        for row, column, pattern, values in block.terms:
+            program.add(first + row, column, pattern, values)
+    return program.solve("plain", Quota())

@@ -1,0 +1,64 @@
+"""Step 1 of Algorithm 4.1: the moment relaxation (3.13), with the SOS side (3.12) as its multipliers."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from backtest.arrays import Floats, Ints
+from strategies.shortfall.certificate.evidence import Proof
+from strategies.shortfall.conic.moment_cone import constrain_moments, localizers
+from strategies.shortfall.conic.patterns import Pattern, dense
+from strategies.shortfall.conic.program import Answer, Effort, Program, Quota
+from strategies.shortfall.polynomials import embedding, term_count
+from strategies.shortfall.problem.scaling import Scaled
+from strategies.shortfall.relaxation.portfolio_rows import PortfolioRows
+
+
+class Relaxed(NamedTuple):
+    """Both sides of one relaxation. They mean something only if the answer's verdict allows."""
+
+    answer: Answer
+    proof: Proof
+    moments: dict[int, Floats]
+    """For each piece, z_j: its moments up to twice the order."""
+
+
+def relax(scaled: Scaled, order: int, effort: Effort, quota: Quota) -> Relaxed:
+    """Solve the relaxation of this order."""
+    pieces, moment_set = scaled.pieces, scaled.moment_set
+    length = term_count(scaled.variables, 2 * order)
+    program = Program()
+    portfolio = PortfolioRows(program, scaled.region, pieces.shifts.shape[1], scaled.size)
+    bounds_row = program.rows(*moment_set.cones)
+    matrices = localizers(scaled.support, scaled.variables, order)
+    shape = (len(scaled.region.lower), scaled.problem.support.dimension, scaled.problem.return_degree)
+    exposure_pattern, exposure_places = _exposure_entries(*shape, scaled.variables, scaled.degree)
+    exposures = scaled.exposures.take(exposure_places)
+    columns, gram_rows = {}, {}
+    for piece in pieces.used:
+        columns[piece] = column = program.variables(length)
+        program.cost(column, -pieces.offsets[piece])
+        program.add(portfolio.threshold_row, column, dense(pieces.shifts.shape[1], 1), pieces.shifts[piece])
+        if pieces.slopes[piece]:
+            program.add(portfolio.row, column, exposure_pattern, exposures * -pieces.slopes[piece])
+        for row, _, pattern, values in moment_set.terms:
+            program.add(bounds_row + row, column, pattern, values)
+        gram_rows[piece] = constrain_moments(program, column, matrices)
+    answer = program.solve(effort, quota)
+    grams = {piece: [answer.multipliers[each] for each in rows] for piece, rows in gram_rows.items()}
+    moment_prices = answer.multipliers[bounds_row : bounds_row + len(moment_set.constant)]
+    moments = {piece: answer.values[column : column + length] for piece, column in columns.items()}
+    return Relaxed(answer, Proof(order, portfolio.read(answer), moment_prices, grams), moments)
+
+
+@lru_cache(maxsize=64)
+def _exposure_entries(
+    assets: int, factors: int, return_degree: int, variables: int, degree: int
+) -> tuple[Pattern, Ints]:
+    """The entries of the exposures that can be nonzero, and their flat positions."""
+    own = embedding(factors, return_degree, variables)
+    rows, columns = np.repeat(np.arange(assets), len(own)), np.tile(own, assets)
+    if variables > factors:
+        rows, columns = np.append(rows, assets), np.append(columns, variables)
+    return Pattern(rows, columns), rows * term_count(variables, degree) + columns

@@ -1,0 +1,1 @@
+"""From a relaxation's moments to a distribution with finitely many atoms."""

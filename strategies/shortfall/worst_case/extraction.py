@@ -1,0 +1,80 @@
+"""Steps 2 to 4 of Algorithm 4.1: extend the moments until they are flat, then read off the atoms."""
+
+import numpy as np
+from scipy.linalg import schur
+
+from backtest.arrays import Floats
+from strategies.shortfall.conic.cones import Cone
+from strategies.shortfall.conic.moment_cone import constrain_moments, localizers
+from strategies.shortfall.conic.patterns import diagonal
+from strategies.shortfall.conic.program import Program, Quota
+from strategies.shortfall.polynomials import from_gram, monomials, products, term_count
+from strategies.shortfall.problem.scaling import Scaled
+
+_RANK_DROP = 1e-3
+_RANK_NOISE = 1e-4
+"""A rank ends where the eigenvalues drop by the first factor, to below this share of the largest."""
+_SLACK_PRICE = 1e3
+_TOO_FAR = 1e-3
+"""An extension that must move the moments this far counts as infeasible."""
+
+
+def extend(scaled: Scaled, moments: Floats, order: int, quota: Quota) -> Floats | None:
+    """Problem (4.1): moments up to twice `order` that start with `moments` (mass 1); None if there are none.
+
+    A solver's moments sit on the edge of the cone, where the equation has no interior. So it is given slack,
+    at a price.
+    """
+    variables, known = scaled.variables, len(moments)
+    program = Program()
+    program.variables(term_count(variables, 2 * order))
+    slack = program.variables(1)
+    constrain_moments(program, 0, localizers(scaled.support, variables, order))
+    first = program.rows(Cone("second_order", known + 1))
+    program.add(first, slack, diagonal(1), np.ones(1))
+    program.add(first + 1, 0, diagonal(known), np.ones(known))
+    program.constant(slice(first + 1, program.height), -moments)
+    # A generic sum of squares R, the same at every order and in every run.
+    half = (scaled.degree + 1) // 2 + 1
+    side = term_count(variables, half)
+    root = np.random.default_rng(0).normal(size=(side, side)) / monomials(np.sqrt(scaled.reach), half)
+    generic = from_gram(root.T @ root / side, variables, half)
+    program.cost(slice(len(generic)), generic / side)
+    program.cost(slack, _SLACK_PRICE)
+    answer = program.solve("dual", quota)
+    if answer.verdict == "solved" and answer.values[slack] > _TOO_FAR:
+        return None
+    return answer.values[:slack]
+
+
+def flat_atoms(scaled: Scaled, moments: Floats, order: int) -> Floats | None:
+    """The atoms (rank, variables) of moments that pass flat truncation (4.2); None if they do not."""
+    if not np.isfinite(moments).all():
+        return None
+    step = max(each.half_degree for each in scaled.support)
+    matrices = [moments[products(scaled.variables, each, each)] for each in range(order + 1)]
+    ranks = [_rank(each) for each in matrices]
+    for level in range(scaled.lowest_order, order + 1):
+        if ranks[level - step] == ranks[level]:
+            return _henrion_lasserre(matrices[level], ranks[level], scaled.variables, level)
+    return None
+
+
+def _rank(matrix: Floats) -> int:
+    values = np.maximum(np.linalg.eigvalsh(matrix)[::-1], 1e-9 * np.abs(matrix).max())
+    drops = values[1:] / values[:-1]
+    ends = np.flatnonzero((drops < _RANK_DROP) & (values[1:] < _RANK_NOISE * values[0]))
+    return int(ends[drops[ends].argmin()]) + 1 if len(ends) else len(values)
+
+
+def _henrion_lasserre(matrix: Floats, rank: int, variables: int, order: int) -> Floats:
+    """The atoms are the joint eigenvalues of the maps that multiply by each variable."""
+    values, vectors = np.linalg.eigh(matrix)
+    factor = vectors[:, -rank:] * np.sqrt(np.abs(values[-rank:]))
+    times = products(variables, order - 1, 1)
+    inverse = np.linalg.pinv(factor[: len(times)])
+    maps = np.array([inverse @ factor[times[:, each + 1]] for each in range(variables)])
+    mixture = np.tensordot(np.random.default_rng(0).uniform(0.5, 1.5, variables), maps, axes=1)
+    basis = schur(mixture)[1]
+    points: Floats = np.einsum("ia,vij,ja->av", basis, maps, basis)
+    return points
