@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from backtest import InputError
-from backtest.loading.plugins import as_strategy
+from backtest.loading.plugins import load_strategy
 from strategies.adapters import extras
 
 
@@ -23,7 +23,7 @@ def test_an_import_gives_the_install_command(monkeypatch: pytest.MonkeyPatch, ex
 def test_the_strategy_gives_the_install_command(monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.setitem(sys.modules, "skfolio", None)
     with pytest.raises(InputError, match=r"pip install 'drofolio\[skfolio\]'"):
-        as_strategy("skfolio:optimizer=MeanRisk")
+        load_strategy("skfolio:optimizer=MeanRisk")
 
 
 def test_a_broken_host_is_not_called_missing(monkeypatch: pytest.MonkeyPatch, tmp_path: Path) -> None:

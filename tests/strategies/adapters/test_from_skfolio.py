@@ -24,7 +24,7 @@ from sklearn.linear_model import LinearRegression
 
 import backtest
 from backtest import InputError, Result, RunWarning, StrategyError, Window
-from backtest.loading.plugins import as_strategy
+from backtest.loading.plugins import load_strategy
 from backtest.testing import check_strategy
 from datafeeds import MarketData
 from strategies.adapters import to_skfolio
@@ -88,7 +88,7 @@ def test_it_passes_the_battery(data: MarketData) -> None:
     ],
 )
 def test_by_name(data: MarketData, text: str, optimizer: Any) -> None:
-    decision: Any = as_strategy(f"skfolio:optimizer={text}").decide(Window.from_data(data))
+    decision: Any = load_strategy(f"skfolio:optimizer={text}").strategy.decide(Window.from_data(data))
     assert decision.weights == pytest.approx(optimizer.fit(data.returns).weights_, abs=1e-9)
     assert decision.weights != pytest.approx(type(optimizer)().fit(data.returns).weights_, abs=1e-3)
 
