@@ -6,12 +6,12 @@ from datafeeds import periods
 from datafeeds.errors import DataError
 from datafeeds.factors import Factors
 from datafeeds.frames import extent, first_cell
-from datafeeds.inputs import Context
+from datafeeds.inputs import LoadContext
 from datafeeds.market import between
 from datafeeds.resampling import compound_onto
 
 
-def align(returns: pd.DataFrame, factors: Factors, context: Context) -> tuple[pd.DataFrame, pd.DataFrame]:
+def align(returns: pd.DataFrame, factors: Factors, context: LoadContext) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Assets and factors on one index within the load's span, cut to the factors' dates and never filled."""
     asked = between(returns, context.span)
     complete = factors.returns.dropna()
@@ -27,12 +27,12 @@ def align(returns: pd.DataFrame, factors: Factors, context: Context) -> tuple[pd
         )
     period = periods.PERIOD_NAMES[context.frequency]
     if lost := int((asked.index < kept.index[0]).sum()):
-        context.journal.warn(
+        context.messages.warn(
             f"The factors start on {complete.index[0].date()}, after the assets, so the data is shortened by "
             f"its first {_count(lost, period)}."
         )
     if lost := int((asked.index > kept.index[-1]).sum()):
-        context.journal.warn(
+        context.messages.warn(
             f"The factors end on {complete.index[-1].date()}, before the assets ({asked.index[-1].date()}), "
             "so the "
             f"data is shortened by its last {_count(lost, period)}."
@@ -59,7 +59,7 @@ def _gap(factors: Factors, place: str) -> DataError:
 
 
 def _shared_days(
-    returns: pd.DataFrame, kept: pd.DataFrame, factors: Factors, context: Context
+    returns: pd.DataFrame, kept: pd.DataFrame, factors: Factors, context: LoadContext
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Where only one side trades, its return is compounded into the next shared day, so none is lost."""
     shared = returns.index.intersection(factors.returns.index)
@@ -69,7 +69,7 @@ def _shared_days(
     dates = kept.index.intersection(shared)
     extra = factors.returns.loc[dates[0] : dates[-1]].index.symmetric_difference(kept.index)
     if len(extra):
-        context.journal.warn(
+        context.messages.warn(
             "Days that only the assets or only the factors have were compounded into the next shared day",
             *(str(day.date()) for day in extra),
         )

@@ -8,12 +8,12 @@ import pandas as pd
 
 from datafeeds import arguments, periods
 from datafeeds.errors import DataError
-from datafeeds.files.options import Reading
+from datafeeds.files.options import ReadOptions
 from datafeeds.files.vocabulary import key
 from datafeeds.frames import extent
-from datafeeds.inputs import Context, Inputs, all_names
-from datafeeds.journal import Journal
+from datafeeds.inputs import Inputs, LoadContext, all_names
 from datafeeds.live import french
+from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
 from datafeeds.resampling import compound_onto, native_frequency, to_returns
 
@@ -71,10 +71,10 @@ def choose_names(names: arguments.Names | None, known: Sequence[str]) -> list[st
 
 
 def read_factors(
-    context: Context, inputs: Inputs, names: arguments.Names | None, reading: Reading
+    context: LoadContext, inputs: Inputs, names: arguments.Names | None, options: ReadOptions
 ) -> Factors:
     """The chosen factors, each compounded on its own to the load's frequency."""
-    panels = respell(context.read(inputs, "factors", reading))
+    panels = respell(context.read(inputs, "factors", options))
     chosen = choose_names(names, all_names(panels))
     used = context.take(panels, chosen)
     for panel in used:
@@ -83,18 +83,18 @@ def read_factors(
                 f"{panel.origin}: the factor {empty[0]} has no values. Choose others with --factor-names."
             )
     # One panel at a time: a factor that ends mid-period has not been delisted, and its period is unfinished.
-    parts = [to_returns([panel], context.frequency, context.span, context.journal) for panel in used]
+    parts = [to_returns([panel], context.frequency, context.span, context.messages) for panel in used]
     if context.frequency != "daily" and any(native_frequency(panel) == "daily" for panel in used):
-        context.journal.note(
+        context.messages.note(
             f"Daily factors were each compounded to {context.frequency} ones; for long-short factors that is "
             "an approximation."
         )
-    context.journal.note("Factors", *chosen)
+    context.messages.note("Factors", *chosen)
     returns = pd.concat(parts, axis=1, sort=True)[chosen]
     return Factors(returns, panels, " and ".join(panel.origin for panel in used))
 
 
-def market_panel(context: Context, panels: Sequence[Panel]) -> Panel:
+def market_panel(context: LoadContext, panels: Sequence[Panel]) -> Panel:
     """The market's total return, Mkt-RF + RF, on the factors' own dates."""
     for panel in panels:
         if {MARKET, CASH} <= set(panel.names):
@@ -107,18 +107,18 @@ def market_panel(context: Context, panels: Sequence[Panel]) -> Panel:
     )
 
 
-def cash_in_factors(context: Context, panels: Sequence[Panel], dates: pd.Index) -> pd.Series | None:
+def cash_in_factors(context: LoadContext, panels: Sequence[Panel], dates: pd.Index) -> pd.Series | None:
     """(periods,) the factors' own RF on `dates`, mended where French's rounding or weeks distort it."""
     holders = [panel for panel in panels if CASH in panel.names]
     if not holders:
         return None
     (panel,) = context.take(holders[:1], [CASH])
     if panel.values[CASH].isna().all():
-        context.journal.warn("RF is empty, so no risk-free rate is used", panel.origin)
+        context.messages.warn("RF is empty, so no risk-free rate is used", panel.origin)
         return None
     native = native_frequency(panel)
     if native == "weekly" and "over four weeks" in panel.preamble.lower():
-        context.journal.note(
+        context.messages.note(
             "French's weekly RF is a quarter of a month's, so it was scaled to 52 weeks a year."
         )
         panel = replace(panel, values=(1 + panel.values) ** (48 / 52) - 1)
@@ -126,29 +126,29 @@ def cash_in_factors(context: Context, panels: Sequence[Panel], dates: pd.Index) 
         if panel.origin.startswith(french.PROVIDER):
             try:
                 return read_cash(
-                    context, french.PREFIX + french.THREE_FACTORS, Reading("returns", True), dates
+                    context, french.PREFIX + french.THREE_FACTORS, ReadOptions("returns", True), dates
                 )
             except DataError:
-                context.journal.note(
+                context.messages.note(
                     "The monthly RF, which is more precise, could not be had for these dates."
                 )
-        context.journal.warn(
+        context.messages.warn(
             "The daily RF is rounded to 0.01%, which can put cash off by 1.3% a year and so shifts Sharpe "
             "ratios. "
             "For a precise rate, give French's monthly factor file as --risk-free."
         )
     cash = _cash_on(panel, dates, context)
     if cash.isna().any():
-        context.journal.warn(
+        context.messages.warn(
             f"RF has no value for {cash.index[cash.isna()][0].date()}, so no risk-free rate is used."
         )
         return None
     return cash
 
 
-def read_cash(context: Context, inputs: Inputs, reading: Reading, dates: pd.Index) -> pd.Series:
+def read_cash(context: LoadContext, inputs: Inputs, options: ReadOptions, dates: pd.Index) -> pd.Series:
     """(periods,) the return of cash on `dates`, from a source's RF column or its only column."""
-    panels = respell(context.read(inputs, "risk-free", reading))
+    panels = respell(context.read(inputs, "risk-free", options))
     known = all_names(panels)
     if CASH not in known and len(known) != 1:
         raise DataError(f"{panels[0].origin}: --risk-free needs a column named RF, or only one column.")
@@ -168,25 +168,27 @@ def _is_coarse(daily: pd.Series) -> bool:
     return len(points) >= 20 and bool(np.allclose(points, points.round(), rtol=0, atol=1e-6) and points.any())
 
 
-def _cash_on(panel: Panel, dates: pd.Index, context: Context) -> pd.Series:
+def _cash_on(panel: Panel, dates: pd.Index, context: LoadContext) -> pd.Series:
     native = native_frequency(panel)
     if native == "monthly" and context.frequency != "monthly":
         # A bill's rate is known when its month starts, so spreading it looks at nothing ahead.
-        months = to_returns([panel], "monthly", context.span, Journal()).iloc[:, 0]
+        months = to_returns([panel], "monthly", context.span, MessageLog()).iloc[:, 0]
         days = pd.bdate_range(months.index[0].replace(day=1), months.index[-1]).as_unit("ns")
         labels = periods.period_ends(days, "monthly")
         counts = labels.value_counts().reindex(labels).to_numpy()
         daily = (1 + months.reindex(labels).to_numpy()) ** (1 / counts) - 1
         panel = replace(panel, values=pd.DataFrame({CASH: daily}, index=days), absent=None)
-        context.journal.note("The monthly risk-free rate was spread over each month's weekdays", panel.origin)
-    cash = on_dates(to_returns([panel], context.frequency, context.span, Journal()), dates, context).rename(
-        CASH
-    )
+        context.messages.note(
+            "The monthly risk-free rate was spread over each month's weekdays", panel.origin
+        )
+    cash = on_dates(
+        to_returns([panel], context.frequency, context.span, MessageLog()), dates, context
+    ).rename(CASH)
     yearly = (
         float(cash.mean()) * 365.25 / max(float(periods.steps(dates).mean()), 1) if len(dates) > 1 else 0.0
     )
     if yearly > 0.3:
-        context.journal.warn(
+        context.messages.warn(
             f"The risk-free rate comes to {yearly:.0%} a year. It must be a return per period, not an annual "
             "rate, in the factors' unit",
             panel.origin,
@@ -194,7 +196,7 @@ def _cash_on(panel: Panel, dates: pd.Index, context: Context) -> pd.Series:
     return cash
 
 
-def on_dates(returns: pd.DataFrame, dates: pd.Index, context: Context) -> pd.Series:
+def on_dates(returns: pd.DataFrame, dates: pd.Index, context: LoadContext) -> pd.Series:
     """(periods,) a one-column table on `dates`. Days that fall between them are compounded in."""
     if context.frequency == "daily" and len(returns.loc[dates[0] : dates[-1]]):
         returns = compound_onto(returns, dates)

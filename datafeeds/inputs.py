@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from datafeeds.arguments import Span
 from datafeeds.errors import DataError
 from datafeeds.files import reader
-from datafeeds.files.options import Reading
+from datafeeds.files.options import ReadOptions
 from datafeeds.files.reader import Input
-from datafeeds.journal import Journal
-from datafeeds.live import feed, french
+from datafeeds.live import french, tickers
 from datafeeds.live.cache import Cache
+from datafeeds.live.feed import Feed
 from datafeeds.market import Source
+from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
 from datafeeds.periods import Frequency
 
@@ -19,16 +20,16 @@ Inputs = Input | Sequence[Input]
 
 
 @dataclass
-class Context:
+class LoadContext:
     """One load's settings, and its record of what was read."""
 
     frequency: Frequency
     span: Span
     cache: Cache
-    journal: Journal = field(default_factory=Journal)
+    messages: MessageLog = field(default_factory=MessageLog)
     sources: list[Source] = field(default_factory=list)
 
-    def read(self, inputs: Inputs, role: str, reading: Reading) -> list[Panel]:
+    def read(self, inputs: Inputs, role: str, options: ReadOptions) -> list[Panel]:
         """The panels in files, folders, DataFrames and French's datasets."""
         items = list(inputs) if isinstance(inputs, Sequence) and not isinstance(inputs, str) else [inputs]
         if not items:
@@ -36,22 +37,22 @@ class Context:
         panels = []
         for item in items:
             if datasets := french.datasets(item, self.frequency):
-                if reading.kind == "prices":
+                if options.kind == "prices":
                     raise DataError(
                         f"{item}: French's datasets hold returns. Pass it as --returns or --factors."
                     )
-                found = [french.download(dataset, reading, self.cache) for dataset in datasets]
+                found = [french.download(dataset, options, self.cache) for dataset in datasets]
                 self.sources += [Source(role, panel.origin, panel.vintage) for panel in found]
             else:
-                found = reader.read(item, reading, self.journal)
+                found = reader.read(item, options, self.messages)
                 vintages = ", ".join(sorted({panel.vintage for panel in found if panel.vintage}))
                 self.sources.append(Source(role, reader.describe(item), vintages or None))
             panels += found
         return panels
 
-    def download(self, source: str | feed.Feed, symbols: Sequence[str], role: str) -> list[Panel]:
+    def download(self, source: str | Feed, symbols: Sequence[str], role: str) -> list[Panel]:
         """One panel of prices a symbol."""
-        panels = feed.download(feed.find_feed(source), symbols, self.cache)
+        panels = tickers.download(tickers.find_feed(source), symbols, self.cache)
         self.sources += [Source(role, panel.origin, panel.vintage) for panel in panels]
         return panels
 
@@ -73,10 +74,10 @@ class Context:
                     )
                 homes[name] = panel.origin
             if mine:
-                self.journal.extend(panel.journal, about=mine)
+                self.messages.extend(panel.messages, about=mine)
                 taken.append(panel.only(mine))
             elif panel.faults and panel.values.shape[1] == 0:
-                self.journal.note("Passed over what is unreadable and not asked for", panel.origin)
+                self.messages.note("Passed over what is unreadable and not asked for", panel.origin)
         return taken
 
 

@@ -8,7 +8,7 @@ from typing import cast
 
 import pandas as pd
 
-from datafeeds import arguments, bundled, checks, limits
+from datafeeds import arguments, bundled, checks, size_limits
 from datafeeds.alignment import align
 from datafeeds.arguments import DateLike, Names
 from datafeeds.errors import DataError, DataWarning
@@ -22,10 +22,10 @@ from datafeeds.factors import (
     read_cash,
     read_factors,
 )
-from datafeeds.files.options import Reading
+from datafeeds.files.options import ReadOptions
 from datafeeds.files.reader import IN_MEMORY, Input
 from datafeeds.frames import extent
-from datafeeds.inputs import Context, Inputs, all_names
+from datafeeds.inputs import Inputs, LoadContext, all_names
 from datafeeds.live.cache import Cache
 from datafeeds.live.feed import Feed
 from datafeeds.market import MarketData, Source, between
@@ -91,12 +91,12 @@ def load(
     if offline and refresh:
         raise DataError("--offline forbids the download that --refresh asks for. Give only one of them.")
     span = arguments.span(start, end)
-    context = Context(
+    context = LoadContext(
         cast(Frequency, arguments.choice(frequency, FREQUENCIES, "--frequency")),
         span,
         Cache(offline, refresh, span[1]),
     )
-    shared = Reading(date_order=date_order, dated=dated, decimal=decimal, encoding=encoding)
+    shared = ReadOptions(date_order=date_order, dated=dated, decimal=decimal, encoding=encoding)
     for_assets = replace(shared, units=units, column=column, layout=layout, table=table)
     for_factors = replace(shared, kind="returns", for_factors=True, units=factor_units, table=factor_table)
 
@@ -107,7 +107,7 @@ def load(
         panels += context.read(returns, "returns", replace(for_assets, kind="returns"))
     if tickers is not None:
         symbols = arguments.names(tickers, "--tickers")
-        limits.check_shape(0, len(symbols))
+        size_limits.check_shape(0, len(symbols))
         panels += context.download(source, symbols, "prices")
 
     cautions: list[str] = []
@@ -126,7 +126,7 @@ def load(
     names = _asset_names(panels, assets, found, context)
     used = _filled(context.take(panels, names), assets is not None, context)
     names = sorted(all_names(used), key={name: place for place, name in enumerate(names)}.__getitem__)
-    history = to_returns(used, context.frequency, span, context.journal)[names]
+    history = to_returns(used, context.frequency, span, context.messages)[names]
     if found is None:
         aligned, factor_returns = between(history, span), pd.DataFrame()
     else:
@@ -134,10 +134,10 @@ def load(
     dates = aligned.index
 
     first = dates[0] - DAY * {"daily": 4, "weekly": 7, "monthly": 31}[context.frequency]
-    checks.check_panels(used, first, dates[-1], context.journal)
+    checks.check_panels(used, first, dates[-1], context.messages)
     if found is not None:
-        checks.check_factor_rows(found, first, dates[-1], context.journal)
-    checks.check_returns(aligned, context.frequency, context.journal)
+        checks.check_factor_rows(found, first, dates[-1], context.messages)
+    checks.check_returns(aligned, context.frequency, context.messages)
     if risk_free is not None:
         cash: pd.Series | None = read_cash(context, risk_free, replace(for_factors, table=None), dates)
     else:
@@ -148,10 +148,10 @@ def load(
             panels.append(stand_ins.only([bundled.MARKET]))
         downloader = None if tickers is None else source
         panel = _benchmark_panel(benchmark, panels, found, downloader, shared, context)
-        checks.check_panels([panel], first, dates[-1], context.journal)
+        checks.check_panels([panel], first, dates[-1], context.messages)
         compared = _benchmark(panel, dates, context)
 
-    context.journal.note(f"Made {len(dates):,} {context.frequency} returns, {extent(aligned)}, for", *names)
+    context.messages.note(f"Made {len(dates):,} {context.frequency} returns, {extent(aligned)}, for", *names)
     data = MarketData(
         aligned,
         factor_returns,
@@ -159,10 +159,10 @@ def load(
         cash,
         compared,
         tuple(context.sources),
-        context.journal.notes,
-        (*cautions, *context.journal.warnings),
+        context.messages.notes,
+        (*cautions, *context.messages.warnings),
     )
-    for warning in context.journal.warnings:
+    for warning in context.messages.warnings:
         warnings.warn(warning, DataWarning, stacklevel=2)
     return data
 
@@ -172,7 +172,7 @@ def sample(assets: Names | None = None) -> MarketData:
     return load(assets=assets)
 
 
-def _sample_panels(context: Context) -> tuple[list[Panel], Panel]:
+def _sample_panels(context: LoadContext) -> tuple[list[Panel], Panel]:
     if context.frequency != "weekly":
         raise DataError(
             f"The bundled sample is weekly, so it has no {context.frequency} returns. Leave out --frequency, "
@@ -184,7 +184,7 @@ def _sample_panels(context: Context) -> tuple[list[Panel], Panel]:
 
 
 def _asset_names(
-    panels: Sequence[Panel], assets: Names | None, factors: Factors | None, context: Context
+    panels: Sequence[Panel], assets: Names | None, factors: Factors | None, context: LoadContext
 ) -> list[str]:
     names = all_names(panels)
     if assets is not None:
@@ -202,13 +202,13 @@ def _asset_names(
         spare = {*factors.returns.columns, CASH}
         shared = [name for panel in panels if panel.origin in both for name in panel.names if name in spare]
         if shared and len(shared) < len(names):
-            context.journal.note("Columns used as factors are not assets", *shared)
+            context.messages.note("Columns used as factors are not assets", *shared)
             names = [name for name in names if name not in shared]
-    limits.check_shape(0, len(names))
+    size_limits.check_shape(0, len(names))
     return names
 
 
-def _filled(panels: Sequence[Panel], asked: bool, context: Context) -> list[Panel]:
+def _filled(panels: Sequence[Panel], asked: bool, context: LoadContext) -> list[Panel]:
     """`panels` without their empty columns, such as a failed download leaves."""
     kept = []
     for panel in panels:
@@ -219,7 +219,7 @@ def _filled(panels: Sequence[Panel], asked: bool, context: Context) -> list[Pane
                 f"{panel.origin}: there are no {panel.kind} for {listing(empty)}. Choose other --assets."
             )
         if empty:
-            context.journal.warn("Columns with no numbers were left out", *empty)
+            context.messages.warn("Columns with no numbers were left out", *empty)
         kept.append(panel.only(names))
     return kept
 
@@ -229,8 +229,8 @@ def _benchmark_panel(
     panels: Sequence[Panel],
     factors: Factors | None,
     source: str | Feed | None,
-    reading: Reading,
-    context: Context,
+    options: ReadOptions,
+    context: LoadContext,
 ) -> Panel:
     if isinstance(benchmark, str):
         known = all_names(panels)
@@ -247,7 +247,7 @@ def _benchmark_panel(
             raise DataError(
                 f"{unknown('--benchmark', benchmark, ['market', *known])} Or give a file of prices."
             )
-    found = context.read(benchmark, "benchmark", reading)
+    found = context.read(benchmark, "benchmark", options)
     names = all_names(found)
     if len(names) != 1:
         raise DataError(
@@ -256,8 +256,8 @@ def _benchmark_panel(
     return context.take(found, names)[0]
 
 
-def _benchmark(panel: Panel, dates: pd.Index, context: Context) -> pd.Series:
-    history = to_returns([panel], context.frequency, context.span, context.journal)
+def _benchmark(panel: Panel, dates: pd.Index, context: LoadContext) -> pd.Series:
+    history = to_returns([panel], context.frequency, context.span, context.messages)
     series = on_dates(history, dates, context)
     if series.isna().all():
         raise DataError(
@@ -267,7 +267,7 @@ def _benchmark(panel: Panel, dates: pd.Index, context: Context) -> pd.Series:
         )
     if series.isna().any():
         missing = series[series.isna()]
-        context.journal.warn(
+        context.messages.warn(
             f"The benchmark {series.name} lacks {len(missing):,} returns, within {extent(missing)}."
         )
     return series

@@ -9,10 +9,10 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from datafeeds import arguments, limits
+from datafeeds import arguments, size_limits
 from datafeeds.errors import DataError
 from datafeeds.frames import extent, first_cell, tidy
-from datafeeds.journal import without
+from datafeeds.message_log import without
 from datafeeds.periods import FREQUENCIES, frequency_of_step, typical_step
 from datafeeds.periods import Frequency as Frequency
 from datafeeds.text import listing
@@ -61,7 +61,7 @@ class MarketData:
 
     def __post_init__(self) -> None:
         if isinstance(self.returns, pd.DataFrame):
-            limits.check_shape(*self.returns.shape)
+            size_limits.check_shape(*self.returns.shape)
         returns = tidy(self.returns, "returns")
         if returns.empty:
             raise DataError("returns is empty. It needs at least one date and one asset.")

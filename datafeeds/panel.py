@@ -5,7 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
-from datafeeds.journal import Journal
+from datafeeds.message_log import MessageLog
 
 Kind = Literal["prices", "returns"]
 
@@ -28,7 +28,7 @@ class Panel:
     """Names that could not be read, and why. An error only if that name is used."""
     preamble: str = ""
     """The text above the table."""
-    journal: Journal = field(default_factory=Journal)
+    messages: MessageLog = field(default_factory=MessageLog)
     """What to tell the user if this panel is used."""
 
     @property

@@ -8,7 +8,7 @@ import pandas as pd
 from datafeeds import periods
 from datafeeds.arguments import Span
 from datafeeds.errors import DataError
-from datafeeds.journal import Journal
+from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
 from datafeeds.periods import DAY, PERIOD_NAMES, Frequency
 
@@ -30,7 +30,9 @@ def native_frequency(panel: Panel) -> Frequency:
     return found
 
 
-def to_returns(panels: Sequence[Panel], frequency: Frequency, span: Span, journal: Journal) -> pd.DataFrame:
+def to_returns(
+    panels: Sequence[Panel], frequency: Frequency, span: Span, messages: MessageLog
+) -> pd.DataFrame:
     """(periods, names) returns at `frequency`, from the first period that has one to the last.
 
     Weeks and months are all present, with NaN in a gap. `span` limits only where faults are looked for.
@@ -43,10 +45,10 @@ def to_returns(panels: Sequence[Panel], frequency: Frequency, span: Span, journa
         if native == "daily":
             daily.append(panel)
         else:
-            values = _relabel(panel, frequency, journal)
+            values = _relabel(panel, frequency, messages)
             parts.append(_changes(values) if panel.kind == "prices" else values)
     if daily:
-        parts.extend(_from_days(daily, frequency, journal))
+        parts.extend(_from_days(daily, frequency, messages))
     returns = pd.concat(parts, axis=1, sort=True).rename_axis("date")
     used = returns.index[returns.notna().any(axis=1)]
     if len(used) == 0:
@@ -99,7 +101,7 @@ def _check_frequency(panel: Panel, native: Frequency, wanted: Frequency, span: S
         )
 
 
-def _from_days(panels: Sequence[Panel], frequency: Frequency, journal: Journal) -> list[pd.DataFrame]:
+def _from_days(panels: Sequence[Panel], frequency: Frequency, messages: MessageLog) -> list[pd.DataFrame]:
     days = pd.DatetimeIndex(np.unique(np.concatenate([panel.values.index.to_numpy() for panel in panels])))
     parts = []
     prices = [panel.values for panel in panels if panel.kind == "prices"]
@@ -112,17 +114,17 @@ def _from_days(panels: Sequence[Panel], frequency: Frequency, journal: Journal) 
         joined = pd.concat(prices, axis=1, sort=True)
         closes = joined.groupby(periods.period_ends(pd.DatetimeIndex(joined.index), frequency)).last()
         closes = closes.reindex(periods.every_period(closes.index[0], closes.index[-1], frequency))
-        parts.append(_without_unfinished(_changes(closes), joined, days, frequency, journal))
+        parts.append(_without_unfinished(_changes(closes), joined, days, frequency, messages))
     for panel in returns:
         parts.append(
             _without_unfinished(
-                _compound_days(panel, frequency, journal), panel.values, days, frequency, journal
+                _compound_days(panel, frequency, messages), panel.values, days, frequency, messages
             )
         )
     return parts
 
 
-def _compound_days(panel: Panel, frequency: Frequency, journal: Journal) -> pd.DataFrame:
+def _compound_days(panel: Panel, frequency: Frequency, messages: MessageLog) -> pd.DataFrame:
     """A missing row, or a blank on a holiday, is a day without trading. Any other blank blanks its period."""
     values = panel.values
     dates = pd.DatetimeIndex(values.index)
@@ -135,7 +137,7 @@ def _compound_days(panel: Panel, frequency: Frequency, journal: Journal) -> pd.D
     doubtful = blank.any(axis=1)
     holidays = dates[doubtful][periods.days_off(dates[doubtful])]
     if (blank & ~idle).loc[holidays].to_numpy().any():
-        journal.note(
+        messages.note(
             "Blank returns on weekends and holidays were taken as days without trading", panel.origin
         )
         idle |= blank & dates.isin(holidays)[:, None]
@@ -146,7 +148,11 @@ def _compound_days(panel: Panel, frequency: Frequency, journal: Journal) -> pd.D
 
 
 def _without_unfinished(
-    returns: pd.DataFrame, daily: pd.DataFrame, days: pd.DatetimeIndex, frequency: Frequency, journal: Journal
+    returns: pd.DataFrame,
+    daily: pd.DataFrame,
+    days: pd.DatetimeIndex,
+    frequency: Frequency,
+    messages: MessageLog,
 ) -> pd.DataFrame:
     """Blank the data's last period for every name that does not reach its end.
 
@@ -159,15 +165,15 @@ def _without_unfinished(
             continue
         if not periods.ends_period(traded[-1], frequency, traded):
             returns.loc[final, name] = np.nan
-            journal.note(f"Dropped the unfinished {PERIOD_NAMES[frequency]} to {final.date()}", name)
+            messages.note(f"Dropped the unfinished {PERIOD_NAMES[frequency]} to {final.date()}", name)
     return returns
 
 
-def _relabel(panel: Panel, frequency: Frequency, journal: Journal) -> pd.DataFrame:
+def _relabel(panel: Panel, frequency: Frequency, messages: MessageLog) -> pd.DataFrame:
     """Weekly or monthly rows under their periods' labels, with every period present."""
     dates = pd.DatetimeIndex(panel.values.index)
     period = PERIOD_NAMES[frequency]
-    dated, usual = (_week_dating if frequency == "weekly" else _month_dating)(panel, dates, journal)
+    dated, usual = (_week_dating if frequency == "weekly" else _month_dating)(panel, dates, messages)
     labels = _labels(dates, frequency, dated, usual)
     values = panel.values.set_axis(labels)
     finished = not usual or periods.ends_period(dates[-1], frequency) or dates[-1] >= labels[-1]
@@ -185,7 +191,7 @@ def _relabel(panel: Panel, frequency: Frequency, journal: Journal) -> pd.DataFra
             f"{values.index[values.index.duplicated()][0].date()} has several. Keep one row a {period}."
         )
     if not finished:
-        journal.note(f"Dropped the unfinished {period} to {labels[-1].date()}", *values.columns)
+        messages.note(f"Dropped the unfinished {period} to {labels[-1].date()}", *values.columns)
         values = values.iloc[:-1]
     return values.reindex(periods.every_period(labels[0], labels[-1], frequency))
 
@@ -200,7 +206,7 @@ def _labels(dates: pd.DatetimeIndex, frequency: Frequency, dated: str, usual: bo
     return periods.period_ends(dates - 2 * DAY, frequency)
 
 
-def _week_dating(panel: Panel, dates: pd.DatetimeIndex, journal: Journal) -> tuple[str, bool]:
+def _week_dating(panel: Panel, dates: pd.DatetimeIndex, messages: MessageLog) -> tuple[str, bool]:
     """Which end of its week a date marks, and whether those are weeks that close on Friday."""
     counts = np.bincount(dates.day_of_week, minlength=7)
     weekday = periods.FRIDAY if counts[periods.FRIDAY] == counts.max() else int(counts.argmax())
@@ -208,7 +214,7 @@ def _week_dating(panel: Panel, dates: pd.DatetimeIndex, journal: Journal) -> tup
         return "end", True
     name = dates[dates.day_of_week == weekday][0].day_name()
     if panel.dated is None and weekday == periods.MONDAY:
-        journal.warn(
+        messages.warn(
             "Weekly rows dated Monday were taken to hold that Friday's close, as Yahoo's do, "
             "and the last one "
             f"may be unfinished. {_DATED}",
@@ -222,17 +228,17 @@ def _week_dating(panel: Panel, dates: pd.DatetimeIndex, journal: Journal) -> tup
         )
     usual = weekday == periods.SUNDAY or (weekday == periods.MONDAY and panel.dated == "start")
     if not usual:
-        journal.warn("Weeks that do not close on Friday were dated on the next Friday", panel.origin)
+        messages.warn("Weeks that do not close on Friday were dated on the next Friday", panel.origin)
     return panel.dated, usual
 
 
-def _month_dating(panel: Panel, dates: pd.DatetimeIndex, journal: Journal) -> tuple[str, bool]:
+def _month_dating(panel: Panel, dates: pd.DatetimeIndex, messages: MessageLog) -> tuple[str, bool]:
     """Which end of its month a date marks, and whether those are calendar months."""
     day = float(np.median(dates.day))
     if day >= 26:
         return "end", True
     if panel.dated is None and day <= 4:
-        journal.warn(
+        messages.warn(
             "Monthly rows dated on the first days of a month were taken to hold that month's close, "
             "as Yahoo's "
             f"do, and the last one may be unfinished. {_DATED}",
@@ -246,5 +252,5 @@ def _month_dating(panel: Panel, dates: pd.DatetimeIndex, journal: Journal) -> tu
         )
     usual = day <= 4 and panel.dated == "start"
     if not usual:
-        journal.warn("Months that do not close at a month's end were dated on the next one", panel.origin)
+        messages.warn("Months that do not close at a month's end were dated on the next one", panel.origin)
     return panel.dated, usual

@@ -15,7 +15,7 @@ from typing import Any
 
 import pandas as pd
 
-from datafeeds import limits
+from datafeeds import size_limits
 from datafeeds.errors import DataError
 from datafeeds.files.numbers import Percentage
 from datafeeds.text import clean_name
@@ -63,7 +63,7 @@ def is_data_file(name: str) -> bool:
 def read_bytes(path: Path) -> bytes:
     """The content of a file that is within the size limit."""
     try:
-        limits.check_bytes(path.stat().st_size, str(path))
+        size_limits.check_bytes(path.stat().st_size, str(path))
         with path.open("rb") as file:
             return b"".join(_chunks(file, str(path)))
     except OSError as error:
@@ -76,7 +76,7 @@ def _chunks(stream: Any, origin: str) -> Iterator[bytes]:
     size = 0
     while chunk := stream.read(_CHUNK):
         size += len(chunk)
-        limits.check_bytes(size, origin)
+        size_limits.check_bytes(size, origin)
         yield chunk
 
 
@@ -111,14 +111,14 @@ def unpack(member: Member, depth: int = 0) -> list[Member]:
     members: list[Member] = []
     for each in inner:
         members += unpack(each, depth + 1)
-        limits.check_bytes(sum(len(found.content) for found in members), origin)
+        size_limits.check_bytes(sum(len(found.content) for found in members), origin)
     return members
 
 
 def _unzip(member: Member) -> list[Member] | None:
     """None for a workbook, which is a zip too."""
     with zipfile.ZipFile(io.BytesIO(member.content)) as archive:
-        limits.check_bytes(sum(entry.file_size for entry in archive.infolist()), member.origin)
+        size_limits.check_bytes(sum(entry.file_size for entry in archive.infolist()), member.origin)
         if "xl/workbook.xml" in archive.namelist():
             return None
         files = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
@@ -161,7 +161,7 @@ def sheets(member: Member) -> dict[str, list[list[object]]]:
                 rows = found[sheet.title] = []
                 for row in sheet.iter_rows():
                     cells += len(row)
-                    limits.check_cells(cells, member.origin)
+                    size_limits.check_cells(cells, member.origin)
                     rows.append([_value(cell) for cell in row])
     except DataError:
         raise
@@ -186,9 +186,9 @@ def parquet(member: Member) -> pd.DataFrame:
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(member.content))
         about = file.metadata
-        limits.check_cells(about.num_rows * about.num_columns, member.origin)
+        size_limits.check_cells(about.num_rows * about.num_columns, member.origin)
         size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-        limits.check_bytes(size, member.origin)
+        size_limits.check_bytes(size, member.origin)
         frame: pd.DataFrame = file.read().to_pandas()
     except (pyarrow.ArrowException, OSError) as error:
         raise DataError(f"{member.origin}: the Parquet file is corrupt ({error}). Save it again.") from None

@@ -14,7 +14,7 @@ from datafeeds import periods
 from datafeeds.errors import DataError
 from datafeeds.files.vocabulary import key
 from datafeeds.frames import local_dates
-from datafeeds.journal import Journal
+from datafeeds.message_log import MessageLog
 
 _MONTH_NAMES = (
     "january januar jänner janvier enero gennaio janeiro januari styczeń stycznia tammikuuta",
@@ -150,7 +150,7 @@ def _in_order(parts: tuple[str, ...], order: str) -> datetime.date | None:
 
 
 def parse_dates(
-    cells: "pd.Series[Any]", origin: str, order: str | None, journal: Journal
+    cells: "pd.Series[Any]", origin: str, order: str | None, messages: MessageLog
 ) -> pd.DatetimeIndex:
     """The local date of each cell. The index of `cells` holds their row numbers, for messages."""
     if cells.dtype.kind == "M" or isinstance(cells.dtype, pd.PeriodDtype):
@@ -167,10 +167,10 @@ def parse_dates(
             known[cell] = date
         else:
             raise DataError(f"{origin}, row {row}: {str(cell)!r} is not a date. Write it as YYYY-MM-DD.")
-    _check_day_numbers(known, rows, origin, journal)
+    _check_day_numbers(known, rows, origin, messages)
     mixed = bool(known and triples)
     if triples:
-        known |= _settle(triples, rows, origin, order, journal)
+        known |= _settle(triples, rows, origin, order, messages)
     codes, distinct = cells.factorize()
     dates = local_dates(pd.DatetimeIndex([known[cell] for cell in distinct])[codes], origin)
     if mixed and not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
@@ -183,7 +183,7 @@ def parse_dates(
 
 
 def _check_day_numbers(
-    known: dict[object, datetime.date], rows: dict[Any, Any], origin: str, journal: Journal
+    known: dict[object, datetime.date], rows: dict[Any, Any], origin: str, messages: MessageLog
 ) -> None:
     """Refuse day numbers that seem counted from 1960 or 1904. Either start turns Fridays into Saturdays."""
     counted = {cell: date for cell, date in known.items() if re.fullmatch(r"\d{5}(?:[.,]\d+)?", str(cell))}
@@ -199,7 +199,7 @@ def _check_day_numbers(
             f"{origin}, row {rows[cell]}: the day number {cell} is {date} in Excel, but these seem "
             "counted from another day, as in SAS, Stata and old Mac workbooks. Export them as YYYY-MM-DD."
         )
-    journal.note("Dates were read as Excel's day numbers", origin)
+    messages.note("Dates were read as Excel's day numbers", origin)
 
 
 def _settle(
@@ -207,7 +207,7 @@ def _settle(
     rows: dict[Any, Any],
     origin: str,
     order: str | None,
-    journal: Journal,
+    messages: MessageLog,
 ) -> dict[object, datetime.date]:
     """Read dates like 01/02/03 in the one order that suits them all."""
     tried = {name: {cell: _in_order(parts, name) for cell, parts in triples.items()} for name in _ORDERS}
@@ -248,9 +248,9 @@ def _settle(
                 "Export the dates again as YYYY-MM-DD."
             )
     if order not in (None, chosen):
-        journal.warn(f"Dates that cannot be {order} were read {_ORDERS[chosen]}", origin)
+        messages.warn(f"Dates that cannot be {order} were read {_ORDERS[chosen]}", origin)
     else:
-        journal.note(f"Dates were read {_ORDERS[chosen]}", origin)
+        messages.note(f"Dates were read {_ORDERS[chosen]}", origin)
     return valid[chosen]
 
 

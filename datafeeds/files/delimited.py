@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Iterator
 
-from datafeeds import limits
+from datafeeds import size_limits
 from datafeeds.errors import DataError
 from datafeeds.files import vocabulary
 from datafeeds.files.dates import looks_like_date
@@ -96,7 +96,7 @@ def split(text: str, origin: str) -> tuple[list[Row], str]:
         )
     declared = re.match(r'\s*"?sep=([^\r\n])', text, re.IGNORECASE)
     separator = declared[1] if declared else _separator(text)
-    limits.check_cells(text.count(separator if separator != " " else "\n"), origin)
+    size_limits.check_cells(text.count(separator if separator != " " else "\n"), origin)
     rows = list(_rows(text, separator, origin))
     if start.startswith('"') and not declared and all(len(cells) <= 1 for _, cells in rows):
         # A spreadsheet that took each line for one cell saves it in quotes.

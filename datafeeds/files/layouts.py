@@ -11,10 +11,10 @@ from datafeeds.errors import DataError
 from datafeeds.files import vocabulary
 from datafeeds.files.dates import looks_like_date
 from datafeeds.files.numbers import is_blank, is_number, is_text
-from datafeeds.files.options import Reading
+from datafeeds.files.options import ReadOptions
 from datafeeds.files.tables import Table
 from datafeeds.files.vocabulary import VALUE_FIELDS, field, key, may_be_ticker
-from datafeeds.journal import Journal
+from datafeeds.message_log import MessageLog
 from datafeeds.text import clean_name, listing, unknown
 
 # Listed stocks whose tickers are also the names of fields.
@@ -35,29 +35,29 @@ class Layout:
 
 
 def find_layout(
-    table: Table, dates: pd.DatetimeIndex, stem: str, reading: Reading, journal: Journal
+    table: Table, dates: pd.DatetimeIndex, stem: str, options: ReadOptions, messages: MessageLog
 ) -> Layout:
-    """The layout that `reading` names, or else the only one that fits the header."""
+    """The layout that `options` name, or else the only one that fits the header."""
     columns = [column for column in range(len(table.names)) if not _is_scaffolding(table, column, dates)]
-    if reading.layout in (None, "long") and table.tickers is None:
+    if options.layout in (None, "long") and table.tickers is None:
         if found := _owners(table, columns, dates):
             owners, used = found
             rest = [column for column in columns if column not in used]
-            if owners.nunique() > 1 or _is_single(table, rest, reading):
-                column = _value_column(table, table.names, rest, reading, journal)
+            if owners.nunique() > 1 or _is_single(table, rest, options):
+                column = _value_column(table, table.names, rest, options, messages)
                 return Layout("long", {table.names[column]: column}, owners)
-        elif reading.layout == "long":
+        elif options.layout == "long":
             raise DataError(f"{table.origin}: no column names each row's asset. Head that column 'ticker'.")
-    if reading.layout != "wide" and (grouped := _grouped(table, columns, reading, journal)):
+    if options.layout != "wide" and (grouped := _grouped(table, columns, options, messages)):
         return Layout("grouped", grouped)
-    if reading.layout == "single" or (reading.layout is None and _is_single(table, columns, reading)):
-        return Layout("single", {stem: _value_column(table, table.names, columns, reading, journal)})
-    if reading.column is not None:
-        journal.warn("--column was not used where each column is an asset", table.origin)
-    if reading.layout is None and not reading.for_factors and (volumes := _volumes(table, columns)):
-        journal.warn("Columns of trading volume were left out", *(table.names[column] for column in volumes))
+    if options.layout == "single" or (options.layout is None and _is_single(table, columns, options)):
+        return Layout("single", {stem: _value_column(table, table.names, columns, options, messages)})
+    if options.column is not None:
+        messages.warn("--column was not used where each column is an asset", table.origin)
+    if options.layout is None and not options.for_factors and (volumes := _volumes(table, columns)):
+        messages.warn("Columns of trading volume were left out", *(table.names[column] for column in volumes))
         columns = [column for column in columns if column not in volumes]
-    return Layout("wide", _wide(table, columns, journal))
+    return Layout("wide", _wide(table, columns, messages))
 
 
 def _volumes(table: Table, columns: list[int]) -> list[int]:
@@ -166,15 +166,15 @@ def _numeric(table: Table, columns: list[int]) -> list[int]:
     return [column for column in columns if not is_text(table.body[column])]
 
 
-def _is_single(table: Table, columns: list[int], reading: Reading) -> bool:
+def _is_single(table: Table, columns: list[int], options: ReadOptions) -> bool:
     """Whether the columns are one asset's fields rather than several assets."""
     names = [table.names[column] for column in _numeric(table, columns)]
-    if reading.for_factors:
+    if options.for_factors:
         return names == [""]
-    if reading.column is not None and any(name.casefold() == reading.column.casefold() for name in names):
+    if options.column is not None and any(name.casefold() == options.column.casefold() for name in names):
         return True
     known = {name: meaning for name in names if (meaning := field(name))}
-    values = [name for name, meaning in known.items() if meaning in VALUE_FIELDS[reading.kind]]
+    values = [name for name, meaning in known.items() if meaning in VALUE_FIELDS[options.kind]]
     firm = [name for name in known if not may_be_ticker(name)]
     if len(names) == 1:
         return bool(values or firm) or vocabulary.is_nameless(names[0])
@@ -194,18 +194,18 @@ def _is_single(table: Table, columns: list[int], reading: Reading) -> bool:
 
 
 def _value_column(
-    table: Table, names: list[str], columns: list[int], reading: Reading, journal: Journal
+    table: Table, names: list[str], columns: list[int], options: ReadOptions, messages: MessageLog
 ) -> int:
     """The column of one asset's `columns` that holds its price or return."""
-    if reading.column is not None:
-        best = [column for column in columns if names[column].casefold() == reading.column.casefold()]
+    if options.column is not None:
+        best = [column for column in columns if names[column].casefold() == options.column.casefold()]
         if not best:
             raise DataError(
-                f"{table.origin}: {unknown('--column', reading.column, (names[c] for c in columns))}"
+                f"{table.origin}: {unknown('--column', options.column, (names[c] for c in columns))}"
             )
     else:
         ranked = [
-            [c for c in columns if field(names[c]) == meaning] for meaning in VALUE_FIELDS[reading.kind]
+            [c for c in columns if field(names[c]) == meaning] for meaning in VALUE_FIELDS[options.kind]
         ]
         filled = [[c for c in rank if not all(map(is_blank, table.body[c]))] for rank in ranked]
         best = next((rank for rank in filled + ranked if rank), [])
@@ -215,34 +215,36 @@ def _value_column(
             best = [column for column in _numeric(table, columns) if len(columns) == 1 or names[column]]
             best = best if len(best) == 1 and field(names[best[0]]) is None else []
     if len(best) != 1:
-        other = "returns" if reading.kind == "prices" else "prices"
+        other = "returns" if options.kind == "prices" else "prices"
         hint = (
             f", or pass the file as --{other}"
             if any(field(names[c]) in VALUE_FIELDS[other] for c in columns)
             else ""
         )
         raise DataError(
-            f"{table.origin}: it is not clear which column holds the {reading.kind}. "
+            f"{table.origin}: it is not clear which column holds the {options.kind}. "
             f"Name one of {listing((names[column] for column in best or columns), 12)} with --column{hint}."
         )
     name = names[best[0]]
-    if reading.kind == "prices" and field(name) != "adjusted":
-        journal.note(
+    if options.kind == "prices" and field(name) != "adjusted":
+        messages.note(
             f"Used the column {name!r}, which may not be adjusted for dividends and splits", table.origin
         )
         rivals = [names[column] for column in columns if vocabulary.may_be_close(names[column])]
-        if rivals and reading.column is None:
-            journal.warn(f"Used {name!r} and not {rivals[0]!r}; --column chooses between them", table.origin)
+        if rivals and options.column is None:
+            messages.warn(f"Used {name!r} and not {rivals[0]!r}; --column chooses between them", table.origin)
     else:
-        journal.note(f"Used the column {name!r}", table.origin)
+        messages.note(f"Used the column {name!r}", table.origin)
     return best[0]
 
 
-def _grouped(table: Table, columns: list[int], reading: Reading, journal: Journal) -> dict[str, int] | None:
+def _grouped(
+    table: Table, columns: list[int], options: ReadOptions, messages: MessageLog
+) -> dict[str, int] | None:
     """One column a ticker, from a header of fields and tickers: in two rows, or joined as in AAPL.Close."""
     names, tickers = list(table.names), table.tickers
     if tickers is None:
-        if reading.for_factors or any(field(names[c]) and not may_be_ticker(names[c]) for c in columns):
+        if options.for_factors or any(field(names[c]) and not may_be_ticker(names[c]) for c in columns):
             return None
         tickers = [""] * len(names)
         for column in columns:
@@ -255,7 +257,7 @@ def _grouped(table: Table, columns: list[int], reading: Reading, journal: Journa
     for column in columns:
         groups[tickers[column]].append(column)
     return {
-        ticker: _value_column(table, names, group, reading, journal)
+        ticker: _value_column(table, names, group, options, messages)
         for ticker, group in groups.items()
         if ticker
     }
@@ -271,7 +273,7 @@ def _split(name: str) -> tuple[str, str] | None:
     return max(pairs, key=lambda pair: len(pair[0]), default=None)
 
 
-def _wide(table: Table, columns: list[int], journal: Journal) -> dict[str, int]:
+def _wide(table: Table, columns: list[int], messages: MessageLog) -> dict[str, int]:
     found: dict[str, int] = {}
     for column in columns:
         name, cells = table.names[column], table.body[column]
@@ -294,7 +296,9 @@ def _wide(table: Table, columns: list[int], journal: Journal) -> dict[str, int]:
                     "Keep one column of dates, or save each asset in a file of its own."
                 )
         elif is_text(cells):
-            journal.warn("Columns with no numbers were left out", name or f"an unnamed one in {table.origin}")
+            messages.warn(
+                "Columns with no numbers were left out", name or f"an unnamed one in {table.origin}"
+            )
         elif not name:
             raise DataError(
                 f"{table.origin}: a column of numbers has no name. Name it in the header, or remove it."

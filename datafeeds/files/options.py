@@ -16,7 +16,7 @@ _CHOICES = {
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """How to read one role's files. None leaves the matter to the file."""
 
     kind: Kind = "prices"

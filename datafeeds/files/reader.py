@@ -14,10 +14,10 @@ from datafeeds.errors import DataError
 from datafeeds.files import containers, delimited, units
 from datafeeds.files.containers import Member
 from datafeeds.files.dates import is_year
-from datafeeds.files.options import Reading
+from datafeeds.files.options import ReadOptions
 from datafeeds.files.tables import Table, find_tables, from_frame
 from datafeeds.files.values import to_panel
-from datafeeds.journal import Journal
+from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
 from datafeeds.text import listing
 
@@ -32,15 +32,15 @@ def describe(item: Input) -> str:
     return IN_MEMORY if isinstance(item, pd.DataFrame | pd.Series) else os.fspath(item)
 
 
-def read(item: Input, reading: Reading, journal: Journal) -> list[Panel]:
+def read(item: Input, options: ReadOptions, messages: MessageLog) -> list[Panel]:
     """The panels in `item`. A folder's unreadable file is a fault under its stem, raised only if used."""
     if isinstance(item, pd.DataFrame | pd.Series):
-        return [to_panel(from_frame(item, IN_MEMORY), "asset", reading)[0]]
+        return [to_panel(from_frame(item, IN_MEMORY), "asset", options)[0]]
     if not isinstance(item, str | os.PathLike):
         raise DataError(f"Data must be a path or a pandas DataFrame, not {type(item).__name__}.")
     path = _existing(os.fspath(item))
     if not path.is_dir():
-        return _read_file(path, reading)
+        return _read_file(path, options)
     try:
         entries = sorted(entry for entry in path.iterdir() if not entry.name.startswith("."))
     except OSError as error:
@@ -53,22 +53,22 @@ def read(item: Input, reading: Reading, journal: Journal) -> list[Panel]:
             f"{path}: the folder has no CSV, .xlsx or Parquet file. Name the one that holds the files."
         )
     if folders := [entry for entry in entries if entry.is_dir() and entry.name != "__MACOSX"]:
-        journal.warn(
+        messages.warn(
             "Folders inside a folder are not read; name them too if they hold data", *map(str, folders)
         )
     if others := sorted(set(entries) - {*files, *folders}):
-        journal.note("Passed over what is not a data file", *map(str, others))
+        messages.note("Passed over what is not a data file", *map(str, others))
     panels = []
     for file in files:
         try:
-            panels += _read_file(file, reading)
+            panels += _read_file(file, options)
         except DataError as error:
-            panels.append(_unreadable(str(file), containers.stem(file.name), reading, error))
+            panels.append(_unreadable(str(file), containers.stem(file.name), options, error))
     return panels
 
 
-def _unreadable(origin: str, stem: str, reading: Reading, error: DataError) -> Panel:
-    return Panel(pd.DataFrame(), reading.kind, origin, faults={stem: str(error)})
+def _unreadable(origin: str, stem: str, options: ReadOptions, error: DataError) -> Panel:
+    return Panel(pd.DataFrame(), options.kind, origin, faults={stem: str(error)})
 
 
 def _existing(text: str) -> Path:
@@ -88,24 +88,24 @@ def _existing(text: str) -> Path:
     raise DataError(f"{text}: no such file or folder. {remedy}")
 
 
-def _read_file(path: Path, reading: Reading) -> list[Panel]:
-    return read_member(Member(str(path), containers.stem(path.name), containers.read_bytes(path)), reading)
+def _read_file(path: Path, options: ReadOptions) -> list[Panel]:
+    return read_member(Member(str(path), containers.stem(path.name), containers.read_bytes(path)), options)
 
 
-def read_member(file: Member, reading: Reading) -> list[Panel]:
+def read_member(file: Member, options: ReadOptions) -> list[Panel]:
     """The panels in a file's bytes. A zip of several files is read like a folder."""
     members = containers.unpack(file)
-    if len(members) > 1 and reading.table is not None:
+    if len(members) > 1 and options.table is not None:
         titles = [member.origin.removeprefix(f"{file.origin}/") for member in members]
-        members, reading = [members[_choose(titles, file.origin, reading)]], replace(reading, table=None)
+        members, options = [members[_choose(titles, file.origin, options)]], replace(options, table=None)
     panels = []
     for member in members:
         try:
-            panels += _read_unpacked(member, reading)
+            panels += _read_unpacked(member, options)
         except DataError as error:
             if len(members) == 1:
                 raise
-            panels.append(_unreadable(member.origin, member.stem, reading, error))
+            panels.append(_unreadable(member.origin, member.stem, options, error))
     return panels
 
 
@@ -122,12 +122,12 @@ def _collector_paused() -> Iterator[None]:
 
 
 @_collector_paused()
-def _read_unpacked(member: Member, reading: Reading) -> list[Panel]:
+def _read_unpacked(member: Member, options: ReadOptions) -> list[Panel]:
     if member.content.startswith(b"PAR1"):
-        return [to_panel(from_frame(containers.parquet(member), member.origin), member.stem, reading)[0]]
+        return [to_panel(from_frame(containers.parquet(member), member.origin), member.stem, options)[0]]
     if member.content.startswith(b"PK\x03\x04"):
-        return _read_workbook(member, reading)
-    text, guessed = delimited.decode(member.content, reading.encoding, member.origin)
+        return _read_workbook(member, options)
+    text, guessed = delimited.decode(member.content, options.encoding, member.origin)
     rows, separator = delimited.split(text, member.origin)
     # Semicolons are the separator where 1.234 is a thousand and more.
     tables = find_tables(rows, member.origin, None if separator == ";" else "point")
@@ -137,21 +137,21 @@ def _read_unpacked(member: Member, reading: Reading) -> list[Panel]:
             f"{member.origin}: no rows with a date and a number were found; the file starts {first[:60]!r}. "
             "It needs a header, a column of dates such as 2024-01-31, and a column of numbers."
         )
-    panel = _one_of(tables, member.stem, reading)
+    panel = _one_of(tables, member.stem, options)
     if guessed and (names := [name for name in panel.names if not name.isascii() and name != member.stem]):
-        panel.journal.warn(
+        panel.messages.warn(
             f"Names were decoded as {guessed}, a guess; if they look wrong, use --encoding", *names
         )
     elif guessed:
-        panel.journal.note(f"Text was decoded as {guessed}", member.origin)
+        panel.messages.note(f"Text was decoded as {guessed}", member.origin)
     return [panel]
 
 
-def _read_workbook(member: Member, reading: Reading) -> list[Panel]:
+def _read_workbook(member: Member, options: ReadOptions) -> list[Panel]:
     sheets = containers.sheets(member)
-    if reading.table is not None:
-        title = list(sheets)[_choose(list(sheets), member.origin, reading)]
-        sheets, reading = {title: sheets[title]}, replace(reading, table=None)
+    if options.table is not None:
+        title = list(sheets)[_choose(list(sheets), member.origin, options)]
+        sheets, options = {title: sheets[title]}, replace(options, table=None)
     found = {}
     for title, rows in sheets.items():
         width = max(map(len, rows), default=0)
@@ -163,9 +163,9 @@ def _read_workbook(member: Member, reading: Reading) -> list[Panel]:
             f"{member.origin}: no sheet has a column of dates with numbers beside it. Check the workbook."
         )
     if len(found) == 1:
-        return [_one_of(found.popitem()[1], member.stem, reading)]
+        return [_one_of(found.popitem()[1], member.stem, options)]
     try:
-        each = [to_panel(tables[0], title, reading) for title, tables in found.items() if len(tables) == 1]
+        each = [to_panel(tables[0], title, options) for title, tables in found.items() if len(tables) == 1]
     except DataError:
         each = []
     if len(each) == len(found) and all(
@@ -173,41 +173,41 @@ def _read_workbook(member: Member, reading: Reading) -> list[Panel]:
         for title, (panel, layout) in zip(found, each, strict=True)
     ):
         return [panel for panel, _ in each]
-    raise _several(list(found), member.origin, reading)
+    raise _several(list(found), member.origin, options)
 
 
-def _one_of(tables: list[Table], stem: str, reading: Reading) -> Panel:
+def _one_of(tables: list[Table], stem: str, options: ReadOptions) -> Panel:
     titles = [table.title or "untitled" for table in tables]
     origin = tables[0].origin
     periodic = [number for number, table in enumerate(tables) if not is_year(table.dates.iloc[0])]
-    if reading.table is not None:
-        chosen = _choose(titles, origin, reading)
+    if options.table is not None:
+        chosen = _choose(titles, origin, options)
     elif len(periodic) > 1 and not units.is_french(tables[0].preamble):
-        raise _several(titles, origin, reading)
+        raise _several(titles, origin, options)
     else:
         chosen = periodic[0] if periodic else 0
     if chosen not in periodic:
         raise DataError(f"{origin}: the table is annual. Give daily, weekly or monthly data.")
     if units.is_french(tables[0].preamble):
-        if reading.kind == "prices":
+        if options.kind == "prices":
             raise DataError(
                 f"{origin}: French's files hold returns, not prices. Pass it as --returns or --factors."
             )
         if chosen > 0 and "return" not in titles[chosen].lower():
             raise DataError(f"{origin}: the table {titles[chosen]!r} does not hold returns. Choose another.")
-    panel = to_panel(tables[chosen], stem, reading)[0]
+    panel = to_panel(tables[chosen], stem, options)[0]
     if len(periodic) > 1:
-        panel.journal.note(
+        panel.messages.note(
             f"Used table {chosen + 1} of {len(tables)}, {titles[chosen]!r}; "
-            f"{reading.flag('table')} picks another",
+            f"{options.flag('table')} picks another",
             origin,
         )
     return panel
 
 
-def _choose(titles: list[str], origin: str, reading: Reading) -> int:
+def _choose(titles: list[str], origin: str, options: ReadOptions) -> int:
     """The position of the table that the option names by title, number from 1, or part of a title."""
-    wanted = str(reading.table).strip().casefold()
+    wanted = str(options.table).strip().casefold()
     folded = [title.casefold() for title in titles]
     if wanted in folded:
         return folded.index(wanted)
@@ -215,12 +215,12 @@ def _choose(titles: list[str], origin: str, reading: Reading) -> int:
         return int(wanted) - 1
     matches = [number for number, title in enumerate(folded) if wanted in title]
     if len(matches) != 1:
-        raise _several(titles, origin, reading, f"{reading.table!r} does not name exactly one of its tables")
+        raise _several(titles, origin, options, f"{options.table!r} does not name exactly one of its tables")
     return matches[0]
 
 
 def _several(
-    titles: list[str], origin: str, reading: Reading, cause: str = "it holds several tables"
+    titles: list[str], origin: str, options: ReadOptions, cause: str = "it holds several tables"
 ) -> DataError:
     numbered = listing((f"{number} ({title[:60]})" for number, title in enumerate(titles, start=1)), 12)
-    return DataError(f"{origin}: {cause}. Choose one with {reading.flag('table')}: {numbered}.")
+    return DataError(f"{origin}: {cause}. Choose one with {options.flag('table')}: {numbered}.")

@@ -7,9 +7,9 @@ import pandas as pd
 
 from datafeeds import periods
 from datafeeds.errors import DataError
-from datafeeds.files.options import Reading
+from datafeeds.files.options import ReadOptions
 from datafeeds.files.vocabulary import key
-from datafeeds.journal import Journal
+from datafeeds.message_log import MessageLog
 
 MISSING_CODES = (-99.99, -999.0)
 _FRENCH = re.compile(
@@ -33,33 +33,38 @@ def is_french(preamble: str) -> bool:
 
 
 def to_decimal(
-    values: pd.DataFrame, settled: set[str], preamble: str, origin: str, reading: Reading, journal: Journal
+    values: pd.DataFrame,
+    settled: set[str],
+    preamble: str,
+    origin: str,
+    options: ReadOptions,
+    messages: MessageLog,
 ) -> pd.DataFrame:
     """(dates, names) decimal returns. The columns in `settled` are known to be decimal already."""
     names = [name for name in values.columns if name not in settled]
     step = periods.typical_step(values.index) if len(values) > 1 else 7
     limit = _LARGEST_TYPICAL[periods.frequency_of_step(step) or "monthly"]
     # A lone series beside the assets may be cash, whose returns are this small.
-    if settled and not (reading.for_factors and values.shape[1] == 1):
+    if settled and not (options.for_factors and values.shape[1] == 1):
         marked = _sizes(values.drop(columns=names))
         if marked.max() < limit / 400 and list(map(key, marked.index)) != ["rf"]:
-            journal.warn(
+            messages.warn(
                 "Returns marked as percent are small enough to be decimals; "
-                f"if the heading is wrong, say {reading.flag('units')} decimal",
+                f"if the heading is wrong, say {options.flag('units')} decimal",
                 origin,
             )
     if not names:
         return values
-    unit = reading.units or _evident_unit(values[names], limit, preamble, origin, reading, journal)
-    journal.note(f"Returns were read as {'percentages' if unit == 'percent' else 'decimals'}", origin)
+    unit = options.units or _evident_unit(values[names], limit, preamble, origin, options, messages)
+    messages.note(f"Returns were read as {'percentages' if unit == 'percent' else 'decimals'}", origin)
     if unit == "percent":
         values = values / [1 if name in settled else 100 for name in values.columns]
     sizes = _sizes(values[names])
-    flag = reading.flag("units")
+    flag = options.flag("units")
     if len(large := sizes[sizes > limit]):
-        journal.warn(f"Returns are too large to be in the right unit; check {flag}", *large.index)
+        messages.warn(f"Returns are too large to be in the right unit; check {flag}", *large.index)
     elif unit == "percent" and len(sizes) and sizes.max() < limit / 400 and list(map(key, names)) != ["rf"]:
-        journal.warn(f"Returns are too small to be in the right unit; check {flag}", origin)
+        messages.warn(f"Returns are too small to be in the right unit; check {flag}", origin)
     return values
 
 
@@ -70,10 +75,10 @@ def _sizes(values: pd.DataFrame) -> "pd.Series[float]":
 
 
 def _evident_unit(
-    values: pd.DataFrame, limit: float, preamble: str, origin: str, reading: Reading, journal: Journal
+    values: pd.DataFrame, limit: float, preamble: str, origin: str, options: ReadOptions, messages: MessageLog
 ) -> str:
     sizes = _sizes(values)
-    flag = reading.flag("units")
+    flag = options.flag("units")
     market = next((name for name in sizes.index if key(name) == "mktrf"), None)
     if is_french(preamble):
         if market is not None and len(values) >= _ENOUGH_ROWS and sizes[market] < limit / 4:
@@ -85,7 +90,7 @@ def _evident_unit(
         return "percent"
     if market is not None and sizes[market] > limit:
         # The market's own size is known, so it tells the unit.
-        journal.warn(f"Read as percentages, from the size of {market}; {flag} overrides that", origin)
+        messages.warn(f"Read as percentages, from the size of {market}; {flag} overrides that", origin)
         return "percent"
     large = sizes[sizes > limit]
     if _SAYS_PERCENT.search(preamble) and len(sizes):
@@ -97,13 +102,13 @@ def _evident_unit(
         )
     if len(large) == 0:
         if len(values) >= _ENOUGH_ROWS and market is None and sizes.median() > limit / 2:
-            journal.warn(
+            messages.warn(
                 f"Returns were read as decimals, but are large enough to be percent; say {flag}", origin
             )
         return "decimal"
     name = large.index[0]
     if len(values) >= 3 and large[name] > 0.5 and np.nanmin(values[name]) > 0:
-        remedy = "Give the factors' returns" if reading.for_factors else "Pass prices as --prices"
+        remedy = "Give the factors' returns" if options.for_factors else "Pass prices as --prices"
         raise DataError(
             f"{origin}: {name} is never negative and typically {large[name]:.4g}, "
             "like a price or 1 + a return. "

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from datafeeds import limits, periods
+from datafeeds import periods, size_limits
 from datafeeds.errors import DataError
 from datafeeds.files import units, vocabulary
 from datafeeds.files.dates import parse_dates
@@ -21,11 +21,11 @@ from datafeeds.files.numbers import (
     is_blank,
     parse_numbers,
 )
-from datafeeds.files.options import Reading
+from datafeeds.files.options import ReadOptions
 from datafeeds.files.tables import Table
 from datafeeds.files.vocabulary import key
 from datafeeds.frames import extent
-from datafeeds.journal import Journal
+from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
 
 _CRSP_PRICES = ("prc", "dlyprc", "mthprc")
@@ -36,27 +36,27 @@ _COMPUSTAT = {"prccd": ("ajexdi", "trfd"), "prccm": ("ajexm", "trfm")}
 _LOG_RETURNS = re.compile(r"\b(?:log|ln|logarithmic)[ _.-]?ret|_log_?ret", re.IGNORECASE)
 
 
-def to_panel(table: Table, stem: str, reading: Reading) -> tuple[Panel, Layout]:
+def to_panel(table: Table, stem: str, options: ReadOptions) -> tuple[Panel, Layout]:
     """The table's assets. One with a bad cell is kept as a fault, to be raised only if it is used."""
-    journal = Journal()
-    dates = parse_dates(table.dates, table.origin, reading.date_order, journal)
-    layout = find_layout(table, dates, stem, reading, journal)
+    messages = MessageLog()
+    dates = parse_dates(table.dates, table.origin, options.date_order, messages)
+    layout = find_layout(table, dates, stem, options, messages)
     used = [table.body[column] for column in layout.columns.values()]
     others = (table.body[column] for column in table.body.columns)
-    mark = decimal_mark(used, others, reading.decimal, table.usual_mark, table.origin)
+    mark = decimal_mark(used, others, options.decimal, table.usual_mark, table.origin)
     if mark == "comma":
-        journal.note("Numbers were read with a decimal comma", table.origin)
-    if reading.decimal not in (None, mark):
-        journal.warn(
-            f"Numbers that cannot have a decimal {reading.decimal} were read with a {mark}", table.origin
+        messages.note("Numbers were read with a decimal comma", table.origin)
+    if options.decimal not in (None, mark):
+        messages.warn(
+            f"Numbers that cannot have a decimal {options.decimal} were read with a {mark}", table.origin
         )
     if table.skipped:
-        journal.warn(
+        messages.warn(
             "Last rows with numbers but no date were left out", f"{table.origin} (row {table.skipped[0]})"
         )
 
     pieces = _pieces(layout)
-    limits.check_cells(len(pieces) * dates.nunique(), table.origin)
+    size_limits.check_cells(len(pieces) * dates.nunique(), table.origin)
     columns: dict[str, pd.Series[float]] = {}
     faults: dict[str, str] = {}
     currencies: dict[str, str] = {}
@@ -68,9 +68,9 @@ def to_panel(table: Table, stem: str, reading: Reading) -> tuple[Panel, Layout]:
             else replace(table, body=table.body.iloc[rows], dates=table.dates.iloc[rows])
         )
         try:
-            numbers = _numbers(part, column, name, layout, mark, reading, journal)
+            numbers = _numbers(part, column, name, layout, mark, options, messages)
             columns[name] = _by_date(
-                numbers.values, dates if rows is None else dates[rows], part, name, journal
+                numbers.values, dates if rows is None else dates[rows], part, name, messages
             )
         except DataError as error:
             faults[name] = str(error)
@@ -79,7 +79,7 @@ def to_panel(table: Table, stem: str, reading: Reading) -> tuple[Panel, Layout]:
             settled.add(name)
         found = numbers.currencies or _stated_currencies(part, column, layout)
         if len(found) > 1:
-            journal.warn(
+            messages.warn(
                 "Prices change currency, and nothing is converted",
                 f"{name} ({', '.join(found)})",
                 about=[name],
@@ -92,30 +92,30 @@ def to_panel(table: Table, stem: str, reading: Reading) -> tuple[Panel, Layout]:
     absent = None
     if layout.name == "long":
         absent = pd.DataFrame({name: ~index.isin(each.index) for name, each in columns.items()}, index=index)
-    if reading.kind == "returns":
-        values = units.to_decimal(values, settled, table.preamble, table.origin, reading, journal)
-        faults |= _impossible_losses(values, table, dates, pieces, reading)
-    elif layout.name == "wide" and reading.layout is None:
+    if options.kind == "returns":
+        values = units.to_decimal(values, settled, table.preamble, table.origin, options, messages)
+        faults |= _impossible_losses(values, table, dates, pieces, options)
+    elif layout.name == "wide" and options.layout is None:
         _refuse_bars(values, table.origin)
-    values = _without_idle_rows(values, reading)
+    values = _without_idle_rows(values, options)
     if len(values) > 1 and (leaps := periods.steps(values.index) > 366).any():
         leap = values.iloc[int(leaps.argmax()) :].iloc[:2]
-        journal.warn(
+        messages.warn(
             "Dates leap by more than a year; look for a mistyped one", f"{table.origin} ({extent(leap)})"
         )
     if len(values):
-        journal.note(f"Read {reading.kind}", f"{table.origin} ({values.shape[1]} series, {extent(values)})")
+        messages.note(f"Read {options.kind}", f"{table.origin} ({values.shape[1]} series, {extent(values)})")
     panel = Panel(
         values,
-        reading.kind,
+        options.kind,
         table.origin,
         units.vintage(table.preamble),
-        reading.dated,
+        options.dated,
         None if absent is None else absent.loc[values.index],
         currencies,
         faults,
         table.preamble,
-        journal,
+        messages,
     )
     return panel, layout
 
@@ -130,7 +130,13 @@ def _pieces(layout: Layout) -> dict[str, tuple[int, Any]]:
 
 
 def _numbers(
-    table: Table, column: int, name: str, layout: Layout, mark: str, reading: Reading, journal: Journal
+    table: Table,
+    column: int,
+    name: str,
+    layout: Layout,
+    mark: str,
+    options: ReadOptions,
+    messages: MessageLog,
 ) -> Numbers:
     heading, cells = table.names[column], table.body[column]
     crsp = layout.name != "wide" and key(heading) in _CRSP_PRICES + _CRSP_RETURNS
@@ -143,7 +149,7 @@ def _numbers(
             parse_numbers(table.body[found[0]], word, mark, table.origin, crsp=True).values if found else None
         )
 
-    if reading.kind == "returns":
+    if options.kind == "returns":
         if _LOG_RETURNS.search(heading):
             raise DataError(f"{table.origin}: {heading!r} holds log returns. Convert them with exp(r) - 1.")
         if _LOG_RETURNS.search(table.preamble) and not any(map(_LOG_RETURNS.search, table.names)):
@@ -153,16 +159,16 @@ def _numbers(
             )
         if cells.dtype.kind == "O" and Percentage in set(map(type, cells.to_numpy())):
             numbers = replace(numbers, known_unit=True)
-        codes = units.MISSING_CODES + (_CRSP_MISSING if crsp and reading.units != "percent" else ())
+        codes = units.MISSING_CODES + (_CRSP_MISSING if crsp and options.units != "percent" else ())
         values[np.isin(values, codes)] = np.nan
         if numbers.known_unit:
             values[np.isin(values, np.divide(units.MISSING_CODES, 100))] = np.nan
-        elif re.search(r"%|\bin percent\b|\(percent\)", heading, re.IGNORECASE) and reading.units is None:
+        elif re.search(r"%|\bin percent\b|\(percent\)", heading, re.IGNORECASE) and options.units is None:
             return Numbers(values / 100, True)
-        if crsp and (delisting := beside("dlret")) is not None and reading.units != "percent":
+        if crsp and (delisting := beside("dlret")) is not None and options.units != "percent":
             values = np.where(delisting >= -1, (1 + np.nan_to_num(values)) * (1 + delisting) - 1, values)
-            journal.note("Delisting returns (DLRET) were compounded in", table.origin)
-        from_crsp = crsp and reading.units is None and "permno" in map(key, table.names)
+            messages.note("Delisting returns (DLRET) were compounded in", table.origin)
+        from_crsp = crsp and options.units is None and "permno" in map(key, table.names)
         return replace(numbers, values=values, known_unit=numbers.known_unit or from_crsp)
 
     if numbers.known_unit:
@@ -175,15 +181,15 @@ def _numbers(
         if (adjustment := beside("cfacpr")) is not None:
             values = values / np.where(adjustment > 0, adjustment, np.nan)
         lacks = "dividends" if adjustment is not None else "dividends and splits"
-        journal.warn(f"CRSP prices are not adjusted for {lacks}; prefer RET, with --returns", table.origin)
+        messages.warn(f"CRSP prices are not adjusted for {lacks}; prefer RET, with --returns", table.origin)
     if layout.name != "wide" and key(heading) in _COMPUSTAT:
         for word, power in zip(_COMPUSTAT[key(heading)], (-1, 1), strict=True):
             factor = beside(word)
             if factor is None or np.isnan(factor).all():
-                journal.warn(f"Compustat prices lack their adjustment {word.upper()}", name, about=[name])
+                messages.warn(f"Compustat prices lack their adjustment {word.upper()}", name, about=[name])
             else:
                 values = values * np.where(factor > 0, factor, np.nan) ** power
-                journal.note(f"Compustat prices were adjusted with {word.upper()}", table.origin)
+                messages.note(f"Compustat prices were adjusted with {word.upper()}", table.origin)
     if (wrong := values <= 0).any():
         position = int(wrong.argmax())
         remedy = (
@@ -200,7 +206,7 @@ def _numbers(
 
 
 def _by_date(
-    values: Floats, dates: pd.DatetimeIndex, table: Table, name: str, journal: Journal
+    values: Floats, dates: pd.DatetimeIndex, table: Table, name: str, messages: MessageLog
 ) -> "pd.Series[float]":
     """One value a date. A repeated date is allowed only if it repeats the value."""
     series = pd.Series(values, index=dates)
@@ -223,7 +229,7 @@ def _by_date(
                 else "Remove the wrong row."
             )
         )
-    journal.note("Rows that repeat a date and its value were read once", table.origin)
+    messages.note("Rows that repeat a date and its value were read once", table.origin)
     return groups.first()
 
 
@@ -242,7 +248,7 @@ def _impossible_losses(
     table: Table,
     dates: pd.DatetimeIndex,
     pieces: dict[str, tuple[int, Any]],
-    reading: Reading,
+    options: ReadOptions,
 ) -> dict[str, str]:
     faults = {}
     for name in values.columns[(values < -1).any()]:
@@ -252,7 +258,7 @@ def _impossible_losses(
         faults[name] = (
             f"{table.origin}, row {row}: "
             f"{name} has a return of {values[name].loc[date]:.0%}, a loss of more than "
-            f"100%. Correct it, or say {reading.flag('units')} percent if the file is in percent."
+            f"100%. Correct it, or say {options.flag('units')} percent if the file is in percent."
         )
     return faults
 
@@ -275,11 +281,11 @@ def _refuse_bars(values: pd.DataFrame, origin: str) -> None:
             )
 
 
-def _without_idle_rows(values: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def _without_idle_rows(values: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     """Drop the empty rows that are no gap: at either end, on days off, and between daily prices."""
     filled = values.notna().any(axis=1)
     values = values[filled.cummax() & filled.iloc[::-1].cummax().iloc[::-1]]
     if len(values) < 2 or periods.frequency_of_step(periods.typical_step(values.index)) != "daily":
         return values
     empty = pd.DatetimeIndex(values.index[values.isna().all(axis=1)])
-    return values.drop(empty if reading.kind == "prices" else empty[periods.days_off(empty)])
+    return values.drop(empty if options.kind == "prices" else empty[periods.days_off(empty)])

@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 from datafeeds.errors import DataError, NetworkError, RateLimitError
-from datafeeds.journal import Journal
+from datafeeds.message_log import MessageLog
 
 FOLDER_VARIABLE = "DROFOLIO_CACHE_DIR"
 FRESH_FOR = datetime.timedelta(hours=12)
@@ -53,14 +53,18 @@ class Cache:
     """An entry that reaches this date is used whatever its age."""
 
     def get(
-        self, provider: str, name: str, download: Callable[[], tuple[bytes, datetime.date]], journal: Journal
+        self,
+        provider: str,
+        name: str,
+        download: Callable[[], tuple[bytes, datetime.date]],
+        messages: MessageLog,
     ) -> Entry:
         """The cached answer if it will do, or else a new one. `download` must raise on any failure."""
         label = f"{name} from {provider}"
         path = _path(provider, name)
         kept = None if self.refresh else _read(path)
         if kept and (self.offline or self._will_do(kept)):
-            journal.note(f"Taken from the cache, as downloaded on {kept.fetched.date()}", label)
+            messages.note(f"Taken from the cache, as downloaded on {kept.fetched.date()}", label)
             return kept
         if self.offline:
             raise DataError(
@@ -89,10 +93,10 @@ class Cache:
             try:
                 _write(path, entry)
             except OSError as error:
-                journal.warn(
+                messages.warn(
                     f"Downloads are not cached in {folder()} ({error.strerror}); set {FOLDER_VARIABLE}."
                 )
-        journal.note("Downloaded", label)
+        messages.note("Downloaded", label)
         return entry
 
     def _will_do(self, entry: Entry) -> bool:

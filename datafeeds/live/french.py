@@ -7,11 +7,11 @@ from typing import Any
 
 from datafeeds.errors import DataError, NetworkError, RateLimitError, UnknownSymbolError
 from datafeeds.files.containers import Member
-from datafeeds.files.options import Reading
+from datafeeds.files.options import ReadOptions
 from datafeeds.files.reader import read_member
-from datafeeds.journal import Journal
 from datafeeds.live.cache import Cache
 from datafeeds.live.retry import OFFLINE_ADVICE, with_retries
+from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
 from datafeeds.periods import Frequency
 
@@ -36,14 +36,14 @@ def datasets(item: object, frequency: Frequency) -> list[str]:
     return [name + suffix for name in MODELS.get(item.strip().lower(), ())]
 
 
-def download(dataset: str, reading: Reading, cache: Cache) -> Panel:
+def download(dataset: str, options: ReadOptions, cache: Cache) -> Panel:
     """One dataset's returns. The raw zip is cached, and is read like a file that the user downloaded."""
     if not re.fullmatch(r"\w[\w.()+-]*", dataset, re.ASCII):
         raise DataError(
             f"{dataset!r} is not a dataset's name. They look like {PREFIX}10_Industry_Portfolios_daily."
         )
     origin = f"{PROVIDER}, {dataset}"
-    published = Reading("returns", reading.for_factors, units="percent", layout="wide")
+    published = ReadOptions("returns", options.for_factors, units="percent", layout="wide")
 
     def fetch() -> tuple[bytes, datetime.date]:
         content = with_retries(lambda: _fetch(dataset))
@@ -55,10 +55,10 @@ def download(dataset: str, reading: Reading, cache: Cache) -> Panel:
             )
         return content, panel.values.index[-1].date()
 
-    journal = Journal()
-    entry = cache.get(PROVIDER, dataset, fetch, journal)
-    panel = read_member(Member(origin, dataset, entry.content), replace(published, table=reading.table))[0]
-    panel.journal.extend(journal)
+    messages = MessageLog()
+    entry = cache.get(PROVIDER, dataset, fetch, messages)
+    panel = read_member(Member(origin, dataset, entry.content), replace(published, table=options.table))[0]
+    panel.messages.extend(messages)
     return replace(panel, vintage=panel.vintage or str(entry.fetched.date()))
 
 

@@ -34,7 +34,7 @@ def labels(data):
     return [str(date.date()) for date in data.returns.index]
 
 
-def said(lines, *parts):
+def mentions(lines, *parts):
     """Whether one of `lines` has all of `parts`."""
     return any(all(part in line for part in parts) for line in lines)
 

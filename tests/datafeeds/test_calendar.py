@@ -15,8 +15,8 @@ from tests.datafeeds.helpers import (
     french_text,
     labels,
     load,
+    mentions,
     refusal,
-    said,
     walk,
 )
 
@@ -103,8 +103,8 @@ def test_gaps_stay_gaps():
     data = load(prices=prices)
     assert labels(data.select(start="2021-02-12", end="2021-02-19")) == ["2021-02-12", "2021-02-19"]
     assert data.returns["A"].isna().tolist() == [day in ("2021-02-12", "2021-02-19") for day in labels(data)]
-    assert said(data.warnings, "gaps", "A (2, 2021-02-12)")
-    assert said(data.warnings, "Daily rows are missing", "2021-02-05 and 2021-02-15")
+    assert mentions(data.warnings, "gaps", "A (2, 2021-02-12)")
+    assert mentions(data.warnings, "Daily rows are missing", "2021-02-05 and 2021-02-15")
     returns = daily_returns(walk())
     returns.loc["2021-02-10", "A"] = np.nan
     assert load(returns=returns).returns.isna().sum().tolist() == [1, 0]
@@ -114,9 +114,11 @@ def test_gaps_stay_gaps():
 
 def test_a_few_missing_days_are_reported_but_a_closed_exchange_is_not():
     missing = pd.bdate_range("2021-02-03", "2021-02-05")
-    assert said(load(prices=walk().drop(missing)).warnings, "rows are missing", "2021-02-02 and 2021-02-08")
+    assert mentions(
+        load(prices=walk().drop(missing)).warnings, "rows are missing", "2021-02-02 and 2021-02-08"
+    )
     factors = factor_table(walk().index).drop(missing) / 100
-    assert said(
+    assert mentions(
         load(prices=walk(), factors=factors).warnings, "rows are missing", "2021-02-02 and 2021-02-08"
     )
     september = walk("2001-08-01", "2001-10-05").drop(pd.bdate_range("2001-09-11", "2001-09-14"))
@@ -140,13 +142,13 @@ def test_files_that_start_and_end_on_different_dates(write, tmp_path):
     assert returns.loc["2021-03-05", "C"] == change(prices["C"], "2021-02-26", "2021-03-03")
     assert returns.loc["2021-03-12":, "C"].isna().all()
     assert np.isnan(returns.loc["2021-03-26", "D"])
-    assert said(data.warnings, "end before the rest", "C (2021-03-05)", "D (2021-03-19)")
+    assert mentions(data.warnings, "end before the rest", "C (2021-03-05)", "D (2021-03-19)")
 
 
 def test_weekly_bars_dated_monday():
     bars = pd.Series(CLOSES, FRIDAYS - pd.Timedelta(days=4), name="X")
     assert_standard(load(prices=bars), "X")
-    assert said(load(prices=bars).warnings, "Monday", "--dated")
+    assert mentions(load(prices=bars).warnings, "Monday", "--dated")
     assert load(prices=bars, dated="start").warnings == ()
     assert labels(load(prices=bars, dated="end")) == ["2021-01-15", "2021-01-22", "2021-01-29"]
 
@@ -169,7 +171,7 @@ def test_weeks_dated_sunday_or_midweek_are_asked_about():
     def bars(shift):
         return pd.Series(CLOSES, FRIDAYS + pd.Timedelta(days=shift), name="X")
 
-    assert said([refusal(prices=bars(2))], "Sunday", "--dated")
+    assert mentions([refusal(prices=bars(2))], "Sunday", "--dated")
     assert_standard(load(prices=bars(2), dated="end"), "X")
     assert_standard(load(prices=bars(-5), dated="start"), "X")
     assert "Wednesday" in refusal(prices=bars(-2))
@@ -180,7 +182,7 @@ def test_weeks_dated_sunday_or_midweek_are_asked_about():
 def test_monthly_bars_dated_on_the_first():
     data = load(prices=walk("2021-01-01", "2021-04-01", freq="MS"), frequency="monthly")
     assert labels(data) == ["2021-02-28", "2021-03-31", "2021-04-30"]
-    assert said(data.warnings, "--dated")
+    assert mentions(data.warnings, "--dated")
 
 
 def test_weekly_factors_dated_by_last_trading_day(write):
@@ -217,7 +219,7 @@ def test_daily_factors_are_compounded_and_rf_kept_apart(write):
 
 def test_a_rounded_daily_rate_is_reported_and_a_monthly_one_replaces_it(write):
     factors = write(french_text(factor_table(walk().index, rate=0.01)))
-    assert said(load(prices=walk(), factors=factors).warnings, "rounded", "--risk-free")
+    assert mentions(load(prices=walk(), factors=factors).warnings, "rounded", "--risk-free")
     months = factor_table(pd.date_range("2021-01-31", periods=3, freq="ME"), rate=0.4)
     data = load(
         prices=walk(), factors=factors, risk_free=write(french_text(months, form="%Y%m"), "months.csv")
@@ -230,8 +232,8 @@ def test_factors_shorten_the_data_and_are_never_filled():
     table = factor_table(walk().index) / 100
     data = load(prices=walk(), factors=table.loc["2021-01-20":"2021-03-10"])
     assert (labels(data)[0], labels(data)[-1]) == ("2021-01-29", "2021-03-05")
-    assert said(data.warnings, "factors end on 2021-03-05", "3 weeks")
-    assert said(data.warnings, "factors start on 2021-01-29", "2 weeks")
+    assert mentions(data.warnings, "factors end on 2021-03-05", "3 weeks")
+    assert mentions(data.warnings, "factors start on 2021-01-29", "2 weeks")
     table.loc["2021-02-10", "SMB"] = np.nan
     assert "no value for SMB on 2021-02-12" in refusal(prices=walk(), factors=table)
     assert list(load(prices=walk(), factors=table, factor_names="hml,Mkt-RF").factors.columns) == [
@@ -258,7 +260,7 @@ def test_daily_data_on_two_calendars_loses_no_return():
     np.testing.assert_allclose(data.returns.loc["2021-02-16"], change(prices, "2021-02-12", "2021-02-16"))
     np.testing.assert_allclose((1 + data.returns).prod(), prices.iloc[-1] / prices.iloc[0])
     np.testing.assert_allclose((1 + data.factors).prod(), (1 + table.iloc[1:, :4]).prod())
-    assert said(data.warnings, "2021-02-01, 2021-02-15")
+    assert mentions(data.warnings, "2021-02-01, 2021-02-15")
     assert "never filled" in refusal(prices=prices, factors=table.drop(table.index[20:30]), frequency="daily")
 
 

@@ -21,7 +21,7 @@ import datafeeds
 from backtest.cli.data import print_data
 from backtest.cli.data_options import DataOptions, load_data
 from datafeeds.text import escape_cell, unescape_cell
-from tests.datafeeds.helpers import factor_table, load, refusal, rows, said, walk
+from tests.datafeeds.helpers import factor_table, load, mentions, refusal, rows, walk
 
 ROOT = Path(__file__).parents[2]
 
@@ -34,7 +34,7 @@ def test_the_sample_says_what_it_is_without_raising_a_warning(capsys):
     assert list(data.factors.columns) == ["SP500", "Size", "Value", "Quality"]
     assert data.returns.notna().sum().tolist() == [468] * 8
     assert len(data.warnings) == 1
-    assert said(data.warnings, "examples only", "stand-ins for the Fama-French")
+    assert mentions(data.warnings, "examples only", "stand-ins for the Fama-French")
     assert capsys.readouterr() == ("", "")
     assert list(datafeeds.sample(["WMT", "GE"]).returns.columns) == ["WMT", "GE"]
 
@@ -42,8 +42,8 @@ def test_the_sample_says_what_it_is_without_raising_a_warning(capsys):
 def test_the_sample_with_other_factors():
     data = load(factors=factor_table(pd.bdate_range("2013-01-01", "2023-12-31")) / 100)
     assert list(data.factors.columns) == ["Mkt-RF", "SMB", "HML", "RMW"]
-    assert said(data.warnings, "examples only")
-    assert not said(data.warnings, "stand-ins")
+    assert mentions(data.warnings, "examples only")
+    assert not mentions(data.warnings, "stand-ins")
 
 
 def test_the_script_rebuilds_the_sample(tmp_path):
@@ -64,7 +64,7 @@ def test_benchmarks(write):
         pd.testing.assert_series_equal(data.benchmark, expected)
     market = load(benchmark="market")
     pd.testing.assert_series_equal(market.benchmark, market.factors["SP500"])
-    assert said(load(prices=prices, benchmark=prices["SPY"].iloc[12:]).warnings, "SPY lacks 2 returns")
+    assert mentions(load(prices=prices, benchmark=prices["SPY"].iloc[12:]).warnings, "SPY lacks 2 returns")
     assert "one series" in refusal(prices=prices, benchmark=prices)
     assert "do not overlap" in refusal(prices=prices, benchmark=walk("2019-01-01", "2019-03-01")["A"])
 
@@ -78,9 +78,9 @@ def test_jumps_are_reported_and_left_alone(scale, part):
     prices.loc["2021-02-10":, "B"] *= scale
     with pytest.warns(datafeeds.DataWarning, match=part) as caught:
         data = datafeeds.load(prices=prices)
-    assert [str(each.message) for each in caught] == list(data.warnings)
+    assert [str(warning.message) for warning in caught] == list(data.warnings)
     assert caught[0].filename == __file__
-    assert said(data.warnings, "B (x", "2021-02-10")
+    assert mentions(data.warnings, "B (x", "2021-02-10")
     assert data.returns.loc["2021-02-12", "B"] == pytest.approx(scale - 1, abs=0.1 * scale)
     assert load(prices=prices, assets="A").warnings == ()
     assert load(prices=prices, start="2021-03-01").warnings == ()
@@ -95,21 +95,23 @@ def test_a_crash_is_not_a_split():
 def test_stale_prices_mixed_currencies_and_shifted_days(write):
     prices = walk()
     prices.loc["2021-02-05":, "A"] = prices.loc["2021-02-05", "A"]
-    assert said(load(prices=prices).warnings, "stale", "A (from 2021-02-12)")
-    assert said(load(prices=write(rows("Date,X,Y", "{d:%Y-%m-%d},${p},€{p}"))).warnings, "USD (X), EUR (Y)")
-    assert said(load(prices=walk().tz_localize("Asia/Tokyo").tz_convert("UTC")).warnings, "time zone")
+    assert mentions(load(prices=prices).warnings, "stale", "A (from 2021-02-12)")
+    assert mentions(
+        load(prices=write(rows("Date,X,Y", "{d:%Y-%m-%d},${p},€{p}"))).warnings, "USD (X), EUR (Y)"
+    )
+    assert mentions(load(prices=walk().tz_localize("Asia/Tokyo").tz_convert("UTC")).warnings, "time zone")
 
 
 def test_a_mistyped_year_is_reported():
     prices = walk().rename({pd.Timestamp("2021-02-10"): pd.Timestamp("2121-02-10")})
-    assert said(load(prices=prices).warnings, "mistyped", "2121-02-10")
+    assert mentions(load(prices=prices).warnings, "mistyped", "2121-02-10")
 
 
 def test_empty_factor_columns():
     table = factor_table(walk().index) / 100
     data = load(prices=walk(), factors=table.assign(RF=np.nan))
     assert data.risk_free is None
-    assert said(data.warnings, "RF is empty")
+    assert mentions(data.warnings, "RF is empty")
     assert "SMB has no values" in refusal(prices=walk(), factors=table.assign(SMB=np.nan))
 
 
@@ -118,13 +120,13 @@ def test_300_assets_give_a_few_short_lines():
     assert load(prices=prices).warnings == ()
     prices.loc["2021-02-10":] /= 4
     prices.loc["2021-03-01":"2021-03-05", :"S200"] = np.nan
-    found = load(prices=prices).warnings
-    assert len(found) == 3
-    assert max(map(len, found)) < 320
+    warning_lines = load(prices=prices).warnings
+    assert len(warning_lines) == 3
+    assert max(map(len, warning_lines)) < 320
 
 
 def test_every_flag_is_a_keyword_of_load():
-    assert [each.name for each in dataclasses.fields(DataOptions)] == list(
+    assert [field.name for field in dataclasses.fields(DataOptions)] == list(
         inspect.signature(datafeeds.load).parameters
     )
 

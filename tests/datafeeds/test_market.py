@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from datafeeds import DataError, MarketData, limits
-from tests.datafeeds.helpers import labels, load, rows, said, walk
+from datafeeds import DataError, MarketData, size_limits
+from tests.datafeeds.helpers import labels, load, mentions, rows, walk
 
 
 def frame(index=None, names=("A", "B")):
@@ -85,7 +85,7 @@ def test_bad_frames_are_refused(build, message):
 def test_limits(monkeypatch):
     with pytest.raises(DataError, match="5,001 assets is over the limit of 5,000"):
         MarketData(frame(names=range(5001)))
-    monkeypatch.setattr(limits, "MAX_PERIODS", 5)
+    monkeypatch.setattr(size_limits, "MAX_PERIODS", 5)
     with pytest.raises(DataError, match="6 periods is over the limit of 5"):
         MarketData(frame())
 
@@ -124,13 +124,13 @@ def test_select_keeps_only_the_warnings_about_what_is_left():
     prices = walk(names=["Good", *names])
     prices.loc["2021-02-10":, names] /= 4
     data = pickle.loads(pickle.dumps(load(prices=prices)))
-    assert said(data.warnings, "splits", "S0", "3 more")
+    assert mentions(data.warnings, "splits", "S0", "3 more")
     assert data.select("Good").warnings == ()
     assert data.select("Good,S8").warnings == load(prices=prices[["S8"]]).warnings
     assert data.select("Good,S8").select("Good").warnings == ()
     assert data.select(start="2021-02").warnings == data.warnings
     assert dataclasses.replace(data, warnings=("S0 is odd",)).select("Good").warnings == ("S0 is odd",)
-    assert said(load(prices=prices, benchmark="S3").select("Good").warnings, "splits", "S3")
+    assert mentions(load(prices=prices, benchmark="S3").select("Good").warnings, "splits", "S3")
 
 
 def test_select_drops_warnings_about_other_files_and_currencies(write, tmp_path):

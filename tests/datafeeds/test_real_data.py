@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.datafeeds.helpers import labels, load, said
+from tests.datafeeds.helpers import labels, load, mentions
 
 STOCKS = ["AAPL", "AMZN", "C", "JPM", "MSFT"]
 ISO, AMERICAN = "%Y-%m-%d", "%m/%d/%Y"
@@ -117,8 +117,10 @@ def test_two_providers_agree(real_data):
 
 
 def test_real_splits_are_found(real_data):
-    found = load(prices=real_data / "prices/alphavantage", column="Close").warnings
-    assert said(found, "splits", "2005-02-28", "2014-06-09", "2020-08-31", "2011-05-09", "2003-02-18")
+    warning_lines = load(prices=real_data / "prices/alphavantage", column="Close").warnings
+    assert mentions(
+        warning_lines, "splits", "2005-02-28", "2014-06-09", "2020-08-31", "2011-05-09", "2003-02-18"
+    )
 
 
 def test_the_monthly_rate_mends_the_rounded_daily_one(real_data):
@@ -126,5 +128,5 @@ def test_the_monthly_rate_mends_the_rounded_daily_one(real_data):
     options["factors"] = real_data / "french/202605/F-F_Research_Data_5_Factors_2x3_daily_CSV.zip"
     rounded, mended = load(**options), load(**options, risk_free=real_data / "french/202604")
     assert rounded.risk_free.sum() == 0
-    assert said(rounded.warnings, "rounded")
+    assert mentions(rounded.warnings, "rounded")
     assert (1 + mended.risk_free).prod() - 1 == pytest.approx(0.008, abs=2e-4)

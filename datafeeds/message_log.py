@@ -38,7 +38,7 @@ def _warning(group: _Group) -> _Warning:
     return line
 
 
-class Journal:
+class MessageLog:
     """Collects messages. Those with one headline become one line that lists their subjects."""
 
     def __init__(self) -> None:
@@ -60,7 +60,7 @@ class Journal:
         for subject in subjects:
             group.add(subject, names)
 
-    def extend(self, other: "Journal", about: Iterable[str] = ()) -> None:
+    def extend(self, other: "MessageLog", about: Iterable[str] = ()) -> None:
         """Take over the messages of `other`. Its warnings about all its data are about the series `about`."""
         names = frozenset(about)
         for headline, group in other._notes.items():

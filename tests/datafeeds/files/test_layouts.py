@@ -10,9 +10,9 @@ from tests.datafeeds.helpers import (
     factor_table,
     french_text,
     load,
+    mentions,
     refusal,
     rows,
-    said,
     walk,
 )
 
@@ -68,7 +68,7 @@ def test_a_failed_symbols_empty_adjusted_close_hides_nothing(write):
     text = rows("Price,Adj Close,Close,Close\nTicker,BAD,BAD,LOW\nDate,,,", "{d:%Y-%m-%d},,,{p}")
     data = load(prices=write(text))
     assert_standard(data, "LOW")
-    assert said(data.warnings, "left out", "BAD")
+    assert mentions(data.warnings, "left out", "BAD")
     assert "no prices for BAD" in refusal(prices=write(text), assets="BAD,LOW")
 
 
@@ -83,7 +83,7 @@ def test_long_tables(write, heading):
 def test_one_name_spelt_in_two_ways(write):
     text = rows("date,ticker,close", "{d:%Y-%m-%d},Caf\u00e9,{p}")
     assert_standard(load(prices=write(text.replace("\u00e9", "e\u0301", 1))), "Caf\u00e9")
-    assert said(load(prices=write(text.replace("Caf", "caf", 2))).warnings, "look alike")
+    assert mentions(load(prices=write(text.replace("Caf", "caf", 2))).warnings, "look alike")
     stray = text.replace("Caf", "\u00e9\u00e8").encode().replace(b",990.5", b"\xeb,990.5")
     assert "row 4: the file is UTF-8" in refusal(prices=write(stray))
 
@@ -98,12 +98,12 @@ def test_crsp_prices(write):
     data = load(prices=write(CRSP))
     np.testing.assert_allclose(data.returns["NA"], [0.1, 0, 0.1], atol=1e-15)
     assert data.returns["OLD"].isna().all()
-    assert said(data.warnings, "not adjusted for dividends")
+    assert mentions(data.warnings, "not adjusted for dividends")
 
 
 def test_doubtful_columns_are_asked_for(write):
     path = write(rows("Date,Close,Signal", "{d:%Y-%m-%d},{p},3"))
-    assert said([refusal(prices=path)], "--column 'Close'", "--layout wide")
+    assert mentions([refusal(prices=path)], "--column 'Close'", "--layout wide")
     assert_standard(load(prices=path, column="close"), "prices")
     assert list(load(prices=path, layout="wide").returns.columns) == ["Close", "Signal"]
     path = write(rows("Date,Open,High,Low", "{d:%Y-%m-%d},{p},2000,3"))
@@ -146,12 +146,12 @@ def test_numbers_as_names(write):
 def test_volumes_are_not_assets(write):
     data = load(prices=write(rows("Date,X,Volume,X_volume", "{d:%Y-%m-%d},{p},300,300")))
     assert_standard(data, "X")
-    assert said(data.warnings, "left out: Volume, X_volume")
+    assert mentions(data.warnings, "left out: Volume, X_volume")
 
 
 def test_small_percentages_are_not_read_as_decimals_in_silence():
     bond = walk().diff().dropna() * 0.08
-    assert said(load(returns=bond).warnings, "large enough to be percent")
+    assert mentions(load(returns=bond).warnings, "large enough to be percent")
     assert load(returns=bond, units="percent").warnings == ()
 
 
@@ -184,8 +184,10 @@ def test_the_unit_and_the_kind_are_never_guessed(write):
     assert "--prices" in refusal(returns=1 + percent / 100)
     assert "--returns" in refusal(prices=percent / 100)
     assert "log returns" in refusal(returns=(percent / 100).rename("log_return"))
-    assert said(load(returns=percent / 100, factors=percent, factor_units="decimal").warnings, "too large")
-    assert said(load(returns=percent / 100, units="percent").warnings, "too small")
+    assert mentions(
+        load(returns=percent / 100, factors=percent, factor_units="decimal").warnings, "too large"
+    )
+    assert mentions(load(returns=percent / 100, units="percent").warnings, "too small")
 
 
 def test_french_tables_missing_codes_and_padded_names(write):
@@ -214,5 +216,5 @@ def test_french_factors_without_their_title(write):
     decimal = load(prices=walk(), factors=(table / 100).rename(columns={"Mkt-RF": "mktrf"}))
     pd.testing.assert_frame_equal(percent.factors, expected)
     pd.testing.assert_frame_equal(decimal.factors, expected)
-    assert said(percent.warnings, "Read as percentages")
+    assert mentions(percent.warnings, "Read as percentages")
     assert "--factor-units" in refusal(prices=walk(), factors=write(french_text(table / 100)))

@@ -4,8 +4,8 @@ import gzip
 
 import pytest
 
-from datafeeds import limits
-from tests.datafeeds.helpers import refusal, rows, said, walk, zipped
+from datafeeds import size_limits
+from tests.datafeeds.helpers import mentions, refusal, rows, walk, zipped
 
 GOOD = rows("Date,X,Y", "{d:%Y-%m-%d},{p},5.5")
 
@@ -63,7 +63,7 @@ GOOD = rows("Date,X,Y", "{d:%Y-%m-%d},{p},5.5")
 def test_bad_files(write, content, parts):
     path = write(content)
     message = refusal(prices=path)
-    assert said([message], str(path), *parts), message
+    assert mentions([message], str(path), *parts), message
 
 
 @pytest.mark.parametrize(
@@ -71,17 +71,17 @@ def test_bad_files(write, content, parts):
 )
 def test_bad_returns(write, cell, parts):
     path = write(rows("Date,X", "{d:%Y-%m-%d},{p}", closes=[0.01, cell, 0.02, -0.01]))
-    assert said([refusal(returns=path)], str(path), *parts)
+    assert mentions([refusal(returns=path)], str(path), *parts)
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda text: zipped({"a.csv": text})])
 def test_the_size_limit_counts_unpacked_bytes(write, monkeypatch, pack):
-    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10_000)
+    monkeypatch.setattr(size_limits, "MAX_FILE_BYTES", 10_000)
     assert "once unpacked" in refusal(prices=write(pack(GOOD.encode() + b"\n" * 10_000)))
 
 
 def test_the_cell_limit(write, tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_CELLS", 50)
+    monkeypatch.setattr(size_limits, "MAX_CELLS", 50)
     walk().to_excel(tmp_path / "a.xlsx")
     walk().to_parquet(tmp_path / "a.parquet")
     for path in (write(walk().to_csv()), tmp_path / "a.xlsx", tmp_path / "a.parquet"):

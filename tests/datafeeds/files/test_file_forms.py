@@ -19,9 +19,9 @@ from tests.datafeeds.helpers import (
     assert_standard,
     labels,
     load,
+    mentions,
     refusal,
     rows,
-    said,
     walk,
     zipped,
 )
@@ -63,14 +63,14 @@ def test_a_month_is_dated_on_its_last_day(write, spelling):
 def test_day_or_month_first_is_asked_for_when_no_row_tells(write):
     path = write("Date,X\n01/02/2021,10\n02/02/2021,11\n03/02/2021,12\n")
     message = refusal(prices=path, frequency="daily")
-    assert said([message], "row 2", "'01/02/2021'", "--date-order dmy", "--date-order mdy")
+    assert mentions([message], "row 2", "'01/02/2021'", "--date-order dmy", "--date-order mdy")
     assert labels(load(prices=path, frequency="daily", date_order="dmy")) == ["2021-02-02", "2021-02-03"]
 
 
 def test_a_date_order_that_the_file_contradicts_is_reported(write):
     data = load(prices=write(rows("Date,X", "{d:%m/%d/%Y},{p}")), date_order="dmy")
     assert_standard(data, "X")
-    assert said(data.warnings, "cannot be dmy")
+    assert mentions(data.warnings, "cannot be dmy")
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def test_a_mark_that_may_group_thousands_is_asked_for(write, mark, decimal, thou
     path = write(
         rows("Date;X", "{d:%Y-%m-%d};{p}", closes=["990", f"1{mark}089", f"1{mark}100", f"1{mark}210"])
     )
-    assert said([refusal(prices=path)], "row 3", "--decimal")
+    assert mentions([refusal(prices=path)], "row 3", "--decimal")
     assert load(prices=path, decimal=thousands).returns["X"].iloc[0] == pytest.approx(0.1)
     assert load(prices=path, decimal=decimal).returns["X"].iloc[0] == pytest.approx(1.089 / 990 - 1)
 
@@ -107,7 +107,7 @@ def test_a_mark_that_may_group_thousands_is_asked_for(write, mark, decimal, thou
 def test_encodings(write, encoding):
     data = load(prices=write(rows("Date,Nestlé", "{d:%Y-%m-%d},{p}"), encoding=encoding))
     assert_standard(data, "Nestlé")
-    assert said(data.warnings, "--encoding") == (encoding == "cp1252")
+    assert mentions(data.warnings, "--encoding") == (encoding == "cp1252")
 
 
 def test_a_named_code_page(write):

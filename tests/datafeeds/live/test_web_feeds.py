@@ -18,8 +18,8 @@ from tests.datafeeds.helpers import (
     factor_table,
     french_text,
     load,
+    mentions,
     refusal,
-    said,
     unreachable,
     walk,
     zipped,
@@ -79,7 +79,7 @@ def test_a_rounded_daily_rate_is_replaced_by_the_monthly_one(library):
     assert (1 + data.risk_free.loc["1999-02"]).prod() == pytest.approx(1.004)
     assert data.warnings == ()
     del library["F-F_Research_Data_Factors"]
-    assert said(load(prices=PRICES, factors="ff3", refresh=True).warnings, "rounded")
+    assert mentions(load(prices=PRICES, factors="ff3", refresh=True).warnings, "rounded")
 
 
 def test_industries_as_assets(library):

@@ -11,7 +11,7 @@ import pytest
 
 from datafeeds import NetworkError
 from datafeeds.live import cache
-from tests.datafeeds.helpers import load, refusal, said, walk
+from tests.datafeeds.helpers import load, mentions, refusal, walk
 
 
 class Mine:
@@ -94,7 +94,7 @@ def test_a_full_disk_is_reported_and_leaves_nothing(monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(Path, "replace", full)
-    assert said(load(tickers="A", source=Mine()).warnings, "not cached", "No space")
+    assert mentions(load(tickers="A", source=Mine()).warnings, "not cached", "No space")
     assert [path for path in cache.folder().rglob("*.*") if path.suffix != ".lock"] == []
 
 
@@ -127,11 +127,11 @@ def test_a_feed_is_cached_only_if_it_asks():
 
 def test_an_installed_feed_is_found_by_name(monkeypatch):
     installed = [
-        metadata.EntryPoint("mine", "tests.datafeeds.test_cache:Mine", "drofolio.feeds"),
+        metadata.EntryPoint("mine", "tests.datafeeds.live.test_cache:Mine", "drofolio.feeds"),
         metadata.EntryPoint("broken", "no_such_module:Feed", "drofolio.feeds"),
     ]
     monkeypatch.setattr(
-        metadata, "entry_points", lambda group: [each for each in installed if each.group == group]
+        metadata, "entry_points", lambda group: [entry for entry in installed if entry.group == group]
     )
     assert load(tickers="A", source="mine").sources[0].origin == "mine A"
     assert "failed to load" in refusal(tickers="A", source="broken")

@@ -16,9 +16,9 @@ from tests.datafeeds.helpers import (
     assert_standard,
     labels,
     load,
+    mentions,
     refusal,
     rows,
-    said,
     walk,
     zipped,
 )
@@ -68,7 +68,7 @@ def test_a_column_that_may_be_the_better_close_is_never_passed_over_in_silence(w
 
     for name in ("AdjClose_USD", "TOT_RETURN_INDEX_GROSS_DVDS"):
         assert f"{name} with --column" in refusal(prices=beside(name))
-    assert said(load(prices=beside("Restated close")).warnings, "not 'Restated close'", "--column")
+    assert mentions(load(prices=beside("Restated close")).warnings, "not 'Restated close'", "--column")
     assert load(prices=beside("Prior close")).warnings == ()
 
 
@@ -118,7 +118,8 @@ def test_european_rows(write, row):
 def test_a_row_a_month_settles_the_order(write, rule, form):
     prices = walk("2015-01-01", "2016-12-31", freq=rule)
     read, given = (
-        load(prices=each, frequency="monthly") for each in (write(prices.to_csv(date_format=form)), prices)
+        load(prices=source, frequency="monthly")
+        for source in (write(prices.to_csv(date_format=form)), prices)
     )
     assert read.fingerprint() == given.fingerprint()
 
@@ -129,12 +130,12 @@ def test_a_row_a_month_settles_the_order(write, rule, form):
 def test_day_numbers_from_another_start_are_refused(write, epoch, rule):
     prices = walk(freq=rule)
     path = write(prices.set_axis((prices.index - pd.Timestamp(epoch)).days).to_csv())
-    assert said([refusal(prices=path)], "row 2", "SAS", "YYYY-MM-DD")
+    assert mentions([refusal(prices=path)], "row 2", "SAS", "YYYY-MM-DD")
 
 
 def test_days_and_months_that_a_spreadsheet_swapped_are_refused(write):
     dates = [f"{day:%m/%d/%Y}" if day.day <= 12 else f"{day:%d/%m/%Y}" for day in PRICES.index]
-    assert said([refusal(prices=write(PRICES.set_axis(dates).to_csv()))], "row 2", "swapped")
+    assert mentions([refusal(prices=write(PRICES.set_axis(dates).to_csv()))], "row 2", "swapped")
     sorted_as_text = PRICES.set_axis(PRICES.index.strftime("%d/%m/%Y")).sort_index()
     assert_daily(load(prices=write(sorted_as_text.to_csv()), frequency="daily"))
 
@@ -171,7 +172,7 @@ def test_a_percent_format_is_not_divided_again(tmp_path, number_format, scale):
 
 def test_decimals_under_a_percent_heading_are_reported(write):
     path = write(DAILY.add_suffix(" (%)").to_csv())
-    assert said(load(returns=path).warnings, "--units decimal")
+    assert mentions(load(returns=path).warnings, "--units decimal")
     assert_daily(load(returns=path, units="decimal", frequency="daily"))
 
 
@@ -183,7 +184,7 @@ def test_a_title_that_names_the_unit(write):
 
 
 def test_one_plus_returns_are_not_prices():
-    assert said(load(prices=1 + DAILY).warnings, "1 + a return", "A, B")
+    assert mentions(load(prices=1 + DAILY).warnings, "1 + a return", "A, B")
     assert load(prices=PRICES / 100).warnings == ()
 
 
@@ -199,7 +200,9 @@ def test_compustat_prices_are_adjusted(write):
     )
     table["prccd"] = CLOSES * splits / dividends
     assert_standard(load(prices=write(table.to_csv(index=False))), "X")
-    assert said(load(prices=write(table.drop(columns="ajexdi").to_csv(index=False))).warnings, "AJEXDI", "X")
+    assert mentions(
+        load(prices=write(table.drop(columns="ajexdi").to_csv(index=False))).warnings, "AJEXDI", "X"
+    )
 
 
 def test_crsp_codes_as_sas_writes_them(write):
@@ -234,4 +237,4 @@ def test_bzip2_at_its_fastest_level(write):
 def test_a_subfolder_is_not_left_out_in_silence(write, tmp_path):
     write(PLAIN, "X.csv")
     write(PLAIN, "more/Y.csv")
-    assert said(load(prices=tmp_path).warnings, "not read", "more")
+    assert mentions(load(prices=tmp_path).warnings, "not read", "more")

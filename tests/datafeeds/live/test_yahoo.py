@@ -9,7 +9,7 @@ import yfinance
 
 from datafeeds import NetworkError, RateLimitError, UnknownSymbolError
 from datafeeds.live import cache
-from tests.datafeeds.helpers import chart, labels, load, refusal, said, walk
+from tests.datafeeds.helpers import chart, labels, load, mentions, refusal, walk
 
 
 def test_daily_adjusted_closes_in_the_order_asked(yahoo):
@@ -26,7 +26,7 @@ def test_each_exchange_keeps_its_local_dates_and_currency(yahoo):
     yahoo.charts["A.AX"] = chart(walk()["A"], "Australia/Sydney", "AUD")
     data = load(tickers=["A", "A.AX"], frequency="daily")
     np.testing.assert_array_equal(data.returns["A"], data.returns["A.AX"])
-    assert said(data.warnings, "USD (A), AUD (A.AX)")
+    assert mentions(data.warnings, "USD (A), AUD (A.AX)")
 
 
 def test_pence_and_pounds_are_one_currency(yahoo):
@@ -66,8 +66,8 @@ def test_null_days_and_a_switch_to_pounds_are_reported(yahoo):
             values[10:15] = [None] * 5
     data = load(tickers="P.L")
     assert data.returns["P.L"]["2021-01-22":"2021-01-29"].isna().tolist() == [True, True]
-    assert said(data.warnings, "Daily rows are missing", "between 2021-01-15 and 2021-01-25")
-    assert said(data.warnings, "hundredfold", "2021-03-01")
+    assert mentions(data.warnings, "Daily rows are missing", "between 2021-01-15 and 2021-01-25")
+    assert mentions(data.warnings, "hundredfold", "2021-03-01")
 
 
 def test_a_ticker_as_the_benchmark(yahoo):
@@ -79,7 +79,7 @@ def test_a_ticker_as_the_benchmark(yahoo):
 def test_unknown_symbols_are_named_together_and_not_retried(yahoo, waits):
     with pytest.raises(UnknownSymbolError) as caught:
         load(tickers="NOPE,A,NADA")
-    assert said([str(caught.value)], "NOPE", "NADA")
+    assert mentions([str(caught.value)], "NOPE", "NADA")
     assert "delisted" not in str(caught.value)
     assert waits == []
     assert "not in the cache" in refusal(tickers="NOPE", offline=True)
