@@ -10,6 +10,9 @@ from datafeeds.inputs import LoadContext
 from datafeeds.market import between
 from datafeeds.resampling import compound_onto
 
+# Factors that lack a whole trading week have a gap; fewer days may be their market's holidays.
+_GAP_DAYS = 5
+
 
 def align(returns: pd.DataFrame, factors: Factors, context: LoadContext) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Assets and factors on one index within the load's span, cut to the factors' dates and never filled."""
@@ -42,7 +45,7 @@ def align(returns: pd.DataFrame, factors: Factors, context: LoadContext) -> tupl
     else:
         table = factors.returns.reindex(kept.index)
     if place := first_cell(table, table.isna().to_numpy()):
-        raise _gap(factors, place)
+        raise _gap_error(factors, place)
     return kept, table
 
 
@@ -50,7 +53,7 @@ def _count(number: int, period: str) -> str:
     return period if number == 1 else f"{number:,} {period}s"
 
 
-def _gap(factors: Factors, place: str) -> DataError:
+def _gap_error(factors: Factors, place: str) -> DataError:
     return DataError(
         f"{factors.origin}: there is no value for {place}, and factors are never filled in. "
         "Complete the file, "
@@ -64,13 +67,13 @@ def _shared_days(
     """Where only one side trades, its return is compounded into the next shared day, so none is lost."""
     shared = returns.index.intersection(factors.returns.index)
     lacking = pd.Series(~kept.index.isin(shared), index=kept.index)
-    if (hole := lacking.rolling(5).sum() == 5).any():
-        raise _gap(factors, f"the five days to {hole.index[hole][0].date()}")
+    if (hole := lacking.rolling(_GAP_DAYS).sum() == _GAP_DAYS).any():
+        raise _gap_error(factors, f"the five days to {hole.index[hole][0].date()}")
     dates = kept.index.intersection(shared)
-    extra = factors.returns.loc[dates[0] : dates[-1]].index.symmetric_difference(kept.index)
-    if len(extra):
+    unshared = factors.returns.loc[dates[0] : dates[-1]].index.symmetric_difference(kept.index)
+    if len(unshared):
         context.messages.warn(
             "Days that only the assets or only the factors have were compounded into the next shared day",
-            *(str(day.date()) for day in extra),
+            *(str(day.date()) for day in unshared),
         )
     return compound_onto(returns, shared).loc[dates], compound_onto(factors.returns, shared).loc[dates]

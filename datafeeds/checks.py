@@ -8,22 +8,39 @@ import pandas as pd
 
 from datafeeds import periods
 from datafeeds.factors import Factors
+from datafeeds.frames import first_to_last
 from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
 from datafeeds.periods import Frequency
 from datafeeds.resampling import native_frequency
 from datafeeds.text import listing
 
-# New price over old, and how near a move must come. Halvings happen in crashes too, so they must come nearer.
+# A split's ratio of new price to old, and how near a move must come to it, in logarithms. Halvings,
+# doublings and treblings also happen in real markets, so they must come nearer.
 _SPLITS = {1 / 2: 0.035, 2.0: 0.02, 3.0: 0.03} | {
     ratio: 0.07
     for shares in (3, 4, 5, 6, 7, 8, 10, 12, 15, 20)
     for ratio in (1 / shares, shares)
     if ratio != 3
 }
+# A log move just short of a two-for-one split's, which is 0.69. Smaller ones are not examined.
 _LARGE_MOVE = 0.6
-_JUMP = 22
+# A split stands out: it is this many times the median move of the rows on either side.
+_SPLIT_OVER_USUAL, _NEARBY_ROWS = 12, 10
+# A ratio just past the largest of the splits, 20, and its tolerance.
+_UNIT_CHANGE = 22
+# A price that is multiplied or divided by this in one step is reported, whatever the cause.
+_SUSPECT_RATIO = 5
+_SUSPECT_RETURN = _SUSPECT_RATIO - 1
+# A market that trades every day has as many Saturdays as Sundays. A few stray Sundays mean nothing.
+_STRAY_SUNDAYS = 4
+# One or two missing trading days may be a local holiday.
+_LEAST_HOLE_DAYS = 3
+# 1 + a return has a median this near to 1, given enough rows to judge.
+_NEAR_ONE, _LEAST_GROSS_ROWS = 0.05, 30
+# The zero returns in a row that make a price stale: two weeks of days, a month of weeks, a quarter.
 _STALE_RUN = {"daily": 10, "weekly": 4, "monthly": 3}
+# Pence, cents and agorot: a return is the same in a currency and in its hundredth.
 _SUBUNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
 
 
@@ -40,16 +57,16 @@ def check_panels(
                 _check_jumps(name, ratios[name].dropna(), messages)
             _check_gross_returns(values, messages)
         else:
-            for name in values.columns[(values > 4).any()]:
+            for name in values.columns[(values > _SUSPECT_RETURN).any()]:
                 messages.warn(
-                    "Returns are above 400%; check them",
-                    f"{name} ({values.index[values[name] > 4][0].date()})",
+                    f"Returns are above {_SUSPECT_RETURN:.0%}; check them",
+                    f"{name} ({values.index[values[name] > _SUSPECT_RETURN][0].date()})",
                     about=[name],
                 )
         if daily:
             _check_holes(values, panel.origin, messages)
         weekdays = np.bincount(pd.DatetimeIndex(values.index).day_of_week, minlength=7)
-        if daily and weekdays[periods.SUNDAY] > 4 + 2 * weekdays[periods.SATURDAY]:
+        if daily and weekdays[periods.SUNDAY] > _STRAY_SUNDAYS + 2 * weekdays[periods.SATURDAY]:
             messages.warn(
                 "Rows fall on Sundays; unless the market trades then, "
                 "a change of time zone moved them by a day",
@@ -78,20 +95,23 @@ def _check_holes(values: pd.DataFrame, origin: str, messages: MessageLog) -> Non
         return
     days = pd.date_range(values.index[0], values.index[-1])
     open_days = pd.Series(np.cumsum(~periods.days_off(days)), index=days)[values.index].to_numpy()
-    holders: dict[str, list[str]] = {}
+    names_by_hole: dict[str, list[str]] = {}
     for name, known in zip(values.columns, values.notna().to_numpy().T, strict=True):
         dates = values.index[known]
-        if (holes := np.diff(open_days[known]) > 3).any():
-            before, after = dates[int(holes.argmax()) :][:2]
-            holders.setdefault(f"between {before.date()} and {after.date()}", []).append(str(name))
-    for hole, names in holders.items():
+        days_skipped = np.diff(open_days[known]) - 1
+        holes = days_skipped >= _LEAST_HOLE_DAYS
+        if holes.any():
+            position = int(holes.argmax())
+            before, after = dates[position], dates[position + 1]
+            names_by_hole.setdefault(f"between {before.date()} and {after.date()}", []).append(str(name))
+    for hole, names in names_by_hole.items():
         whose = origin if len(names) == values.shape[1] else listing(names, 3)
         messages.warn("Daily rows are missing", f"{whose} ({hole})", about=names)
 
 
 def _check_gross_returns(prices: pd.DataFrame, messages: MessageLog) -> None:
     """A price stays near its last value, and 1 + a return stays near 1."""
-    near = prices.loc[:, ((prices.median() - 1).abs() < 0.05) & (prices.count() >= 30)]
+    near = prices.loc[:, ((prices.median() - 1).abs() < _NEAR_ONE) & (prices.count() >= _LEAST_GROSS_ROWS)]
     for name in near.columns[near.diff().abs().median() > (near - 1).abs().median()]:
         messages.warn(
             "Prices look like 1 + a return; if so, subtract 1 and use --returns", name, about=[name]
@@ -103,20 +123,20 @@ def _check_jumps(name: str, ratios: pd.Series, messages: MessageLog) -> None:
     for position in np.flatnonzero(np.abs(moves) > _LARGE_MOVE).tolist():
         ratio = float(ratios.iloc[position])
         place = f"{name} (x{ratio:.3g} on {ratios.index[position].date()})"
-        usual = np.median(np.abs(moves[max(position - 10, 0) : position + 11]))
-        if not 1 / _JUMP < ratio < _JUMP:
+        usual_move = np.median(np.abs(moves[max(position - _NEARBY_ROWS, 0) : position + _NEARBY_ROWS + 1]))
+        if not 1 / _UNIT_CHANGE < ratio < _UNIT_CHANGE:
             messages.warn(
                 "Prices jump as if their unit changed, as a hundredfold one from pounds to pence",
                 place,
                 about=[name],
             )
-        elif abs(moves[position]) > 12 * usual and any(
-            abs(np.log(ratio / split)) < near for split, near in _SPLITS.items()
+        elif abs(moves[position]) > _SPLIT_OVER_USUAL * usual_move and any(
+            abs(np.log(ratio / split)) < tolerance for split, tolerance in _SPLITS.items()
         ):
             messages.warn(
                 "Moves look like unadjusted splits; check them, and use adjusted prices", place, about=[name]
             )
-        elif not 1 / 5 < ratio < 5:
+        elif not 1 / _SUSPECT_RATIO < ratio < _SUSPECT_RATIO:
             messages.warn("Prices jump more than fivefold in one step; check them", place, about=[name])
 
 
@@ -130,31 +150,31 @@ def _check_missing_days(
         .dropna(how="all")
         .notna()
     )
-    for name, count in _inside(known).sum().items():
+    for name, count in _gaps(known).sum().items():
         if count:
             messages.note(
                 "Days are missing that other assets have, as on an exchange's holidays", f"{name} ({count})"
             )
 
 
-def _inside(known: pd.DataFrame) -> pd.DataFrame:
+def _gaps(known: pd.DataFrame) -> pd.DataFrame:
     """True where a value is missing between two that are not."""
-    return ~known & known.cummax() & known.iloc[::-1].cummax().iloc[::-1]
+    return ~known & first_to_last(known)
 
 
 def _check_currencies(panels: Sequence[Panel], messages: MessageLog) -> None:
-    holders: dict[str, list[str]] = {}
+    names_by_currency: dict[str, list[str]] = {}
     for panel in panels:
         for name in panel.values.columns:
             if currency := panel.currencies.get(name, "").upper():
-                holders.setdefault(_SUBUNITS.get(currency, currency), []).append(name)
-    if len(holders) > 1:
-        for currency, names in holders.items():
+                names_by_currency.setdefault(_SUBUNITS.get(currency, currency), []).append(name)
+    if len(names_by_currency) > 1:
+        for currency, names in names_by_currency.items():
             messages.warn(
                 "Currencies are mixed, and returns are not converted",
                 f"{currency} ({listing(names, 3)})",
                 about=names,
-                least=2,
+                min_subjects=2,
             )
 
 
@@ -173,7 +193,7 @@ def check_returns(returns: pd.DataFrame, frequency: Frequency, messages: Message
     """Look at the (periods, assets) returns for late starts, early ends, gaps and stale prices."""
     _check_names(list(returns.columns), messages)
     known = returns.notna()
-    gaps = _inside(known)
+    gaps = _gaps(known)
     run = _STALE_RUN[frequency]
     stale = (returns == 0).rolling(run).sum() == run
     period = periods.PERIOD_NAMES[frequency]

@@ -20,6 +20,14 @@ from datafeeds.resampling import compound_onto, native_frequency, to_returns
 MARKET, CASH = "Mkt-RF", "RF"
 DEFAULT_NAMES = (MARKET, "SMB", "HML", "RMW")
 _SPELLINGS = {key(name): name for name in (*DEFAULT_NAMES, "CMA", CASH)} | {"riskfree": CASH}
+# French's weekly RF is a quarter of a month's, so 48 of them make a year.
+_FRENCH_WEEKS_A_YEAR = 48
+_BASIS_POINTS = 1e4
+# A month of daily rates in whole basis points is no coincidence.
+_LEAST_ROUNDED_DAYS = 20
+_DAYS_A_YEAR = 365.25
+# Cash that earns more than this a year is more likely an annual rate, or in the wrong unit.
+_HIGHEST_YEARLY_RATE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +41,7 @@ class Factors:
     origin: str
 
 
-def _usual(name: str) -> str:
+def _usual_name(name: str) -> str:
     return name if any(letter.isdigit() for letter in name) else _SPELLINGS.get(key(name), name)
 
 
@@ -41,13 +49,13 @@ def respell(panels: Sequence[Panel]) -> list[Panel]:
     """Give French's factors their usual names, so that MKT_RF and mktrf are both Mkt-RF."""
     respelt = []
     for panel in panels:
-        if len({_usual(name) for name in panel.names}) < len(panel.names):
+        if len({_usual_name(name) for name in panel.names}) < len(panel.names):
             respelt.append(panel)
             continue
-        absent = None if panel.absent is None else panel.absent.rename(columns=_usual)
-        faults = {_usual(name): fault for name, fault in panel.faults.items()}
+        absent = None if panel.absent is None else panel.absent.rename(columns=_usual_name)
+        faults = {_usual_name(name): fault for name, fault in panel.faults.items()}
         respelt.append(
-            replace(panel, values=panel.values.rename(columns=_usual), absent=absent, faults=faults)
+            replace(panel, values=panel.values.rename(columns=_usual_name), absent=absent, faults=faults)
         )
     return respelt
 
@@ -56,7 +64,7 @@ def choose_names(names: arguments.Names | None, known: Sequence[str]) -> list[st
     """The factors asked for; by default Mkt-RF, SMB, HML and RMW if all exist, or else all but RF."""
     if names is not None:
         asked = [
-            name if name in known else _usual(name)
+            name if name in known else _usual_name(name)
             for name in arguments.names(names, "--factor-names", known)
         ]
         return arguments.pick(asked, known, "factor", "--factor-names")
@@ -109,10 +117,10 @@ def market_panel(context: LoadContext, panels: Sequence[Panel]) -> Panel:
 
 def cash_in_factors(context: LoadContext, panels: Sequence[Panel], dates: pd.Index) -> pd.Series | None:
     """(periods,) the factors' own RF on `dates`, mended where French's rounding or weeks distort it."""
-    holders = [panel for panel in panels if CASH in panel.names]
-    if not holders:
+    with_cash = [panel for panel in panels if CASH in panel.names]
+    if not with_cash:
         return None
-    (panel,) = context.take(holders[:1], [CASH])
+    (panel,) = context.take(with_cash[:1], [CASH])
     if panel.values[CASH].isna().all():
         context.messages.warn("RF is empty, so no risk-free rate is used", panel.origin)
         return None
@@ -121,12 +129,15 @@ def cash_in_factors(context: LoadContext, panels: Sequence[Panel], dates: pd.Ind
         context.messages.note(
             "French's weekly RF is a quarter of a month's, so it was scaled to 52 weeks a year."
         )
-        panel = replace(panel, values=(1 + panel.values) ** (48 / 52) - 1)
-    if native == "daily" and _is_coarse(panel.values[CASH]):
+        panel = replace(panel, values=(1 + panel.values) ** (_FRENCH_WEEKS_A_YEAR / 52) - 1)
+    if native == "daily" and _is_rounded(panel.values[CASH]):
         if panel.origin.startswith(french.PROVIDER):
             try:
                 return read_cash(
-                    context, french.PREFIX + french.THREE_FACTORS, ReadOptions("returns", True), dates
+                    context,
+                    french.PREFIX + french.THREE_FACTORS,
+                    ReadOptions("returns", for_factors=True),
+                    dates,
                 )
             except DataError:
                 context.messages.note(
@@ -162,10 +173,13 @@ def read_cash(context: LoadContext, inputs: Inputs, options: ReadOptions, dates:
     return cash
 
 
-def _is_coarse(daily: pd.Series) -> bool:
+def _is_rounded(daily: pd.Series) -> bool:
     """Whether every daily rate is a whole number of basis points, as French's have been since 2025."""
-    points = daily.dropna().to_numpy() * 1e4
-    return len(points) >= 20 and bool(np.allclose(points, points.round(), rtol=0, atol=1e-6) and points.any())
+    points = daily.dropna().to_numpy() * _BASIS_POINTS
+    if len(points) < _LEAST_ROUNDED_DAYS or not points.any():
+        return False
+    # The tolerance only forgives the rounding of floats.
+    return bool(np.allclose(points, points.round(), rtol=0, atol=1e-6))
 
 
 def _cash_on(panel: Panel, dates: pd.Index, context: LoadContext) -> pd.Series:
@@ -181,13 +195,13 @@ def _cash_on(panel: Panel, dates: pd.Index, context: LoadContext) -> pd.Series:
         context.messages.note(
             "The monthly risk-free rate was spread over each month's weekdays", panel.origin
         )
-    cash = on_dates(
-        to_returns([panel], context.frequency, context.span, MessageLog()), dates, context
-    ).rename(CASH)
-    yearly = (
-        float(cash.mean()) * 365.25 / max(float(periods.steps(dates).mean()), 1) if len(dates) > 1 else 0.0
-    )
-    if yearly > 0.3:
+    history = to_returns([panel], context.frequency, context.span, MessageLog())
+    cash = on_dates(history, dates, context).rename(CASH)
+    if len(dates) < 2:
+        return cash
+    days_a_period = max(float(periods.steps(dates).mean()), 1)
+    yearly = float(cash.mean()) * _DAYS_A_YEAR / days_a_period
+    if yearly > _HIGHEST_YEARLY_RATE:
         context.messages.warn(
             f"The risk-free rate comes to {yearly:.0%} a year. It must be a return per period, not an annual "
             "rate, in the factors' unit",

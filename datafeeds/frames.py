@@ -2,14 +2,19 @@
 
 import datetime
 import re
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from datafeeds.errors import DataError
+from datafeeds.periods import FRIDAY
+
+_Mask = TypeVar("_Mask", pd.DataFrame, "pd.Series[bool]")
 
 DATE_TYPE = "datetime64[ns]"
+NUMBER_KINDS = "fiu"
+"""NumPy's `dtype.kind` of floats, signed integers and unsigned integers."""
 
 
 def local_dates(index: "pd.Index[Any]", what: str) -> pd.DatetimeIndex:
@@ -17,11 +22,11 @@ def local_dates(index: "pd.Index[Any]", what: str) -> pd.DatetimeIndex:
     if isinstance(index, pd.PeriodIndex):
         ends = index.to_timestamp(how="end")
         if index.freqstr in ("W-SAT", "W-SUN"):
-            ends = ends - pd.to_timedelta(ends.day_of_week - 4, unit="D")
+            ends = ends - pd.to_timedelta(ends.day_of_week - FRIDAY, unit="D")
         index = ends
     try:
         if not isinstance(index, pd.DatetimeIndex):
-            index = pd.DatetimeIndex([_local_date(each) for each in index])
+            index = pd.DatetimeIndex([_local_date(label) for label in index])
         if index.tz is not None:
             index = index.tz_localize(None)
         dates = pd.DatetimeIndex(index.as_unit("ns").normalize().to_numpy(), name="date")
@@ -66,12 +71,12 @@ def tidy(table: object, what: str) -> pd.DataFrame:
 
 
 def _floats(table: pd.DataFrame, what: str) -> np.ndarray[Any, np.dtype[np.float64]]:
-    if all(dtype.kind in "fiu" for dtype in set(table.dtypes)):
+    if all(dtype.kind in NUMBER_KINDS for dtype in set(table.dtypes)):
         return table.to_numpy(dtype=float, na_value=np.nan, copy=True)
     values = np.empty(table.shape)
     for position, (name, column) in enumerate(table.items()):
         try:
-            if column.dtype.kind in "bcmM":
+            if column.dtype.kind in "bcmM":  # Booleans, complex numbers, durations and dates.
                 raise TypeError(f"its type is {column.dtype}")
             values[:, position] = column.to_numpy(dtype=float, na_value=np.nan)
         except (TypeError, ValueError) as error:
@@ -87,6 +92,16 @@ def first_cell(frame: pd.DataFrame, mask: np.ndarray[Any, np.dtype[np.bool_]]) -
         return None
     row, column = np.unravel_index(mask.argmax(), mask.shape)
     return f"{frame.columns[int(column)]} on {frame.index[int(row)].date()}"
+
+
+def up_to_last(mask: _Mask) -> _Mask:
+    """True from the first row to the last one where `mask` holds, column by column."""
+    return mask.iloc[::-1].cummax().iloc[::-1]
+
+
+def first_to_last(mask: _Mask) -> _Mask:
+    """True from the first row where `mask` holds to the last such row, column by column."""
+    return mask.cummax() & up_to_last(mask)
 
 
 def extent(frame: "pd.DataFrame | pd.Series[float]") -> str:

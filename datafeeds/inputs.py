@@ -41,13 +41,13 @@ class LoadContext:
                     raise DataError(
                         f"{item}: French's datasets hold returns. Pass it as --returns or --factors."
                     )
-                found = [french.download(dataset, options, self.cache) for dataset in datasets]
-                self.sources += [Source(role, panel.origin, panel.vintage) for panel in found]
+                item_panels = [french.download(dataset, options, self.cache) for dataset in datasets]
+                self.sources += [Source(role, panel.origin, panel.vintage) for panel in item_panels]
             else:
-                found = reader.read(item, options, self.messages)
-                vintages = ", ".join(sorted({panel.vintage for panel in found if panel.vintage}))
+                item_panels = reader.read(item, options, self.messages)
+                vintages = ", ".join(sorted({panel.vintage for panel in item_panels if panel.vintage}))
                 self.sources.append(Source(role, reader.describe(item), vintages or None))
-            panels += found
+            panels += item_panels
         return panels
 
     def download(self, source: str | Feed, symbols: Sequence[str], role: str) -> list[Panel]:
@@ -59,23 +59,23 @@ class LoadContext:
     def take(self, panels: Sequence[Panel], names: Sequence[str]) -> list[Panel]:
         """The panels cut down to `names`. Each must be readable, and in one panel only."""
         wanted = set(names)
-        homes: dict[str, str] = {}
+        origins: dict[str, str] = {}
         taken = []
         for panel in panels:
-            mine = [name for name in panel.names if name in wanted]
-            for name in mine:
+            panel_names = [name for name in panel.names if name in wanted]
+            for name in panel_names:
                 if name in panel.faults:
                     raise DataError(panel.faults[name])
-                if name in homes:
+                if name in origins:
                     raise DataError(
-                        f"{name} is in both {homes[name]} and {panel.origin}. Give it once: "
+                        f"{name} is in both {origins[name]} and {panel.origin}. Give it once: "
                         "two histories are "
                         "never joined, as they may be adjusted differently."
                     )
-                homes[name] = panel.origin
-            if mine:
-                self.messages.extend(panel.messages, about=mine)
-                taken.append(panel.only(mine))
+                origins[name] = panel.origin
+            if panel_names:
+                self.messages.extend(panel.messages, about=panel_names)
+                taken.append(panel.only(panel_names))
             elif panel.faults and panel.values.shape[1] == 0:
                 self.messages.note("Passed over what is unreadable and not asked for", panel.origin)
         return taken

@@ -34,6 +34,9 @@ from datafeeds.periods import DAY, FREQUENCIES, Frequency
 from datafeeds.resampling import to_returns
 from datafeeds.text import listing, unknown
 
+# How far before a return's date its opening price may lie. For a day, that is a long weekend.
+_DAYS_IN_PERIOD = {"daily": 4, "weekly": 7, "monthly": 31}
+
 
 def load(
     *,
@@ -62,94 +65,156 @@ def load(
     factor_table: str | int | None = None,
     encoding: str | None = None,
 ) -> MarketData:
-    """Read assets and factors, and align them as (periods, names) simple decimal returns.
+    """Read assets and factors, and align them as simple decimal returns on one calendar.
 
-    With no `prices`, `returns` or `tickers`, the assets are the bundled sample's. Raises `DataError` for data
-    that cannot be used, and issues a `DataWarning` for each thing that looks wrong.
+    With no `prices`, `returns` or `tickers`, the assets are those of the bundled sample. Every argument is
+    passed by keyword. A list of names may also be given as text with commas.
 
-    Args:
-        prices: A file, a folder, a DataFrame, or a list of them, holding adjusted prices.
-        returns: The same for simple returns; or `french:DATASET`, to download one of Kenneth French's.
-        tickers: Symbols to download from `source`: `yahoo`, `alphavantage`, an installed feed or a `Feed`.
-        assets: The names to keep, in order. Like every list of names, it may be text with commas.
-        factors: Like `returns`; or `ff3`, `ff5` or `carhart`, to download.
-        factor_names: By default Mkt-RF, SMB, HML and RMW if all exist, or else every column but RF.
-        risk_free: A source of the return of cash per period, in place of the factors' RF. It may be monthly.
-        benchmark: A column of the assets' source, `market`, a file or Series of prices, or a ticker.
-        start, end: Inclusive bounds on the returns' dates.
-        frequency: `weekly` (dated Friday), `monthly` (dated on the month's last day) or `daily`.
-        offline, refresh: Use only the cache; or download again whatever it holds.
-        date_order: `dmy`, `mdy` or `ymd`, where a file's dates fit more than one.
-        dated: `start` or `end`: which end of its period a weekly or monthly row's date marks.
-        decimal: `point` or `comma`, where a file's numbers fit both.
-        units, factor_units: `percent` or `decimal`, for `returns`, and for `factors` and `risk_free`.
-        column: The column that holds the price or return, in a table with several fields for an asset.
-        layout: `wide` (one asset a column), `single` (one a file) or `long` (one a row).
-        table, factor_table: A sheet, zip member or table, by title or by number from 1.
-        encoding: The code page of text that is not Unicode.
+    Parameters
+    ----------
+    prices : path, pandas.DataFrame, pandas.Series or a list of them, optional
+        Prices adjusted for splits and dividends. A path names a file (delimited text, .xlsx or Parquet,
+        compressed or not) or a folder of files. A table has its dates in the index or in a column.
+    returns : path, pandas.DataFrame, pandas.Series or a list of them, optional
+        Simple returns, in the same forms; or "french:DATASET", to download one of Kenneth French's.
+    tickers : str or iterable of str, optional
+        Symbols whose prices are downloaded from `source`.
+    source : str or Feed, default="yahoo"
+        "yahoo", "alphavantage", the name of an installed feed, or a `Feed`.
+    assets : str or iterable of str, optional
+        The names to keep, in order. By default all that were read, or eight of the sample's stocks.
+    factors : path, pandas.DataFrame, pandas.Series or a list of them, optional
+        The factors' returns, in the forms of `returns`; or "ff3", "ff5" or "carhart", to download. The
+        data is cut to the dates that they cover. By default there are none, unless the sample is used.
+    factor_names : str or iterable of str, optional
+        The factors to keep. By default Mkt-RF, SMB, HML and RMW if all exist, or else every column but RF.
+    risk_free : path, pandas.DataFrame or pandas.Series, optional
+        The return of cash per period, not per year, in a column named RF or in the only column. It may be
+        monthly whatever `frequency` is. By default the factors' RF, if they have one.
+    benchmark : str, path, pandas.DataFrame or pandas.Series, optional
+        A series to compare with: a column of the assets' source, "market" (Mkt-RF + RF), a file or table
+        of one series of prices, or a ticker if `tickers` is given.
+    start, end : str, int, datetime.date or numpy.datetime64, optional
+        Inclusive bounds on the returns' dates. A year (2020) or a month ("2020-03") stands for all its days.
+    frequency : {"weekly", "monthly", "daily"}, default="weekly"
+        The length of a period. Weeks are dated on Friday, and months on their last day. The inputs must
+        be daily, or of this frequency.
+    offline : bool, default=False
+        Download nothing, and use the cache whatever its age.
+    refresh : bool, default=False
+        Download again, whatever the cache holds. It cannot be combined with `offline`.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year, where a file's dates fit more than one.
+    dated : {"start", "end"}, optional
+        Which end of its period the date of a weekly or monthly row marks, where that is not evident.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where a file's numbers fit both.
+    units : {"percent", "decimal"}, optional
+        The unit of `returns`. By default it is taken from the file and from the size of its numbers.
+    factor_units : {"percent", "decimal"}, optional
+        The same for `factors` and `risk_free`.
+    column : str, optional
+        The column that holds the price or return, in a table with several fields for an asset. By
+        default the adjusted close is preferred to the close.
+    layout : {"wide", "single", "long"}, optional
+        One asset a column, one a file, or one a row. By default it is taken from the header.
+    table : str or int, optional
+        The sheet, zip member or table of `prices` and `returns`, by title or by number from 1.
+    factor_table : str or int, optional
+        The same for `factors`.
+    encoding : str, optional
+        The code page of text that is not Unicode, such as "cp1250". By default it is guessed, and the
+        notes or warnings say so.
+
+    Returns
+    -------
+    MarketData
+        Returns of shape (n_periods, n_assets) and factors of shape (n_periods, n_factors), as decimals,
+        with a record of what was read and chosen.
+
+    Raises
+    ------
+    DataError
+        If the data cannot be used, or can be read in two ways and no argument says which. The message
+        names the cause and the remedy. The three errors below are kinds of it.
+    UnknownSymbolError
+        If a provider has no such ticker or dataset.
+    NetworkError
+        If a provider cannot be reached.
+    RateLimitError
+        If a provider still refuses after the retries, or its daily quota is used up.
+
+    Warns
+    -----
+    DataWarning
+        Once for each thing that looks wrong, such as a likely unadjusted split or a gap.
     """
     if offline and refresh:
         raise DataError("--offline forbids the download that --refresh asks for. Give only one of them.")
     span = arguments.span(start, end)
+    _, last_date = span
     context = LoadContext(
         cast(Frequency, arguments.choice(frequency, FREQUENCIES, "--frequency")),
         span,
-        Cache(offline, refresh, span[1]),
+        Cache(offline, refresh, needed_until=last_date),
     )
-    shared = ReadOptions(date_order=date_order, dated=dated, decimal=decimal, encoding=encoding)
-    for_assets = replace(shared, units=units, column=column, layout=layout, table=table)
-    for_factors = replace(shared, kind="returns", for_factors=True, units=factor_units, table=factor_table)
+    common_options = ReadOptions(date_order=date_order, dated=dated, decimal=decimal, encoding=encoding)
+    asset_options = replace(common_options, units=units, column=column, layout=layout, table=table)
+    factor_options = replace(
+        common_options, kind="returns", for_factors=True, units=factor_units, table=factor_table
+    )
 
     panels: list[Panel] = []
     if prices is not None:
-        panels += context.read(prices, "prices", for_assets)
+        panels += context.read(prices, "prices", asset_options)
     if returns is not None:
-        panels += context.read(returns, "returns", replace(for_assets, kind="returns"))
+        panels += context.read(returns, "returns", replace(asset_options, kind="returns"))
     if tickers is not None:
         symbols = arguments.names(tickers, "--tickers")
-        size_limits.check_shape(0, len(symbols))
+        size_limits.check_shape(periods=0, assets=len(symbols))
         panels += context.download(source, symbols, "prices")
 
     cautions: list[str] = []
-    found = None if factors is None else read_factors(context, factors, factor_names, for_factors)
+    factor_data = None if factors is None else read_factors(context, factors, factor_names, factor_options)
     is_sample = not panels
     if is_sample:
         panels, stand_ins = _sample_panels(context)
         assets = bundled.DEFAULT_ASSETS if assets is None else assets
-        cautions = [bundled.CAUTION if found else f"{bundled.CAUTION} {bundled.STAND_INS}"]
-        if found is None:
+        cautions = [bundled.CAUTION if factor_data else f"{bundled.CAUTION} {bundled.STAND_INS}"]
+        if factor_data is None:
             chosen = choose_names(factor_names, bundled.FACTORS)
-            found = Factors(stand_ins.values[chosen], [], bundled.ORIGIN)
-    elif found is None and factor_names is not None:
+            factor_data = Factors(stand_ins.values[chosen], [], bundled.ORIGIN)
+    elif factor_data is None and factor_names is not None:
         raise DataError("--factor-names needs a source of factors. Add --factors FILE, or --factors ff5.")
 
-    names = _asset_names(panels, assets, found, context)
-    used = _filled(context.take(panels, names), assets is not None, context)
-    names = sorted(all_names(used), key={name: place for place, name in enumerate(names)}.__getitem__)
+    names = _asset_names(panels, assets, factor_data, context)
+    used = _without_empty_columns(context.take(panels, names), assets is not None, context)
+    usable = set(all_names(used))
+    names = [name for name in names if name in usable]
     history = to_returns(used, context.frequency, span, context.messages)[names]
-    if found is None:
+    if factor_data is None:
         aligned, factor_returns = between(history, span), pd.DataFrame()
     else:
-        aligned, factor_returns = align(history, found, context)
+        aligned, factor_returns = align(history, factor_data, context)
     dates = aligned.index
 
-    first = dates[0] - DAY * {"daily": 4, "weekly": 7, "monthly": 31}[context.frequency]
-    checks.check_panels(used, first, dates[-1], context.messages)
-    if found is not None:
-        checks.check_factor_rows(found, first, dates[-1], context.messages)
+    first_row = dates[0] - DAY * _DAYS_IN_PERIOD[context.frequency]
+    checks.check_panels(used, first_row, dates[-1], context.messages)
+    if factor_data is not None:
+        checks.check_factor_rows(factor_data, first_row, dates[-1], context.messages)
     checks.check_returns(aligned, context.frequency, context.messages)
     if risk_free is not None:
-        cash: pd.Series | None = read_cash(context, risk_free, replace(for_factors, table=None), dates)
+        cash: pd.Series | None = read_cash(context, risk_free, replace(factor_options, table=None), dates)
     else:
-        cash = None if found is None else cash_in_factors(context, found.panels, dates)
-    compared = None
+        cash = None if factor_data is None else cash_in_factors(context, factor_data.panels, dates)
+    benchmark_returns = None
     if benchmark is not None:
         if is_sample:
             panels.append(stand_ins.only([bundled.MARKET]))
         downloader = None if tickers is None else source
-        panel = _benchmark_panel(benchmark, panels, found, downloader, shared, context)
-        checks.check_panels([panel], first, dates[-1], context.messages)
-        compared = _benchmark(panel, dates, context)
+        panel = _benchmark_panel(benchmark, panels, factor_data, downloader, common_options, context)
+        checks.check_panels([panel], first_row, dates[-1], context.messages)
+        benchmark_returns = _benchmark(panel, dates, context)
 
     context.messages.note(f"Made {len(dates):,} {context.frequency} returns, {extent(aligned)}, for", *names)
     data = MarketData(
@@ -157,7 +222,7 @@ def load(
         factor_returns,
         context.frequency,
         cash,
-        compared,
+        benchmark_returns,
         tuple(context.sources),
         context.messages.notes,
         (*cautions, *context.messages.warnings),
@@ -168,7 +233,28 @@ def load(
 
 
 def sample(assets: Names | None = None) -> MarketData:
-    """The bundled weekly returns, 2014 to 2022: eight stocks, or `assets` out of 20, and four factors."""
+    """Load the bundled sample: weekly returns of US stocks and four factors, 2014 to 2022.
+
+    It needs no network, and is for examples only. Its factors (SP500, Size, Value and Quality) are
+    stand-ins for the Fama-French factors.
+
+    Parameters
+    ----------
+    assets : str or iterable of str, optional
+        Which of the 20 stocks to keep, in order: a list, or text with commas. By default AAPL, MSFT, JPM,
+        BAC, HD, JNJ, KO and XOM.
+
+    Returns
+    -------
+    MarketData
+        Simple decimal returns of shape (n_weeks, n_assets) and factors of shape (n_weeks, 4), dated on
+        Fridays. It has no risk-free rate and no benchmark.
+
+    Raises
+    ------
+    DataError
+        If a name is repeated, or is not in the sample. The message lists those that are.
+    """
     return load(assets=assets)
 
 
@@ -198,23 +284,29 @@ def _asset_names(
             raise DataError(" ".join([str(error), *unread[:1]])) from None
     elif factors is not None:
         # One file may hold both, as the output of `drofolio data` does.
-        both = {panel.origin for panel in factors.panels} - {IN_MEMORY}
-        spare = {*factors.returns.columns, CASH}
-        shared = [name for panel in panels if panel.origin in both for name in panel.names if name in spare]
-        if shared and len(shared) < len(names):
-            context.messages.note("Columns used as factors are not assets", *shared)
-            names = [name for name in names if name not in shared]
-    size_limits.check_shape(0, len(names))
+        factor_origins = {panel.origin for panel in factors.panels} - {IN_MEMORY}
+        factor_columns = {*factors.returns.columns, CASH}
+        used_as_factors = [
+            name
+            for panel in panels
+            if panel.origin in factor_origins
+            for name in panel.names
+            if name in factor_columns
+        ]
+        if used_as_factors and len(used_as_factors) < len(names):
+            context.messages.note("Columns used as factors are not assets", *used_as_factors)
+            names = [name for name in names if name not in used_as_factors]
+    size_limits.check_shape(periods=0, assets=len(names))
     return names
 
 
-def _filled(panels: Sequence[Panel], asked: bool, context: LoadContext) -> list[Panel]:
+def _without_empty_columns(panels: Sequence[Panel], asked_by_name: bool, context: LoadContext) -> list[Panel]:
     """`panels` without their empty columns, such as a failed download leaves."""
     kept = []
     for panel in panels:
         counts = panel.values.count()
         empty, names = list(counts.index[counts == 0]), list(counts.index[counts > 0])
-        if empty and (asked or not names):
+        if empty and (asked_by_name or not names):
             raise DataError(
                 f"{panel.origin}: there are no {panel.kind} for {listing(empty)}. Choose other --assets."
             )
@@ -237,23 +329,26 @@ def _benchmark_panel(
         if name := arguments.find(benchmark, known):
             return context.take(panels, [name])[0]
         if benchmark.lower() == "market":
-            theirs = [] if factors is None else factors.panels
-            if panels[-1].origin == bundled.ORIGIN and not any(CASH in panel.names for panel in theirs):
+            factor_panels = [] if factors is None else factors.panels
+            if panels[-1].origin == bundled.ORIGIN and not any(
+                CASH in panel.names for panel in factor_panels
+            ):
                 return panels[-1]
-            return market_panel(context, theirs)
+            return market_panel(context, factor_panels)
         if not os.path.exists(os.path.expanduser(benchmark)):  # noqa: PTH110, PTH111 - these never raise.
             if source is not None:
                 return context.download(source, [benchmark], "benchmark")[0]
             raise DataError(
                 f"{unknown('--benchmark', benchmark, ['market', *known])} Or give a file of prices."
             )
-    found = context.read(benchmark, "benchmark", options)
-    names = all_names(found)
+    benchmark_panels = context.read(benchmark, "benchmark", options)
+    names = all_names(benchmark_panels)
     if len(names) != 1:
         raise DataError(
-            f"{found[0].origin}: a benchmark is one series, and this has {listing(names)}. Keep one."
+            f"{benchmark_panels[0].origin}: a benchmark is one series, "
+            f"and this has {listing(names)}. Keep one."
         )
-    return context.take(found, names)[0]
+    return context.take(benchmark_panels, names)[0]
 
 
 def _benchmark(panel: Panel, dates: pd.Index, context: LoadContext) -> pd.Series:

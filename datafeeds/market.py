@@ -12,7 +12,7 @@ import pandas as pd
 from datafeeds import arguments, size_limits
 from datafeeds.errors import DataError
 from datafeeds.frames import extent, first_cell, tidy
-from datafeeds.message_log import without
+from datafeeds.message_log import without_series
 from datafeeds.periods import FREQUENCIES, frequency_of_step, typical_step
 from datafeeds.periods import Frequency as Frequency
 from datafeeds.text import listing
@@ -25,39 +25,93 @@ _FROM_DATES = cast(Frequency, None)
 
 @dataclass(frozen=True)
 class Source:
-    """Where one part of the data came from."""
+    """Where one part of the data came from.
+
+    Parameters
+    ----------
+    role : {"prices", "returns", "factors", "risk-free", "benchmark"}
+        What the source supplied.
+    origin : str
+        A file's name as given, or a provider and its symbol or dataset.
+    vintage : str, optional
+        The provider's release (French's CRSP month, as YYYYMM), or the day of the download (YYYY-MM-DD).
+
+    Attributes
+    ----------
+    role, origin : str
+        As given.
+    vintage : str or None
+        None if the source names no release and was not downloaded.
+    """
 
     role: str
-    """`prices`, `returns`, `factors`, `risk-free` or `benchmark`."""
     origin: str
-    """A file's name as given, or a provider and its symbol or dataset."""
     vintage: str | None = None
-    """The provider's release (French's CRSP month), or the day of the download."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MarketData:
     """Simple decimal returns on one calendar, each dated at the end of its period.
 
-    The frames are copied, sorted by date and checked; `DataError` says what is wrong with them.
-    Nothing is resampled here: `datafeeds.load` does that.
+    A return of 1% is 0.01. The tables are copied, sorted by date and checked. Nothing is resampled or
+    filled in here: `datafeeds.load` resamples. `factors`, `risk_free` and `benchmark` may run longer than
+    `returns` at either end, and are cut to its dates.
+
+    Parameters
+    ----------
+    returns : pandas.DataFrame of shape (n_periods, n_assets)
+        The assets' returns, indexed by date. NaN where an asset has none. At most 50,000 periods and
+        5,000 assets.
+    factors : pandas.DataFrame of shape (n_periods, n_factors), optional
+        The factors' returns, with a value on every date of `returns`. By default there are none.
+    frequency : {"daily", "weekly", "monthly"}, optional
+        The length of a period. By default it is inferred from the dates; a lone row counts as weekly.
+    risk_free : pandas.Series of shape (n_periods,), optional
+        The return of cash per period, not per year, with a value on every date of `returns`.
+    benchmark : pandas.Series of shape (n_periods,), optional
+        The returns of a series to compare with. NaN where it has none.
+    sources : tuple of Source, default=()
+        Where the data came from.
+    notes : tuple of str, default=()
+        What was read and chosen.
+    warnings : tuple of str, default=()
+        What looks wrong, and what every reader of the results must be told.
+
+    Attributes
+    ----------
+    returns : pandas.DataFrame of shape (n_periods, n_assets)
+        Floats under text names. The index is named "date", and holds increasing dates with no time or zone.
+    factors : pandas.DataFrame of shape (n_periods, n_factors)
+        On the same index, with no NaN. It may have no columns.
+    frequency : {"daily", "weekly", "monthly"}
+        As given or inferred.
+    risk_free : pandas.Series of shape (n_periods,) or None
+        On the same index, with no NaN.
+    benchmark : pandas.Series of shape (n_periods,) or None
+        On the same index. A series that had no name is named "benchmark".
+    sources : tuple of Source
+        As given.
+    notes, warnings : tuple of str
+        As given.
+    periods_per_year : int
+        252, 52 or 12.
+
+    Raises
+    ------
+    DataError
+        If `returns` is empty or too large; a table is not indexed by date, repeats a date or a name, or
+        holds what is not a finite number or NaN; an asset, cash or the benchmark loses more than 100%;
+        the dates do not fit `frequency`; or the other tables do not fit the dates of `returns`.
     """
 
     returns: pd.DataFrame
-    """(periods, assets). NaN where an asset has no return; never filled."""
     factors: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """(periods, factors), on the same dates, with no NaN. It may have no columns."""
     frequency: Frequency = _FROM_DATES
-    """`daily`, `weekly` or `monthly`. Inferred from the dates unless given."""
     risk_free: pd.Series | None = None
-    """(periods,) return of cash per period, with no NaN, where the source has one."""
     benchmark: pd.Series | None = None
-    """(periods,) returns of a series to compare with, named. NaN where it has none."""
     sources: tuple[Source, ...] = ()
     notes: tuple[str, ...] = ()
-    """What was read and chosen."""
     warnings: tuple[str, ...] = ()
-    """What looks wrong, and what every reader of the results must be told."""
 
     def __post_init__(self) -> None:
         if isinstance(self.returns, pd.DataFrame):
@@ -66,7 +120,7 @@ class MarketData:
         if returns.empty:
             raise DataError("returns is empty. It needs at least one date and one asset.")
         _refuse_impossible_losses(returns, "returns")
-        settled: dict[str, object] = {
+        checked: dict[str, object] = {
             "returns": returns,
             "frequency": _frequency(returns, self.frequency),
             "factors": pd.DataFrame(index=returns.index),
@@ -74,21 +128,28 @@ class MarketData:
             "notes": tuple(self.notes),
             "warnings": tuple(self.warnings),
         }
-        if self.factors is not None and np.shape(self.factors)[1:] != (0,):
-            settled["factors"] = _beside(returns, self.factors, "factors")
+        has_no_columns = np.shape(self.factors)[1:] == (0,)
+        if self.factors is not None and not has_no_columns:
+            checked["factors"] = _on_same_dates(returns, self.factors, "factors")
         for name in ("risk_free", "benchmark"):
             if (given := getattr(self, name)) is not None:
-                frame = _beside(returns, given, name)
+                frame = _on_same_dates(returns, given, name)
                 if frame.shape[1] != 1:
                     raise DataError(f"{name} has {frame.shape[1]} columns. Pass one Series.")
                 _refuse_impossible_losses(frame, name)
-                settled[name] = frame.iloc[:, 0]
-        for name, value in settled.items():
+                checked[name] = frame.iloc[:, 0]
+        for name, value in checked.items():
             object.__setattr__(self, name, value)
 
     @property
     def periods_per_year(self) -> int:
-        """252, 52 or 12."""
+        """The number of periods in a year, by which statistics are annualised.
+
+        Returns
+        -------
+        int
+            252 for daily data, 52 for weekly and 12 for monthly.
+        """
         return PERIODS_PER_YEAR[self.frequency]
 
     def select(
@@ -97,9 +158,26 @@ class MarketData:
         start: arguments.DateLike | None = None,
         end: arguments.DateLike | None = None,
     ) -> "MarketData":
-        """The same data for `assets`, in that order, from `start` to `end`, both inclusive.
+        """Keep some of the assets, some of the dates, or both.
 
-        Warnings from `load` that are only about other assets are left out.
+        Parameters
+        ----------
+        assets : str or iterable of str, optional
+            The names to keep, in the order wanted: a list, or text with commas. Letter case matters only
+            between names that differ in nothing else. By default all are kept.
+        start, end : str, int, datetime.date or numpy.datetime64, optional
+            Inclusive bounds on the dates. A year (2020) or a month ("2020-03") stands for all its days.
+
+        Returns
+        -------
+        MarketData
+            A new object, with the factors, cash and benchmark cut to the same dates. Warnings from `load`
+            that are only about other assets are left out.
+
+        Raises
+        ------
+        DataError
+            If a name is unknown or repeated, a bound is not a date, or no return is within the bounds.
         """
         returns = between(self.returns, arguments.span(start, end))
         if assets is not None:
@@ -110,16 +188,25 @@ class MarketData:
             None if self.benchmark is None else self.benchmark.name,
         }
         dropped = set(self.returns.columns) - kept
-        return replace(self, returns=returns, warnings=without(self.warnings, dropped))
+        return replace(self, returns=returns, warnings=without_series(self.warnings, dropped))
 
     def fingerprint(self) -> str:
-        """SHA-256 of the names, dates and values; the same on every machine."""
+        """Identify the data by its frequency, dates, names and values.
+
+        Sources, notes and warnings do not count.
+
+        Returns
+        -------
+        str
+            A SHA-256 digest, as 64 hexadecimal digits. It is the same on every machine.
+        """
         digest = hashlib.sha256(self.frequency.encode())
         digest.update(self.returns.index.to_numpy().astype("datetime64[D]").astype("<i8").tobytes())
         for part in (self.returns, self.factors, self.risk_free, self.benchmark):
             frame = pd.DataFrame(part)
             values = frame.to_numpy(dtype=float)
             digest.update(json.dumps([str(name) for name in frame.columns]).encode())
+            # NaN has many bit patterns. Infinity has one, and never occurs in the data.
             digest.update(np.where(np.isnan(values), np.inf, values).astype("<f8").tobytes())
         return digest.hexdigest()
 
@@ -174,18 +261,18 @@ def _frequency(returns: pd.DataFrame, given: str | None) -> str:
     if len(returns) == 1 or (given and len(returns) == 2):
         return given or "weekly"
     step = typical_step(returns.index)
-    found = frequency_of_step(step)
-    if found is None:
+    inferred = frequency_of_step(step)
+    if inferred is None:
         raise DataError(f"The returns are about {step} days apart. Give daily, weekly or monthly returns.")
-    if given not in (None, found):
+    if given not in (None, inferred):
         raise DataError(
-            f"frequency is {given!r}, but the dates are {found}. "
+            f"frequency is {given!r}, but the dates are {inferred}. "
             "Leave it out, or resample with datafeeds.load."
         )
-    return found
+    return inferred
 
 
-def _beside(returns: pd.DataFrame, table: object, what: str) -> pd.DataFrame:
+def _on_same_dates(returns: pd.DataFrame, table: object, what: str) -> pd.DataFrame:
     """`table` on the dates of `returns`. It may run longer at either end, but not be finer."""
     frame = tidy(table, what).loc[returns.index[0] : returns.index[-1]]
     remedy = "Give both the same dates, or let datafeeds.load align them."

@@ -13,12 +13,13 @@ class _Group:
     headline: str
     subjects: dict[str, frozenset[str]] = field(default_factory=dict)
     """Each subject, and the series that it is about; none if it is about all the data."""
-    least: int = 1
+    min_subjects: int = 1
     """With fewer subjects than this, there is nothing to say."""
 
     def add(self, subject: str, about: frozenset[str]) -> None:
         before = self.subjects.get(subject, about)
-        self.subjects[subject] = before | about if before and about else frozenset()
+        # A subject that is once about all the data stays so.
+        self.subjects[subject] = (before | about) if before and about else frozenset()
 
     def __str__(self) -> str:
         return (
@@ -39,7 +40,10 @@ def _warning(group: _Group) -> _Warning:
 
 
 class MessageLog:
-    """Collects messages. Those with one headline become one line that lists their subjects."""
+    """Collects notes and warnings while data is loaded.
+
+    Those with one headline become one line that lists their subjects.
+    """
 
     def __init__(self) -> None:
         self._notes: dict[str, _Group] = {}
@@ -51,12 +55,13 @@ class MessageLog:
             dict.fromkeys(subjects, frozenset())
         )
 
-    def warn(self, headline: str, *subjects: str, about: Iterable[str] = (), least: int = 1) -> None:
+    def warn(self, headline: str, *subjects: str, about: Iterable[str] = (), min_subjects: int = 1) -> None:
         """Record something that looks wrong, in the series `about` or else in all the data.
 
-        `without` drops the line once it has fewer than `least` subjects.
+        `without_series` drops the line once it has fewer than `min_subjects` subjects.
         """
-        group, names = self._warnings.setdefault(headline, _Group(headline, least=least)), frozenset(about)
+        group = self._warnings.setdefault(headline, _Group(headline, min_subjects=min_subjects))
+        names = frozenset(about)
         for subject in subjects:
             group.add(subject, names)
 
@@ -68,9 +73,12 @@ class MessageLog:
         for headline, group in other._warnings.items():
             if not group.subjects:
                 self.warn(headline)
-            for subject, own in group.subjects.items():
-                if not (own and names and own.isdisjoint(names)):
-                    self.warn(headline, subject, about=own or names, least=group.least)
+            for subject, subject_series in group.subjects.items():
+                only_about_others = subject_series and names and subject_series.isdisjoint(names)
+                if not only_about_others:
+                    self.warn(
+                        headline, subject, about=subject_series or names, min_subjects=group.min_subjects
+                    )
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -81,7 +89,7 @@ class MessageLog:
         return tuple(map(_warning, self._warnings.values()))
 
 
-def without(warnings: Iterable[str], dropped: set[str]) -> tuple[str, ...]:
+def without_series(warnings: Iterable[str], dropped: set[str]) -> tuple[str, ...]:
     """`warnings` less what is only about the series `dropped`. Text from elsewhere is kept as it is."""
     kept = []
     for line in warnings:
@@ -93,6 +101,6 @@ def without(warnings: Iterable[str], dropped: set[str]) -> tuple[str, ...]:
             for subject, about in line.group.subjects.items()
             if not about or about - dropped
         }
-        if len(subjects) >= line.group.least:
+        if len(subjects) >= line.group.min_subjects:
             kept.append(_warning(replace(line.group, subjects=subjects)))
     return tuple(kept)

@@ -11,9 +11,24 @@ FREQUENCIES: tuple[Frequency, ...] = ("daily", "weekly", "monthly")
 PERIOD_NAMES: dict[str, str] = {"daily": "day", "weekly": "week", "monthly": "month"}
 MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
 DAY = pd.Timedelta(days=1)
+# Round years inside the range of pandas' nanosecond dates, 1677 to 2262.
+FIRST_YEAR, LAST_YEAR = 1700, 2200
+# Five weeks: months that are dated on a fixed weekday can be this many days apart.
+LONGEST_MONTHLY_STEP = 35
 
+# New York was closed for the bank holiday of 1933, and after 11 September 2001.
 _LONG_CLOSURES = [*pd.date_range("1933-03-04", "1933-03-14"), *pd.date_range("2001-09-11", "2001-09-14")]
-_SPACING: dict[Frequency, tuple[int, int]] = {"daily": (1, 4), "weekly": (5, 10), "monthly": (26, 35)}
+# The fewest and the most days between rows, with room for weekends and holidays.
+_SPACING: dict[Frequency, tuple[int, int]] = {
+    "daily": (1, 4),
+    "weekly": (5, 10),
+    "monthly": (26, LONGEST_MONTHLY_STEP),
+}
+# A market's trading weekdays are learnt from about three months of rows on either side of a date,
+# given at least a month of them.
+_NEARBY_ROWS, _LEAST_ROWS = 60, 20
+# A weekday with no more than one row in this many is a stray, not a trading day.
+_STRAY_ONE_IN = 20
 
 
 def today() -> pd.Timestamp:
@@ -49,9 +64,9 @@ def period_end(date: pd.Timestamp, frequency: Frequency) -> pd.Timestamp:
     """`period_ends` of one date."""
     if frequency == "daily":
         return date
-    return date + DAY * (
-        (FRIDAY - date.day_of_week) % 7 if frequency == "weekly" else date.days_in_month - date.day
-    )
+    if frequency == "weekly":
+        return date + DAY * ((FRIDAY - date.day_of_week) % 7)
+    return date + DAY * (date.days_in_month - date.day)
 
 
 def every_period(first: pd.Timestamp, last: pd.Timestamp, frequency: Frequency) -> pd.DatetimeIndex:
@@ -60,15 +75,19 @@ def every_period(first: pd.Timestamp, last: pd.Timestamp, frequency: Frequency) 
     return pd.DatetimeIndex(pd.date_range(first, last, freq=rule, unit="ns").to_numpy(), name="date")
 
 
-def ends_period(date: pd.Timestamp, frequency: Frequency, days: pd.DatetimeIndex | None = None) -> bool:
-    """Whether no trading day follows `date` in its period. `days` are the market's known trading days."""
-    return _all_closed(pd.date_range(date + DAY, period_end(date, frequency)), days)
+def ends_period(
+    date: pd.Timestamp, frequency: Frequency, trading_days: pd.DatetimeIndex | None = None
+) -> bool:
+    """Whether no trading day follows `date` in its period. `trading_days` are those known of the market."""
+    return _all_closed(pd.date_range(date + DAY, period_end(date, frequency)), trading_days)
 
 
-def starts_period(date: pd.Timestamp, frequency: Frequency, days: pd.DatetimeIndex | None = None) -> bool:
+def starts_period(
+    date: pd.Timestamp, frequency: Frequency, trading_days: pd.DatetimeIndex | None = None
+) -> bool:
     """Whether no trading day precedes `date` in its week or month."""
     first = period_end(date, frequency) - 6 * DAY if frequency == "weekly" else date.replace(day=1)
-    return _all_closed(pd.date_range(first, date - DAY), days)
+    return _all_closed(pd.date_range(first, date - DAY), trading_days)
 
 
 def days_off(dates: pd.DatetimeIndex) -> np.ndarray[Any, np.dtype[np.bool_]]:
@@ -76,32 +95,42 @@ def days_off(dates: pd.DatetimeIndex) -> np.ndarray[Any, np.dtype[np.bool_]]:
     closed = list(_LONG_CLOSURES)
     for year in dates.year.unique():
         new_york = _holidays(year)
-        may, august = pd.Timestamp(year, 5, 1), pd.Timestamp(year, 8, 25)
-        closed += [*new_york.values(), new_york["Good Friday"] + 3 * DAY, may]
-        closed += [day + DAY * (-day.day_of_week % 7) for day in (may, august)]
-        closed += [pd.Timestamp(year, 12, day) for day in (24, 26, 31)]
+        easter_monday = new_york["Good Friday"] + 3 * DAY
+        may_day = pd.Timestamp(year, 5, 1)
+        # London closes on the first Monday of May and on the last of August.
+        bank_holidays = [_monday_from(may_day), _monday_from(pd.Timestamp(year, 8, 25))]
+        year_end = [pd.Timestamp(year, 12, day) for day in (24, 26, 31)]
+        closed += [*new_york.values(), easter_monday, may_day, *bank_holidays, *year_end]
     return np.asarray((dates.day_of_week > FRIDAY) | dates.isin(closed))
 
 
-def _all_closed(dates: pd.DatetimeIndex, days: pd.DatetimeIndex | None) -> bool:
-    for date in dates:
-        weekdays = set(range(5))
-        if days is not None and len(days) >= 20:
-            # The nearby rows tell a five-day market from one that trades on Sundays or every day.
-            middle = int(days.searchsorted(date))
-            nearby = days[max(middle - 60, 0) : middle + 60]
-            weekdays = set(np.flatnonzero(np.bincount(nearby.day_of_week) > len(nearby) / 20).tolist())
-        if date.day_of_week in weekdays and not _is_holiday(date, days):
-            return False
-    return True
+def _monday_from(date: pd.Timestamp) -> pd.Timestamp:
+    return date + DAY * ((MONDAY - date.day_of_week) % 7)
 
 
-def _is_holiday(date: pd.Timestamp, days: pd.DatetimeIndex | None) -> bool:
+def _all_closed(dates: pd.DatetimeIndex, trading_days: pd.DatetimeIndex | None) -> bool:
+    return all(
+        date.day_of_week not in _trading_weekdays(date, trading_days) or _is_holiday(date, trading_days)
+        for date in dates
+    )
+
+
+def _trading_weekdays(date: pd.Timestamp, trading_days: pd.DatetimeIndex | None) -> set[int]:
+    """The rows near `date` tell a five-day market from one that trades on Sundays or every day."""
+    if trading_days is None or len(trading_days) < _LEAST_ROWS:
+        return set(range(MONDAY, FRIDAY + 1))
+    middle = int(trading_days.searchsorted(date))
+    nearby = trading_days[max(middle - _NEARBY_ROWS, 0) : middle + _NEARBY_ROWS]
+    rows_by_weekday = np.bincount(nearby.day_of_week)
+    return set(np.flatnonzero(rows_by_weekday > len(nearby) / _STRAY_ONE_IN).tolist())
+
+
+def _is_holiday(date: pd.Timestamp, trading_days: pd.DatetimeIndex | None) -> bool:
     name = next((name for name, day in _holidays(date.year).items() if day == date), None)
-    if name is None or days is None:
+    if name is None or trading_days is None:
         return name is not None
     # A market that traded on the same holiday a year before or after does not keep it.
-    return not any(_holidays(year).get(name) in days for year in (date.year - 1, date.year + 1))
+    return not any(_holidays(year).get(name) in trading_days for year in (date.year - 1, date.year + 1))
 
 
 @functools.cache

@@ -4,17 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from datafeeds import periods
 from datafeeds.arguments import Span
 from datafeeds.errors import DataError
+from datafeeds.frames import first_to_last, up_to_last
 from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
 from datafeeds.periods import DAY, PERIOD_NAMES, Frequency
 
-_DATED = "Say which with --dated start or --dated end"
+_DATED_ADVICE = "Say which with --dated start or --dated end"
 # New York did not trade at all in this week, so its absence from French's files is not a gap.
 _CLOSED_WEEKS = pd.DatetimeIndex(["1933-03-10"]).as_unit("ns")
+# One step of more days than this may be a gap. Several in a row are data of a coarser frequency.
+_LONGEST_STEP = {"daily": 4, "weekly": 25, "monthly": 80}
+_LONG_STEPS_IN_A_ROW = 4
+# A month's first trading day falls by the 4th, and its last from the 26th.
+_LATEST_FIRST_DAY, _EARLIEST_LAST_DAY = 4, 26
 
 
 def native_frequency(panel: Panel) -> Frequency:
@@ -22,12 +29,12 @@ def native_frequency(panel: Panel) -> Frequency:
     if len(panel.values) < 2:
         raise DataError(f"{panel.origin}: at least 2 dated rows are needed, and it has {len(panel.values)}.")
     step = periods.typical_step(panel.values.index)
-    found = periods.frequency_of_step(step)
-    if found is None:
+    frequency = periods.frequency_of_step(step)
+    if frequency is None:
         raise DataError(
             f"{panel.origin}: its rows are about {step} days apart. Give daily, weekly or monthly data."
         )
-    return found
+    return frequency
 
 
 def to_returns(
@@ -46,7 +53,7 @@ def to_returns(
             daily.append(panel)
         else:
             values = _relabel(panel, frequency, messages)
-            parts.append(_changes(values) if panel.kind == "prices" else values)
+            parts.append(_simple_returns(values) if panel.kind == "prices" else values)
     if daily:
         parts.extend(_from_days(daily, frequency, messages))
     returns = pd.concat(parts, axis=1, sort=True).rename_axis("date")
@@ -75,12 +82,12 @@ def _compound(returns: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     values = returns.to_numpy()
     totals = np.multiply.reduceat(1 + values, starts, axis=0) - 1
     # Adding and removing 1 would round a period that has only one row.
-    alone = np.diff(starts, append=len(values)) == 1
-    totals[alone] = values[starts[alone]]
+    single_row = np.diff(starts, append=len(values)) == 1
+    totals[single_row] = values[starts[single_row]]
     return pd.DataFrame(totals, index=labels[starts], columns=returns.columns)
 
 
-def _changes(prices: pd.DataFrame) -> pd.DataFrame:
+def _simple_returns(prices: pd.DataFrame) -> pd.DataFrame:
     return prices / prices.shift() - 1
 
 
@@ -91,12 +98,14 @@ def _check_frequency(panel: Panel, native: Frequency, wanted: Frequency, span: S
             f"Frequencies cannot be mixed: use --frequency {native} for everything, or give daily data."
         )
     dates = panel.values.loc[span[0] : span[1]].index
-    coarse = periods.steps(dates) > {"daily": 4, "weekly": 25, "monthly": 80}[wanted]
-    run = 4
-    if len(coarse) >= run and (stretch := np.convolve(coarse, np.ones(run), "valid") == run).any():
+    long_steps = periods.steps(dates) > _LONGEST_STEP[wanted]
+    if len(long_steps) < _LONG_STEPS_IN_A_ROW:
+        return
+    starts_stretch = sliding_window_view(long_steps, _LONG_STEPS_IN_A_ROW).all(axis=1)
+    if starts_stretch.any():
         raise DataError(
             f"{panel.origin}: the frequencies are mixed. Most rows are {native}, but from "
-            f"{dates[int(stretch.argmax())].date()} they are further apart. "
+            f"{dates[int(starts_stretch.argmax())].date()} they are further apart. "
             "Leave that part out with --start or --end, or use a coarser --frequency."
         )
 
@@ -108,13 +117,13 @@ def _from_days(panels: Sequence[Panel], frequency: Frequency, messages: MessageL
     returns = [panel for panel in panels if panel.kind == "returns"]
     if frequency == "daily":
         if prices:
-            parts.append(_changes(pd.concat(prices, axis=1, sort=True).dropna(how="all")))
+            parts.append(_simple_returns(pd.concat(prices, axis=1, sort=True).dropna(how="all")))
         return parts + [panel.values for panel in returns]
     if prices:
         joined = pd.concat(prices, axis=1, sort=True)
         closes = joined.groupby(periods.period_ends(pd.DatetimeIndex(joined.index), frequency)).last()
         closes = closes.reindex(periods.every_period(closes.index[0], closes.index[-1], frequency))
-        parts.append(_without_unfinished(_changes(closes), joined, days, frequency, messages))
+        parts.append(_without_unfinished(_simple_returns(closes), joined, days, frequency, messages))
     for panel in returns:
         parts.append(
             _without_unfinished(
@@ -130,18 +139,18 @@ def _compound_days(panel: Panel, frequency: Frequency, messages: MessageLog) -> 
     dates = pd.DatetimeIndex(values.index)
     labels = periods.period_ends(dates, frequency)
     known = values.notna()
-    idle = ~known.iloc[::-1].cummax().iloc[::-1]
-    blank = ~known & known.cummax() & ~idle
+    not_traded = ~up_to_last(known)
+    blank = ~known & first_to_last(known)
     if panel.absent is not None:
-        idle |= blank & panel.absent
+        not_traded |= blank & panel.absent
     doubtful = blank.any(axis=1)
     holidays = dates[doubtful][periods.days_off(dates[doubtful])]
-    if (blank & ~idle).loc[holidays].to_numpy().any():
+    if (blank & ~not_traded).loc[holidays].to_numpy().any():
         messages.note(
             "Blank returns on weekends and holidays were taken as days without trading", panel.origin
         )
-        idle |= blank & dates.isin(holidays)[:, None]
-    returns = _compound(values.mask(idle, 0.0), labels).where(known.groupby(labels).any())
+        not_traded |= blank & dates.isin(holidays)[:, None]
+    returns = _compound(values.mask(not_traded, 0.0), labels).where(known.groupby(labels).any())
     if not periods.starts_period(dates[0], frequency, dates):
         returns.iloc[0] = np.nan
     return returns
@@ -173,10 +182,11 @@ def _relabel(panel: Panel, frequency: Frequency, messages: MessageLog) -> pd.Dat
     """Weekly or monthly rows under their periods' labels, with every period present."""
     dates = pd.DatetimeIndex(panel.values.index)
     period = PERIOD_NAMES[frequency]
-    dated, usual = (_week_dating if frequency == "weekly" else _month_dating)(panel, dates, messages)
-    labels = _labels(dates, frequency, dated, usual)
+    find_dating = _week_dating if frequency == "weekly" else _month_dating
+    dated, on_calendar = find_dating(panel, dates, messages)
+    labels = _labels(dates, frequency, dated, on_calendar)
     values = panel.values.set_axis(labels)
-    finished = not usual or periods.ends_period(dates[-1], frequency) or dates[-1] >= labels[-1]
+    finished = not on_calendar or periods.ends_period(dates[-1], frequency) or dates[-1] >= labels[-1]
     if dated == "start":
         if labels[-1] == labels[-2] and panel.kind == "prices":
             # Yahoo adds the latest quote as one more row inside the last bar.
@@ -196,12 +206,12 @@ def _relabel(panel: Panel, frequency: Frequency, messages: MessageLog) -> pd.Dat
     return values.reindex(periods.every_period(labels[0], labels[-1], frequency))
 
 
-def _labels(dates: pd.DatetimeIndex, frequency: Frequency, dated: str, usual: bool) -> pd.DatetimeIndex:
+def _labels(dates: pd.DatetimeIndex, frequency: Frequency, dated: str, on_calendar: bool) -> pd.DatetimeIndex:
     if frequency == "monthly":
-        closes = dates + pd.DateOffset(months=1) if dated == "start" and not usual else dates
+        closes = dates + pd.DateOffset(months=1) if dated == "start" and not on_calendar else dates
         return periods.period_ends(closes, frequency)
     if dated == "start":
-        return periods.period_ends(dates if usual else dates + 6 * DAY, frequency)
+        return periods.period_ends(dates if on_calendar else dates + 6 * DAY, frequency)
     # A week dated on its Saturday or Sunday belongs to the Friday just past.
     return periods.period_ends(dates - 2 * DAY, frequency)
 
@@ -217,40 +227,40 @@ def _week_dating(panel: Panel, dates: pd.DatetimeIndex, messages: MessageLog) ->
         messages.warn(
             "Weekly rows dated Monday were taken to hold that Friday's close, as Yahoo's do, "
             "and the last one "
-            f"may be unfinished. {_DATED}",
+            f"may be unfinished. {_DATED_ADVICE}",
             panel.origin,
         )
         return "start", True
     if panel.dated is None:
         raise DataError(
             f"{panel.origin}: its weekly rows are dated {name}, which may be the first or the last day of "
-            f"each week. {_DATED}, or give daily data."
+            f"each week. {_DATED_ADVICE}, or give daily data."
         )
-    usual = weekday == periods.SUNDAY or (weekday == periods.MONDAY and panel.dated == "start")
-    if not usual:
+    on_calendar = weekday == periods.SUNDAY or (weekday == periods.MONDAY and panel.dated == "start")
+    if not on_calendar:
         messages.warn("Weeks that do not close on Friday were dated on the next Friday", panel.origin)
-    return panel.dated, usual
+    return panel.dated, on_calendar
 
 
 def _month_dating(panel: Panel, dates: pd.DatetimeIndex, messages: MessageLog) -> tuple[str, bool]:
     """Which end of its month a date marks, and whether those are calendar months."""
     day = float(np.median(dates.day))
-    if day >= 26:
+    if day >= _EARLIEST_LAST_DAY:
         return "end", True
-    if panel.dated is None and day <= 4:
+    if panel.dated is None and day <= _LATEST_FIRST_DAY:
         messages.warn(
             "Monthly rows dated on the first days of a month were taken to hold that month's close, "
             "as Yahoo's "
-            f"do, and the last one may be unfinished. {_DATED}",
+            f"do, and the last one may be unfinished. {_DATED_ADVICE}",
             panel.origin,
         )
         return "start", True
     if panel.dated is None:
         raise DataError(
             f"{panel.origin}: its monthly rows are dated mid-month, so they are not calendar months. "
-            f"They may mark either end of each period. {_DATED}, or give daily data."
+            f"They may mark either end of each period. {_DATED_ADVICE}, or give daily data."
         )
-    usual = day <= 4 and panel.dated == "start"
-    if not usual:
+    on_calendar = day <= _LATEST_FIRST_DAY and panel.dated == "start"
+    if not on_calendar:
         messages.warn("Months that do not close at a month's end were dated on the next one", panel.origin)
-    return panel.dated, usual
+    return panel.dated, on_calendar

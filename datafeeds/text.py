@@ -4,15 +4,17 @@ import difflib
 import unicodedata
 from collections.abc import Iterable
 
+# Below difflib's own 0.6, so that a ticker of two letters still gets a hint.
+_LEAST_SIMILARITY = 0.5
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """Say that `name` is not a known `kind`, with the nearest known name and the first few others."""
     names = list(known)
-    by_fold = {each.casefold(): each for each in names}
-    nearest = difflib.get_close_matches(name.casefold(), by_fold, n=1, cutoff=0.5)
-    hint = f" Did you mean {by_fold[nearest[0]]!r}?" if nearest else ""
+    by_folded_case = {candidate.casefold(): candidate for candidate in names}
+    nearest = difflib.get_close_matches(name.casefold(), by_folded_case, n=1, cutoff=_LEAST_SIMILARITY)
+    hint = f" Did you mean {by_folded_case[nearest[0]]!r}?" if nearest else ""
     if not names:
         return f"Unknown {kind} {name!r}: there are none."
     return f"Unknown {kind} {name!r}.{hint} Choose from: {listing(names, 20)}."

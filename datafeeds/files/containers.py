@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -24,10 +24,18 @@ _SUFFIXES = re.compile(
     r"(?:\.(?:csv|tsv|tab|txt|dat|prn|xlsx|xlsm|xls|parquet|pq|gz|bz2|xz|zip))+$", re.IGNORECASE
 )
 _NOT_DATA = re.compile(r"\.|~\$|(?:readme|license|licence|notice|sources)(?:\.|$)", re.IGNORECASE)
-_STREAMS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
-    b"\x1f\x8b": ("gzip", gzip.open),
-    **{b"BZh%d" % level: ("bzip2", bz2.open) for level in range(1, 10)},
-    b"\xfd7zXZ": ("xz", lzma.open),
+
+
+class _Compression(NamedTuple):
+    name: str
+    open: Callable[[io.BytesIO], Any]
+
+
+# Formats, by the bytes that their files start with.
+_COMPRESSIONS = {
+    b"\x1f\x8b": _Compression("gzip", gzip.open),
+    **{b"BZh%d" % level: _Compression("bzip2", bz2.open) for level in range(1, 10)},
+    b"\xfd7zXZ": _Compression("xz", lzma.open),
 }
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
@@ -36,9 +44,10 @@ _REFUSED = {
     b"\x80\x04\x95": "a Python pickle",
     b"\x80\x05\x95": "a Python pickle",
 }
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
-_CHUNK = 2**20
-_DEEPEST = 3
+_DAMAGE_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
+_CHUNK_BYTES = 2**20
+# Enough for compressed files in a zip in a zip, and an end to an archive that holds itself.
+_MAX_NESTING = 3
 
 
 @dataclass(frozen=True)
@@ -74,7 +83,7 @@ def read_bytes(path: Path) -> bytes:
 
 def _chunks(stream: Any, origin: str) -> Iterator[bytes]:
     size = 0
-    while chunk := stream.read(_CHUNK):
+    while chunk := stream.read(_CHUNK_BYTES):
         size += len(chunk)
         size_limits.check_bytes(size, origin)
         yield chunk
@@ -86,32 +95,33 @@ def unpack(member: Member, depth: int = 0) -> list[Member]:
     for magic, what in _REFUSED.items():
         if content.startswith(magic):
             raise DataError(f"{origin}: this is {what}, which cannot be read. Save it as CSV or .xlsx.")
-    stream = next((each for magic, each in _STREAMS.items() if content.startswith(magic)), None)
-    if stream is None and not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    compression = next((codec for magic, codec in _COMPRESSIONS.items() if content.startswith(magic)), None)
+    if compression is None and not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return [member]
-    if depth == _DEEPEST:
+    if depth == _MAX_NESTING:
         raise DataError(f"{origin}: archives are nested too deeply. Unpack it first.")
     try:
-        if stream is None:
+        if compression is None:
             inner = _unzip(member)
         else:
             # A first pass keeps nothing, so that an oversized file is refused before it fills the memory.
-            for _ in _chunks(stream[1](io.BytesIO(content)), origin):
+            for _ in _chunks(compression.open(io.BytesIO(content)), origin):
                 pass
-            inner = [Member(origin, member.stem, stream[1](io.BytesIO(content)).read())]
+            inner = [Member(origin, member.stem, compression.open(io.BytesIO(content)).read())]
     except DataError:
         raise
-    except _DAMAGE as error:
+    except _DAMAGE_ERRORS as error:
+        format_name = compression.name if compression else "zip"
         raise DataError(
-            f"{origin}: the {stream[0] if stream else 'zip'} file is corrupt, cut short or locked ({error}). "
+            f"{origin}: the {format_name} file is corrupt, cut short or locked ({error}). "
             "Download or save it again."
         ) from None
     if inner is None:
         return [member]
     members: list[Member] = []
-    for each in inner:
-        members += unpack(each, depth + 1)
-        size_limits.check_bytes(sum(len(found.content) for found in members), origin)
+    for packed in inner:
+        members += unpack(packed, depth + 1)
+        size_limits.check_bytes(sum(len(unpacked.content) for unpacked in members), origin)
     return members
 
 
@@ -146,8 +156,8 @@ def sheets(member: Member) -> dict[str, list[list[object]]]:
     """The cells of each visible sheet of a workbook, row by row from the first. Empty cells are ''."""
     import openpyxl
 
-    found: dict[str, list[list[object]]] = {}
-    cells = 0
+    rows_by_sheet: dict[str, list[list[object]]] = {}
+    cell_count = 0
     try:
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions, which do not touch the values.
@@ -158,16 +168,16 @@ def sheets(member: Member) -> dict[str, list[list[object]]]:
                     continue
                 # Some programs write a wrong size, which would cut the sheet short.
                 sheet.reset_dimensions()
-                rows = found[sheet.title] = []
+                rows = rows_by_sheet[sheet.title] = []
                 for row in sheet.iter_rows():
-                    cells += len(row)
-                    size_limits.check_cells(cells, member.origin)
+                    cell_count += len(row)
+                    size_limits.check_cells(cell_count, member.origin)
                     rows.append([_value(cell) for cell in row])
     except DataError:
         raise
     except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise.
         raise DataError(f"{member.origin}: the workbook is corrupt ({error}). Save it again.") from None
-    return found
+    return rows_by_sheet
 
 
 def _value(cell: Any) -> object:
@@ -175,7 +185,9 @@ def _value(cell: Any) -> object:
     # A quoted or escaped sign in a format is only a label, and scales nothing.
     if type(value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
         return Percentage(value)
-    return "" if value is None else value.strip() if isinstance(value, str) else value
+    if value is None:
+        return ""
+    return value.strip() if isinstance(value, str) else value
 
 
 def parquet(member: Member) -> pd.DataFrame:
@@ -185,9 +197,9 @@ def parquet(member: Member) -> pd.DataFrame:
 
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(member.content))
-        about = file.metadata
-        size_limits.check_cells(about.num_rows * about.num_columns, member.origin)
-        size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
+        metadata = file.metadata
+        size_limits.check_cells(metadata.num_rows * metadata.num_columns, member.origin)
+        size = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
         size_limits.check_bytes(size, member.origin)
         frame: pd.DataFrame = file.read().to_pandas()
     except (pyarrow.ArrowException, OSError) as error:

@@ -58,10 +58,18 @@ _RANGE = re.compile(r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)")
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,10}(?:\.0)?|\d{12,13}")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
+# Excel's day numbers have five digits from 1927 to 2173. Unix times of over ten digits are milliseconds.
+_EXCEL_DIGITS, _UNIX_SECONDS_DIGITS = 5, 10
+# From a day number to a spelt-out date with its weekday, time and zone.
+_SHORTEST_DATE, _LONGEST_DATE = 5, 60
+# Read as Excel's, a day number counted from 1960 falls 60 years early, so before this year.
+_EARLIEST_EXCEL_YEAR = 1970
+# Unicode's hyphens, dash and unbreakable spaces.
+_PLAIN_PUNCTUATION = {0x2010: "-", 0x2011: "-", 0x2013: "-", 0xA0: " ", 0x202F: " "}
 
 
 def _clean(cell: str) -> str:
-    text = cell.strip("'").translate({0x2010: "-", 0x2011: "-", 0x2013: "-", 0xA0: " ", 0x202F: " "})
+    text = cell.strip("'").translate(_PLAIN_PUNCTUATION)
     # A spreadsheet takes 20240131 for a number, and may format it as one.
     if re.fullmatch(r"(?:19|20)([,. ])\d{3}\1\d{3}", text):
         return re.sub(r"\D", "", text)
@@ -82,7 +90,7 @@ def looks_like_date(cell: object, *, serials: bool = False) -> bool:
     text = str(cell)
     if _ISO.fullmatch(text) or _COMPACT.fullmatch(text):
         return True
-    if not 5 <= len(text) <= 60:
+    if not _SHORTEST_DATE <= len(text) <= _LONGEST_DATE:
         return False
     text = _clean(text)
     if _TRIPLE.fullmatch(text) or _ISO.fullmatch(text):
@@ -105,22 +113,24 @@ def _month_end(year: int, month: int) -> datetime.date:
 def _unambiguous(text: str, order: str | None) -> datetime.date | None:
     """The date of any spelling that does not leave day and month in doubt. A month gives its last day."""
     try:
-        if found := _ISO.fullmatch(text) or _COMPACT.fullmatch(text):
-            return datetime.date(int(found[1]), int(found[2]), int(found[3]))
-        if found := _YEAR_MONTH.fullmatch(text):
-            return _month_end(int(found[1]), int(found[2] or found[3]))
-        if found := _MONTH_YEAR.fullmatch(text):
-            return _month_end(int(found[2]), int(found[1]))
-        if found := _ISO_WEEK.fullmatch(text):
-            return datetime.date.fromisocalendar(int(found[1]), int(found[2]), 5)
-        if found := _RANGE.fullmatch(text):
-            last = datetime.date.fromisoformat(found[1])
+        if match := _ISO.fullmatch(text) or _COMPACT.fullmatch(text):
+            return datetime.date(int(match[1]), int(match[2]), int(match[3]))
+        if match := _YEAR_MONTH.fullmatch(text):
+            return _month_end(int(match[1]), int(match[2] or match[3]))
+        if match := _MONTH_YEAR.fullmatch(text):
+            return _month_end(int(match[2]), int(match[1]))
+        if match := _ISO_WEEK.fullmatch(text):
+            return datetime.date.fromisocalendar(
+                int(match[1]), int(match[2]), periods.FRIDAY + 1
+            )  # ISO counts from 1.
+        if match := _RANGE.fullmatch(text):
+            last = datetime.date.fromisoformat(match[1])
             return last - datetime.timedelta(days=max(last.weekday() - periods.FRIDAY, 0))
         if _SERIAL.fullmatch(text):
             digits = re.split("[.,]", text)[0]
-            if len(digits) == 5:
+            if len(digits) == _EXCEL_DIGITS:
                 return _EXCEL_EPOCH + datetime.timedelta(days=int(digits))
-            seconds = int(digits) // (1000 if len(digits) > 10 else 1)
+            seconds = int(digits) // 1000 if len(digits) > _UNIX_SECONDS_DIGITS else int(digits)
             return datetime.datetime.fromtimestamp(seconds, datetime.UTC).date()
         return _with_month_name(text, order)
     except ValueError:
@@ -161,16 +171,17 @@ def parse_dates(
     for cell, row in rows.items():
         text = str(cell)
         text = text if _ISO.fullmatch(text) else _clean(text)
-        if found := _TRIPLE.fullmatch(text):
-            triples[cell] = found.groups()
-        elif (date := _unambiguous(text, order)) is not None and 1700 <= date.year <= 2200:
-            known[cell] = date
-        else:
+        if match := _TRIPLE.fullmatch(text):
+            triples[cell] = match.groups()
+            continue
+        date = _unambiguous(text, order)
+        if date is None or not periods.FIRST_YEAR <= date.year <= periods.LAST_YEAR:
             raise DataError(f"{origin}, row {row}: {str(cell)!r} is not a date. Write it as YYYY-MM-DD.")
+        known[cell] = date
     _check_day_numbers(known, rows, origin, messages)
     mixed = bool(known and triples)
     if triples:
-        known |= _settle(triples, rows, origin, order, messages)
+        known |= _read_in_one_order(triples, rows, origin, order, messages)
     codes, distinct = cells.factorize()
     dates = local_dates(pd.DatetimeIndex([known[cell] for cell in distinct])[codes], origin)
     if mixed and not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
@@ -193,7 +204,7 @@ def _check_day_numbers(
     shifted = (
         len(weekdays) > 2 and periods.SATURDAY in weekdays and not weekdays & {periods.SUNDAY, periods.MONDAY}
     )
-    if shifted or max(counted.values()).year < 1970:
+    if shifted or max(counted.values()).year < _EARLIEST_EXCEL_YEAR:
         cell, date = next(iter(counted.items()))
         raise DataError(
             f"{origin}, row {rows[cell]}: the day number {cell} is {date} in Excel, but these seem "
@@ -202,7 +213,7 @@ def _check_day_numbers(
     messages.note("Dates were read as Excel's day numbers", origin)
 
 
-def _settle(
+def _read_in_one_order(
     triples: dict[object, tuple[str, ...]],
     rows: dict[Any, Any],
     origin: str,
@@ -220,15 +231,20 @@ def _settle(
             f"{origin}, row {rows[cell]}: {cell!r} is not a date when read {_ORDERS[best]}, as most of the "
             "others are. Write every date as YYYY-MM-DD."
         )
+    over_a_year_of_months = len(triples) > 12
     if order is not None and order in possible:
         possible = [order]
-    elif len(triples) > 12 and (monthly := [name for name in possible if _monthly(valid[name])]):
+    elif over_a_year_of_months and (monthly := [name for name in possible if _is_monthly(valid[name])]):
         # The other readings of a row a month bunch each year into twelve days, or leap by decades.
         possible = monthly
     elif "ymd" in possible and len(triples) > 2:
         # Taking days for two-digit years scatters the dates over decades.
-        reach = {name: max(valid[name].values()) - min(valid[name].values()) for name in possible}
-        possible = [name for name in possible if reach[name] <= 2 * min(reach.values()) or _even(valid[name])]
+        spans = {name: max(valid[name].values()) - min(valid[name].values()) for name in possible}
+        possible = [
+            name
+            for name in possible
+            if spans[name] <= 2 * min(spans.values()) or _has_no_long_step(valid[name])
+        ]
     for cell in triples:
         if len({valid[name][cell] for name in possible}) > 1:
             readings = " or ".join(f"{valid[name][cell]} (--date-order {name})" for name in possible)
@@ -259,10 +275,12 @@ def _is_sorted(dates: dict[object, datetime.date]) -> bool:
     return sorted(listed) in (listed, listed[::-1])
 
 
-def _monthly(dates: dict[object, datetime.date]) -> bool:
+def _is_monthly(dates: dict[object, datetime.date]) -> bool:
     steps = periods.steps(pd.DatetimeIndex(sorted(dates.values())))
     return all(periods.frequency_of_step(step) == "monthly" for step in steps)
 
 
-def _even(dates: dict[object, datetime.date]) -> bool:
-    return bool(np.max(periods.steps(pd.DatetimeIndex(sorted(dates.values())))) <= 35)
+def _has_no_long_step(dates: dict[object, datetime.date]) -> bool:
+    return bool(
+        np.max(periods.steps(pd.DatetimeIndex(sorted(dates.values())))) <= periods.LONGEST_MONTHLY_STEP
+    )

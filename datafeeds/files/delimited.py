@@ -14,7 +14,7 @@ from datafeeds.files.dates import looks_like_date
 Row = tuple[int, list[object]]
 """A row's number in its file, from 1, and its cells."""
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -22,14 +22,25 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850")
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+# The byte order mark, the zero-width space, the two direction marks, and the end-of-file mark of DOS.
 _INVISIBLE = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x1A])
+# Guesses look only at the start of a file, so that a large one costs no more.
 _SAMPLE_LINES = 200
+_SAMPLE_CELLS = 200
+_SAMPLE_BYTES = 2**20
+_SAMPLE_CHARACTERS = 2**22
+_HEAD_BYTES = 4096
+# A separator is as good as the best if it isolates this share of the dates that the best does.
+_NEARLY_AS_MANY = 0.8
+# A quoted heading may run over a few lines. Past that, its closing mark is missing.
+_MAX_LINE_BREAKS_IN_ROW = 5
 
 
 def decode(content: bytes, encoding: str | None, origin: str) -> tuple[str, str | None]:
     """The text, and the code page if one had to be guessed."""
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    head = content[:4096]
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
+    head = content[:_HEAD_BYTES]
+    # In UTF-16, every other byte of Latin text is zero.
     if marked is None and head.count(0) > len(head) / 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     guess = None
@@ -56,24 +67,32 @@ def decode(content: bytes, encoding: str | None, origin: str) -> tuple[str, str 
         raise DataError(
             f"{origin}: this is not a text file, or it is damaged. Save it as CSV, .xlsx or Parquet."
         )
-    return text if text.isascii() and "\x1a" not in text else text.translate(_INVISIBLE), guess
+    if not text.isascii() or "\x1a" in text:
+        text = text.translate(_INVISIBLE)
+    return text, guess
 
 
 def _is_mostly_utf8(content: bytes) -> bool:
-    text = content[: 2**20].decode("utf-8", "replace")
-    return len(re.findall(r"[^\x00-\x7f]", text)) > 4 * text.count("\ufffd") > 0
+    text = content[:_SAMPLE_BYTES].decode("utf-8", "replace")
+    non_ascii = len(re.findall(r"[^\x00-\x7f]", text))
+    undecodable = text.count("\ufffd")
+    # In a code page, nearly every accented letter would fail. Here, under a quarter do.
+    return 0 < undecodable < non_ascii / 4
 
 
 def _guess_code_page(content: bytes) -> str | None:
     from charset_normalizer import from_bytes
 
     # Digits say nothing about a code page, so only the cells with other letters are shown to the detector.
-    cells = dict.fromkeys(cell for cell in re.split(rb'[,;\t|"\r\n]', content[: 2**20]) if not cell.isascii())
-    sample = list(cells)[:200]
+    cells = dict.fromkeys(
+        cell for cell in re.split(rb'[,;\t|"\r\n]', content[:_SAMPLE_BYTES]) if not cell.isascii()
+    )
+    sample = list(cells)[:_SAMPLE_CELLS]
     for name in _CODE_PAGES:
         words = [cell.decode(name, "replace") for cell in sample]
         if any(word.replace(" ", "").isalpha() and vocabulary.field(word) for word in words):
             return name
+    # Western text has no three accented letters in a row, and none of the five bytes that cp1252 lacks.
     if not any(re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", cell) for cell in sample):
         return "cp1252"
     best = from_bytes(b" ".join(sample)).best()
@@ -108,7 +127,7 @@ def split(text: str, origin: str) -> tuple[list[Row], str]:
 
 def _separator(text: str) -> str:
     """The separator that puts most lines' dates in a cell of their own, or else splits most lines."""
-    lines = re.split(r"[\r\n]+", text[: 2**22], maxsplit=_SAMPLE_LINES)[:_SAMPLE_LINES]
+    lines = re.split(r"[\r\n]+", text[:_SAMPLE_CHARACTERS], maxsplit=_SAMPLE_LINES)[:_SAMPLE_LINES]
 
     def merit(separator: str) -> tuple[int, int]:
         try:
@@ -123,10 +142,13 @@ def _separator(text: str) -> str:
     merits = {separator: merit(separator) for separator in _SEPARATORS}
     most = max(dated for dated, _ in merits.values())
     # Spaces and commas also occur inside cells, so they must do clearly better than an earlier separator.
-    good = [separator for separator, (dated, _) in merits.items() if dated and dated >= 0.8 * most]
-    return (
-        good[0] if good and good[0] != " " else max(merits, key=lambda each: (merits[each][1], each in good))
-    )
+    good = [
+        separator for separator, (dated, _) in merits.items() if dated and dated >= _NEARLY_AS_MANY * most
+    ]
+    if good and good[0] != " ":
+        return good[0]
+    lines_split = {separator: count for separator, (_, count) in merits.items()}
+    return max(_SEPARATORS, key=lambda separator: (lines_split[separator], separator in good))
 
 
 def _rows(text: str, separator: str, origin: str, *, strict: bool = True) -> Iterator[Row]:
@@ -134,7 +156,7 @@ def _rows(text: str, separator: str, origin: str, *, strict: bool = True) -> Ite
     number = 1
     try:
         for cells in reader:
-            if strict and reader.line_num - number > 5:
+            if strict and reader.line_num - number > _MAX_LINE_BREAKS_IN_ROW:
                 raise csv.Error("a quotation mark is never closed")
             stripped: list[object] = [cell.strip() for cell in cells if cell or separator != " "]
             if (

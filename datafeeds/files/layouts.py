@@ -20,6 +20,13 @@ from datafeeds.text import clean_name, listing, unknown
 # Listed stocks whose tickers are also the names of fields.
 _FIELD_TICKERS = ("open", "low")
 _DATE_PARTS = ("year", "quarter", "month", "week", "day", "weekday")
+_ROW_NUMBER_HEADINGS = ("index", "level_0", "x", "id", "#", "no", "nr", "row")
+# No table has a billion rows.
+_MAX_ROW_NUMBER_DIGITS = 9
+# No quarter, week or weekday has a higher number than a year's last week.
+_MAX_WEEK_NUMBER = 53
+# A column whose first cells are all dates is a column of dates.
+_SAMPLE_CELLS = 20
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,7 @@ class Layout:
     """`wide`, `single`, `long` or `grouped` (several fields for each of several tickers)."""
     columns: dict[str, int]
     """Each asset's column. A long table has one entry, under its value column's name."""
-    owners: "pd.Series[str] | None" = None
+    row_assets: "pd.Series[str] | None" = None
     """(rows,) each row's asset, in a long table."""
 
 
@@ -38,14 +45,14 @@ def find_layout(
     table: Table, dates: pd.DatetimeIndex, stem: str, options: ReadOptions, messages: MessageLog
 ) -> Layout:
     """The layout that `options` name, or else the only one that fits the header."""
-    columns = [column for column in range(len(table.names)) if not _is_scaffolding(table, column, dates)]
+    columns = [column for column in range(len(table.names)) if not _holds_no_data(table, column, dates)]
     if options.layout in (None, "long") and table.tickers is None:
-        if found := _owners(table, columns, dates):
-            owners, used = found
-            rest = [column for column in columns if column not in used]
-            if owners.nunique() > 1 or _is_single(table, rest, options):
+        if labelling := _row_assets(table, columns, dates):
+            row_assets, label_columns = labelling
+            rest = [column for column in columns if column not in label_columns]
+            if row_assets.nunique() > 1 or _is_single(table, rest, options):
                 column = _value_column(table, table.names, rest, options, messages)
-                return Layout("long", {table.names[column]: column}, owners)
+                return Layout("long", {table.names[column]: column}, row_assets)
         elif options.layout == "long":
             raise DataError(f"{table.origin}: no column names each row's asset. Head that column 'ticker'.")
     if options.layout != "wide" and (grouped := _grouped(table, columns, options, messages)):
@@ -54,7 +61,8 @@ def find_layout(
         return Layout("single", {stem: _value_column(table, table.names, columns, options, messages)})
     if options.column is not None:
         messages.warn("--column was not used where each column is an asset", table.origin)
-    if options.layout is None and not options.for_factors and (volumes := _volumes(table, columns)):
+    volumes = _volumes(table, columns) if options.layout is None and not options.for_factors else []
+    if volumes:
         messages.warn("Columns of trading volume were left out", *(table.names[column] for column in volumes))
         columns = [column for column in columns if column not in volumes]
     return Layout("wide", _wide(table, columns, messages))
@@ -71,22 +79,24 @@ def _volumes(table: Table, columns: list[int]) -> list[int]:
     ]
 
 
-def _is_scaffolding(table: Table, column: int, dates: pd.DatetimeIndex) -> bool:
+def _holds_no_data(table: Table, column: int, dates: pd.DatetimeIndex) -> bool:
     """Whether a column is only padding, row numbers, or a part of the date."""
     name = table.names[column].lower()
     unnamed = not name or name.startswith("unnamed: ")
-    if not unnamed and name not in (*_DATE_PARTS, "index", "level_0", "x", "id", "#", "no", "nr", "row"):
+    if not unnamed and name not in _DATE_PARTS + _ROW_NUMBER_HEADINGS:
         return False
     cells = table.body[column]
     if all(map(is_blank, cells)):
         return unnamed
-    if len(table.names) == 1 or not all(str(cell).isdecimal() and len(str(cell)) < 10 for cell in cells):
+    if len(table.names) == 1 or not all(
+        str(cell).isdecimal() and len(str(cell)) <= _MAX_ROW_NUMBER_DIGITS for cell in cells
+    ):
         return False
     numbers = np.array([int(cell) for cell in cells])
     if name in ("year", "month", "day"):
         return bool(np.all(numbers == getattr(dates, name)))
     if name in _DATE_PARTS:
-        return bool(numbers.max() <= 53)
+        return bool(numbers.max() <= _MAX_WEEK_NUMBER)
     return unnamed or (dates.is_unique and bool(np.all(np.abs(np.diff(numbers)) == 1)))
 
 
@@ -112,54 +122,62 @@ def _is_code(table: Table, column: int) -> bool:
     )
 
 
-def _owners(
+def _row_assets(
     table: Table, columns: list[int], dates: pd.DatetimeIndex
 ) -> "tuple[pd.Series[str], list[int]] | None":
     """Each row's asset and the columns that say so, if the table has such a column."""
     keys = {
         key(table.names[column]): column for column in reversed(columns) if table.names[column].isprintable()
     }
-    stable = next((keys[word] for word in vocabulary.STABLE_IDS if word in keys), None)
+    id_column = next((keys[word] for word in vocabulary.STABLE_IDS if word in keys), None)
     # ID and CODE may be tickers at the head of a column of prices.
-    repeats = 2 * dates.nunique() <= len(dates) + 1
-    named = [
+    dates_repeat = 2 * dates.nunique() <= len(dates) + 1
+    name_columns = [
         keys[word]
         for word in vocabulary.IDS
         if word in keys
-        and (word in ("ticker", "symbol") or repeats or not is_number(_labels(table, keys[word]).max() or 0))
+        and (
+            word in ("ticker", "symbol")
+            or dates_repeat
+            or not is_number(_labels(table, keys[word]).max() or 0)
+        )
     ]
-    if repeats and len(named) > 1 and key(table.names[named[0]]) not in ("ticker", "symbol"):
+    if (
+        dates_repeat
+        and len(name_columns) > 1
+        and key(table.names[name_columns[0]]) not in ("ticker", "symbol")
+    ):
         # A code that is the same in every row is an exchange's or a country's.
-        named.sort(key=lambda column: table.body[column].nunique() == 1)
-    if stable is None and not named and dates.has_duplicates:
-        named = [
+        name_columns.sort(key=lambda column: table.body[column].nunique() == 1)
+    if id_column is None and not name_columns and dates.has_duplicates:
+        name_columns = [
             column
             for column in columns
-            if (is_text(table.body[column]) or (repeats and _is_code(table, column)))
+            if (is_text(table.body[column]) or (dates_repeat and _is_code(table, column)))
             and not pd.MultiIndex.from_arrays([dates, _labels(table, column)]).has_duplicates
         ][:1]
-    if stable is None and not named:
+    if id_column is None and not name_columns:
         return None
-    column = named[0] if stable is None else stable
-    owners = _labels(table, column)
-    if (owners == "").any():
+    column = name_columns[0] if id_column is None else id_column
+    row_assets = _labels(table, column)
+    if (row_assets == "").any():
         raise DataError(
-            f"{table.origin}, row {(owners == '').idxmax()}: {table.names[column]!r} is empty. "
+            f"{table.origin}, row {(row_assets == '').idxmax()}: {table.names[column]!r} is empty. "
             "Name the asset in every row."
         )
-    if fields := [name for name in owners.unique() if field(name) in ("close", "adjusted")]:
+    if fields := [name for name in row_assets.unique() if field(name) in ("close", "adjusted")]:
         raise DataError(
             f"{table.origin}: the column {table.names[column]!r} names fields such as {fields[0]!r}, "
             "not assets. "
             "Keep only the rows of one field, with a column of tickers."
         )
-    if stable is not None and named:
+    if id_column is not None and name_columns:
         # Tickers change and are reused, so the permanent number decides and the latest ticker only names.
-        tickers = _labels(table, named[0]).iloc[np.argsort(dates, kind="stable")]
-        latest = tickers[tickers != ""].groupby(owners).last()
+        tickers = _labels(table, name_columns[0]).iloc[np.argsort(dates, kind="stable")]
+        latest = tickers[tickers != ""].groupby(row_assets).last()
         latest = latest.where(~latest.duplicated(keep=False), latest + "." + latest.index)
-        owners = owners.map(latest).fillna(owners)
-    return owners, [column, *named]
+        row_assets = row_assets.map(latest).fillna(row_assets)
+    return row_assets, [column, *name_columns]
 
 
 def _numeric(table: Table, columns: list[int]) -> list[int]:
@@ -173,19 +191,27 @@ def _is_single(table: Table, columns: list[int], options: ReadOptions) -> bool:
         return names == [""]
     if options.column is not None and any(name.casefold() == options.column.casefold() for name in names):
         return True
-    known = {name: meaning for name in names if (meaning := field(name))}
-    values = [name for name, meaning in known.items() if meaning in VALUE_FIELDS[options.kind]]
-    firm = [name for name in known if not may_be_ticker(name)]
+    meanings = {name: meaning for name in names if (meaning := field(name))}
+    value_fields = [name for name, meaning in meanings.items() if meaning in VALUE_FIELDS[options.kind]]
+    sure_fields = [name for name in meanings if not may_be_ticker(name)]
     if len(names) == 1:
-        return bool(values or firm) or vocabulary.is_nameless(names[0])
-    if {"high", "low"} <= set(known.values()) and (firm or len(known) == len(names)):
+        return bool(value_fields or sure_fields) or vocabulary.is_nameless(names[0])
+    if {"high", "low"} <= set(meanings.values()) and (sure_fields or len(meanings) == len(names)):
         return True
-    if firm and len(known) >= 2 and (set(firm) & set(values) or 2 * len(known) > len(names)):
+    if (
+        sure_fields
+        and len(meanings) >= 2
+        and (set(sure_fields) & set(value_fields) or 2 * len(meanings) > len(names))
+    ):
         return True
-    telling = [name for name in known if name not in values and key(name) not in _FIELD_TICKERS]
-    if len(known) == len(names) and ((values and telling) or {"bid", "ask"} <= set(map(key, names))):
+    other_fields = [name for name in meanings if name not in value_fields and key(name) not in _FIELD_TICKERS]
+    if len(meanings) == len(names) and (
+        (value_fields and other_fields) or {"bid", "ask"} <= set(map(key, names))
+    ):
         return True
-    if doubtful := [name for name in firm if name in values or known[name] in ("adjusted", "close")]:
+    if doubtful := [
+        name for name in sure_fields if name in value_fields or meanings[name] in ("adjusted", "close")
+    ]:
         raise DataError(
             f"{table.origin}: the columns ({listing(names)}) may be one asset's fields or several assets. "
             f"Use --column {doubtful[0]!r} for one asset, or --layout wide for one asset a column."
@@ -200,25 +226,28 @@ def _value_column(
     if options.column is not None:
         best = [column for column in columns if names[column].casefold() == options.column.casefold()]
         if not best:
-            raise DataError(
-                f"{table.origin}: {unknown('--column', options.column, (names[c] for c in columns))}"
-            )
+            headings = [names[column] for column in columns]
+            raise DataError(f"{table.origin}: {unknown('--column', options.column, headings)}")
     else:
         ranked = [
-            [c for c in columns if field(names[c]) == meaning] for meaning in VALUE_FIELDS[options.kind]
+            [column for column in columns if field(names[column]) == meaning]
+            for meaning in VALUE_FIELDS[options.kind]
         ]
-        filled = [[c for c in rank if not all(map(is_blank, table.body[c]))] for rank in ranked]
+        filled = [
+            [column for column in rank if not all(map(is_blank, table.body[column]))] for rank in ranked
+        ]
         best = next((rank for rank in filled + ranked if rank), [])
         if best and field(names[best[0]]) in ("close", "price"):
             best += [column for column in columns if vocabulary.may_be_adjusted(names[column])]
         if not best:
             best = [column for column in _numeric(table, columns) if len(columns) == 1 or names[column]]
-            best = best if len(best) == 1 and field(names[best[0]]) is None else []
+            if len(best) != 1 or field(names[best[0]]) is not None:
+                best = []
     if len(best) != 1:
         other = "returns" if options.kind == "prices" else "prices"
         hint = (
             f", or pass the file as --{other}"
-            if any(field(names[c]) in VALUE_FIELDS[other] for c in columns)
+            if any(field(names[column]) in VALUE_FIELDS[other] for column in columns)
             else ""
         )
         raise DataError(
@@ -244,11 +273,13 @@ def _grouped(
     """One column a ticker, from a header of fields and tickers: in two rows, or joined as in AAPL.Close."""
     names, tickers = list(table.names), table.tickers
     if tickers is None:
-        if options.for_factors or any(field(names[c]) and not may_be_ticker(names[c]) for c in columns):
+        if options.for_factors or any(
+            field(names[column]) and not may_be_ticker(names[column]) for column in columns
+        ):
             return None
         tickers = [""] * len(names)
         for column in columns:
-            if (pair := _split(names[column])) is None:
+            if (pair := _field_and_ticker(names[column])) is None:
                 return None
             names[column], tickers[column] = pair
         if all(may_be_ticker(names[column]) for column in columns):
@@ -263,7 +294,7 @@ def _grouped(
     }
 
 
-def _split(name: str) -> tuple[str, str] | None:
+def _field_and_ticker(name: str) -> tuple[str, str] | None:
     """The field and the ticker in a name like `AAPL.Adjusted`, `Adj Close_AAPL` or `('Close', 'AAPL')`."""
     text = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1|\2", name)
     pairs = []
@@ -274,7 +305,7 @@ def _split(name: str) -> tuple[str, str] | None:
 
 
 def _wide(table: Table, columns: list[int], messages: MessageLog) -> dict[str, int]:
-    found: dict[str, int] = {}
+    asset_columns: dict[str, int] = {}
     for column in columns:
         name, cells = table.names[column], table.body[column]
         first = next((cell for cell in cells.to_numpy() if not is_blank(cell)), "")
@@ -287,7 +318,7 @@ def _wide(table: Table, columns: list[int], messages: MessageLog) -> dict[str, i
         if (
             len(filled)
             and cells.dtype.kind != "f"
-            and all(looks_like_date(c, serials=serials) for c in filled.iloc[:20])
+            and all(looks_like_date(cell, serials=serials) for cell in filled.iloc[:_SAMPLE_CELLS])
         ):
             if list(map(str, filled)) != list(map(str, table.dates[filled.index])):
                 raise DataError(
@@ -303,16 +334,16 @@ def _wide(table: Table, columns: list[int], messages: MessageLog) -> dict[str, i
             raise DataError(
                 f"{table.origin}: a column of numbers has no name. Name it in the header, or remove it."
             )
-        elif name in found and not cells.equals(table.body[found[name]]):
+        elif name in asset_columns and not cells.equals(table.body[asset_columns[name]]):
             raise DataError(
                 f"{table.origin}: two different columns are named {name!r}. Rename or remove one."
             )
         else:
-            found[name] = column
-    if not found:
+            asset_columns[name] = column
+    if not asset_columns:
         row = listing((repr(str(cell)[:20]) for cell in table.body.iloc[0]), 4) or "only a date"
         raise DataError(
             f"{table.origin}, row {table.body.index[0]}: no column holds numbers; this row has {row}. "
             "Write numbers without letters or footnote marks."
         )
-    return found
+    return asset_columns

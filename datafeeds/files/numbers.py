@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from datafeeds.errors import DataError
+from datafeeds.frames import NUMBER_KINDS
 
 Floats = np.ndarray[Any, np.dtype[np.float64]]
 
@@ -34,7 +35,7 @@ _BLANKS = frozenset(
 ) | {"#n/a", "#n/a n/a", "#na", "#nv", "\\n", "nat", "k.a."}
 # The reasons that CRSP gives for a missing return or delisting return. SAS writes a point first.
 _CRSP_CODES = frozenset("ABCDEPST")
-_SIGNS = {
+_CURRENCY_BY_SIGN = {
     "FR.": "CHF",
     "$": "USD",
     "US$": "USD",
@@ -77,7 +78,10 @@ _SPELLINGS = {
     )
     for mark, point, group in (("point", r"\.", ","), ("comma", ",", r"\."))
 }
+# East Asian text has wide forms of the printable ASCII characters, at a fixed offset.
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+# This many cells that fit only one decimal mark decide it, without reading the rest.
+_DECISIVE_VOTES = 25
 _PLAIN = re.compile(r"[\d.eE+\-\n]*", re.ASCII)
 
 
@@ -96,7 +100,7 @@ class Percentage(float):
     """A workbook's number that is shown with a percent sign. Its value is the decimal one."""
 
 
-def _bare(text: str) -> str:
+def _without_symbols(text: str) -> str:
     """`text` without its currency and percent signs, and with a plain minus."""
     text = (
         _CURRENCY.sub("", text.translate(_FULL_WIDTH))
@@ -120,13 +124,13 @@ def is_blank(cell: object) -> bool:
 
 def is_number(cell: object) -> bool:
     """Whether `cell` is a number under either decimal mark."""
-    text = _bare(str(cell))
+    text = _without_symbols(str(cell))
     return any(spelling.fullmatch(text) for spelling in _SPELLINGS.values())
 
 
 def is_text(cells: "pd.Series[Any]") -> bool:
     """Whether a column has words or dates in it, and no number at all."""
-    if cells.dtype.kind in "fiu":
+    if cells.dtype.kind in NUMBER_KINDS:
         return False
     filled = (cell for cell in cells.to_numpy() if not is_blank(cell))
     first = next(filled, None)
@@ -144,38 +148,44 @@ def decimal_mark(
 
     A cell like 1,234 shows nothing. If all are like that, `given` decides; `usual` does so for 1.234 only.
     """
-    doubtful: tuple[object, str] | None = None
+    ambiguous: tuple[object, str] | None = None
     for columns in (used, others):
         votes = dict.fromkeys(_SPELLINGS, 0)
         for cells in columns:
-            for row, cell in cells.items() if cells.dtype.kind == "O" else ():
+            if cells.dtype.kind != "O":
+                continue
+            for row, cell in cells.items():
                 if not isinstance(cell, str) or not ("," in cell or "." in cell):
                     continue
-                text = _bare(cell)
+                text = _without_symbols(cell)
                 fits = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
                 if len(fits) == 1:
                     votes[fits[0]] += 1
-                    if votes[fits[0]] == 25:
+                    if votes[fits[0]] == _DECISIVE_VOTES:
                         return fits[0]
-                elif fits and columns is used and (doubtful is None or "," not in doubtful[1]):
-                    doubtful = (row, cell) if doubtful is None or "," in cell else doubtful
+                elif fits and columns is used:
+                    # Keep the first ambiguous cell with a comma, or else the first of all.
+                    is_first_comma = ambiguous is not None and "," in cell and "," not in ambiguous[1]
+                    if ambiguous is None or is_first_comma:
+                        ambiguous = (row, cell)
         if any(votes.values()):
             return max(votes, key=votes.__getitem__)
-        if doubtful is None or given:
+        if ambiguous is None or given:
             return given or "point"
-    assert doubtful is not None
-    if usual and "," not in doubtful[1] and not any(map(_crosses_a_thousand, used)):
+    assert ambiguous is not None
+    row, cell = ambiguous
+    if usual and "," not in cell and not any(map(_crosses_a_thousand, used)):
         return usual
     raise DataError(
-        f"{origin}, row {doubtful[0]}: "
-        f"{doubtful[1]!r} is ambiguous, as its mark may be a decimal or a thousands "
+        f"{origin}, row {row}: "
+        f"{cell!r} is ambiguous, as its mark may be a decimal or a thousands "
         "separator. Name the decimal mark with --decimal point or --decimal comma."
     )
 
 
 def _crosses_a_thousand(cells: "pd.Series[Any]") -> bool:
     """Whether a column has both 998 and 1.002, so that its point may group thousands."""
-    texts = [_bare(cell) for cell in cells if isinstance(cell, str)]
+    texts = [_without_symbols(cell) for cell in cells if isinstance(cell, str)]
     return all(any(re.fullmatch(form, text) for text in texts) for form in (r"\d{3}", r"\d\.\d{3}"))
 
 
@@ -183,7 +193,7 @@ def parse_numbers(
     cells: "pd.Series[Any]", name: str, mark: str, origin: str, *, crsp: bool = False
 ) -> Numbers:
     """The numbers of one column. The index of `cells` holds their row numbers, for messages."""
-    parsed = _parse_plain(cells, mark) or _parse_each(cells, name, mark, origin, crsp)
+    parsed = _parse_plain(cells, mark) or _parse_cell_by_cell(cells, name, mark, origin, crsp)
     if (infinite := np.isinf(parsed.values)).any():
         raise DataError(
             f"{origin}, row {cells.index[int(infinite.argmax())]}: {name} is infinite. "
@@ -193,7 +203,7 @@ def parse_numbers(
 
 
 def _parse_plain(cells: "pd.Series[Any]", mark: str) -> Numbers | None:
-    if cells.dtype.kind in "fiu":
+    if cells.dtype.kind in NUMBER_KINDS:
         return Numbers(cells.to_numpy(dtype=float, na_value=np.nan, copy=True))
     texts = cells.tolist()
     try:
@@ -204,14 +214,14 @@ def _parse_plain(cells: "pd.Series[Any]", mark: str) -> Numbers | None:
     return None
 
 
-def _parse_each(cells: "pd.Series[Any]", name: str, mark: str, origin: str, crsp: bool) -> Numbers:
+def _parse_cell_by_cell(cells: "pd.Series[Any]", name: str, mark: str, origin: str, crsp: bool) -> Numbers:
     values = np.full(len(cells), np.nan)
-    signed = np.zeros(len(cells), dtype=bool)
+    has_percent = np.zeros(len(cells), dtype=bool)
     currencies: dict[str, None] = {}
     for position, (row, cell) in enumerate(cells.items()):
         if is_blank(cell) or (crsp and str(cell).upper().removeprefix(".") in _CRSP_CODES):
             continue
-        text = _bare(str(cell))
+        text = _without_symbols(str(cell))
         # A workbook's own numbers print with a point, whatever its text cells use.
         own_mark = mark if isinstance(cell, str) else "point"
         if not _SPELLINGS[own_mark].fullmatch(text):
@@ -222,13 +232,16 @@ def _parse_each(cells: "pd.Series[Any]", name: str, mark: str, origin: str, crsp
             )
         text = text.replace(",", "") if own_mark == "point" else text.replace(".", "").replace(",", ".")
         values[position] = float(re.sub(_GROUPING, "", text))
-        signed[position] = "%" in str(cell)
+        has_percent[position] = "%" in str(cell)
         if sign := _CURRENCY.search(str(cell)):
-            currencies[_SIGNS.get(sign[0].upper(), sign[0].upper())] = None
-    if signed.any() and (unsigned := ~signed & (np.abs(values) > 0)).any():
+            currencies[_CURRENCY_BY_SIGN.get(sign[0].upper(), sign[0].upper())] = None
+    if not has_percent.any():
+        return Numbers(values, currencies=tuple(currencies))
+    lacks_percent = ~has_percent & (np.abs(values) > 0)
+    if lacks_percent.any():
         raise DataError(
-            f"{origin}, row {cells.index[int(unsigned.argmax())]}: "
+            f"{origin}, row {cells.index[int(lacks_percent.argmax())]}: "
             f"column {name!r} has percent signs, but not in "
             "this row. Write the whole column in one unit."
         )
-    return Numbers(values / 100 if signed.any() else values, bool(signed.any()), tuple(currencies))
+    return Numbers(values / 100, known_unit=True, currencies=tuple(currencies))

@@ -38,7 +38,7 @@ def read(item: Input, options: ReadOptions, messages: MessageLog) -> list[Panel]
         return [to_panel(from_frame(item, IN_MEMORY), "asset", options)[0]]
     if not isinstance(item, str | os.PathLike):
         raise DataError(f"Data must be a path or a pandas DataFrame, not {type(item).__name__}.")
-    path = _existing(os.fspath(item))
+    path = _existing_path(os.fspath(item))
     if not path.is_dir():
         return _read_file(path, options)
     try:
@@ -71,7 +71,7 @@ def _unreadable(origin: str, stem: str, options: ReadOptions, error: DataError) 
     return Panel(pd.DataFrame(), options.kind, origin, faults={stem: str(error)})
 
 
-def _existing(text: str) -> Path:
+def _existing_path(text: str) -> Path:
     if "://" in text:
         raise DataError(f"{text}: addresses are not fetched. Download the file, and give its path.")
     if not text.strip():
@@ -110,7 +110,7 @@ def read_member(file: Member, options: ReadOptions) -> list[Panel]:
 
 
 @contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
+def _garbage_collector_paused() -> Iterator[None]:
     """Rows form no cycles, and searching millions of them for some would take most of the time."""
     was_on = gc.isenabled()
     gc.disable()
@@ -121,7 +121,7 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-@_collector_paused()
+@_garbage_collector_paused()
 def _read_unpacked(member: Member, options: ReadOptions) -> list[Panel]:
     if member.content.startswith(b"PAR1"):
         return [to_panel(from_frame(containers.parquet(member), member.origin), member.stem, options)[0]]
@@ -137,8 +137,9 @@ def _read_unpacked(member: Member, options: ReadOptions) -> list[Panel]:
             f"{member.origin}: no rows with a date and a number were found; the file starts {first[:60]!r}. "
             "It needs a header, a column of dates such as 2024-01-31, and a column of numbers."
         )
-    panel = _one_of(tables, member.stem, options)
-    if guessed and (names := [name for name in panel.names if not name.isascii() and name != member.stem]):
+    panel = _read_chosen_table(tables, member.stem, options)
+    names = [name for name in panel.names if not name.isascii() and name != member.stem]
+    if guessed and names:
         panel.messages.warn(
             f"Names were decoded as {guessed}, a guess; if they look wrong, use --encoding", *names
         )
@@ -152,38 +153,42 @@ def _read_workbook(member: Member, options: ReadOptions) -> list[Panel]:
     if options.table is not None:
         title = list(sheets)[_choose(list(sheets), member.origin, options)]
         sheets, options = {title: sheets[title]}, replace(options, table=None)
-    found = {}
+    tables_by_sheet = {}
     for title, rows in sheets.items():
         width = max(map(len, rows), default=0)
         padded = [(number, row + [""] * (width - len(row))) for number, row in enumerate(rows, start=1)]
         if tables := find_tables(padded, f"{member.origin}, sheet {title}"):
-            found[title] = tables
-    if not found:
+            tables_by_sheet[title] = tables
+    if not tables_by_sheet:
         raise DataError(
             f"{member.origin}: no sheet has a column of dates with numbers beside it. Check the workbook."
         )
-    if len(found) == 1:
-        return [_one_of(found.popitem()[1], member.stem, options)]
+    if len(tables_by_sheet) == 1:
+        return [_read_chosen_table(tables_by_sheet.popitem()[1], member.stem, options)]
     try:
-        each = [to_panel(tables[0], title, options) for title, tables in found.items() if len(tables) == 1]
+        sheet_panels = [
+            to_panel(tables[0], title, options)
+            for title, tables in tables_by_sheet.items()
+            if len(tables) == 1
+        ]
     except DataError:
-        each = []
-    if len(each) == len(found) and all(
+        sheet_panels = []
+    if len(sheet_panels) == len(tables_by_sheet) and all(
         layout.name == "single" or panel.names == [title]
-        for title, (panel, layout) in zip(found, each, strict=True)
+        for title, (panel, layout) in zip(tables_by_sheet, sheet_panels, strict=True)
     ):
-        return [panel for panel, _ in each]
-    raise _several(list(found), member.origin, options)
+        return [panel for panel, _ in sheet_panels]
+    raise _several_tables_error(list(tables_by_sheet), member.origin, options)
 
 
-def _one_of(tables: list[Table], stem: str, options: ReadOptions) -> Panel:
+def _read_chosen_table(tables: list[Table], stem: str, options: ReadOptions) -> Panel:
     titles = [table.title or "untitled" for table in tables]
     origin = tables[0].origin
     periodic = [number for number, table in enumerate(tables) if not is_year(table.dates.iloc[0])]
     if options.table is not None:
         chosen = _choose(titles, origin, options)
     elif len(periodic) > 1 and not units.is_french(tables[0].preamble):
-        raise _several(titles, origin, options)
+        raise _several_tables_error(titles, origin, options)
     else:
         chosen = periodic[0] if periodic else 0
     if chosen not in periodic:
@@ -215,11 +220,13 @@ def _choose(titles: list[str], origin: str, options: ReadOptions) -> int:
         return int(wanted) - 1
     matches = [number for number, title in enumerate(folded) if wanted in title]
     if len(matches) != 1:
-        raise _several(titles, origin, options, f"{options.table!r} does not name exactly one of its tables")
+        raise _several_tables_error(
+            titles, origin, options, f"{options.table!r} does not name exactly one of its tables"
+        )
     return matches[0]
 
 
-def _several(
+def _several_tables_error(
     titles: list[str], origin: str, options: ReadOptions, cause: str = "it holds several tables"
 ) -> DataError:
     numbered = listing((f"{number} ({title[:60]})" for number, title in enumerate(titles, start=1)), 12)

@@ -13,11 +13,18 @@ from datafeeds.errors import DataError
 from datafeeds.files import vocabulary
 from datafeeds.files.dates import is_year, looks_like_date
 from datafeeds.files.delimited import Row
-from datafeeds.files.headers import bad_date, cell_at, filled, read_header, two_levels
+from datafeeds.files.headers import bad_date_error, cell_at, filled, read_header, two_levels
 from datafeeds.files.numbers import is_blank, is_number
+from datafeeds.frames import NUMBER_KINDS
 from datafeeds.text import clean_name
 
 _SAMPLE_ROWS = 200
+# A column of dates that has no heading is looked for among this many from the left.
+_LEADING_COLUMNS = 8
+# Titles and footers may take this many rows of the sample. Of the rest, one in five must have a date.
+_TEXT_ROWS, _DATED_ONE_IN = 40, 5
+# A header of dates is looked for in this many rows from the top.
+_LEADING_ROWS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +54,7 @@ class _Block:
     skipped: list[int] = field(default_factory=list)
 
 
-def _words(rows: list[Row]) -> str:
+def _joined_text(rows: list[Row]) -> str:
     return " ".join(str(cell) for _, cells in rows for cell in filled(cells))
 
 
@@ -59,7 +66,7 @@ def find_tables(rows: list[Row], origin: str, usual_mark: str | None = "point") 
     if position is None:
         return []
     blocks = _blocks(rows, position, origin)
-    return [_table(block, position, origin, _words(blocks[0].above), usual_mark) for block in blocks]
+    return [_table(block, position, origin, _joined_text(blocks[0].above), usual_mark) for block in blocks]
 
 
 def _is_filler(cells: list[object]) -> bool:
@@ -88,17 +95,17 @@ def _date_column(rows: list[Row]) -> int | None:
         position: sum(
             looks_like_date(cell_at(cells, position), serials=position in ranks) for cells in sample
         )
-        for position in [*sorted(ranks, key=ranks.__getitem__), *range(8)]
+        for position in [*sorted(ranks, key=ranks.__getitem__), *range(_LEADING_COLUMNS)]
     }
     most = max(counts.values())
-    if most == 0 or 5 * most < len(sample) - 40:
+    if most == 0 or _DATED_ONE_IN * most < len(sample) - _TEXT_ROWS:
         return None
-    return next(position for position, count in counts.items() if 2 * count > most)
+    return next(position for position, count in counts.items() if count > most / 2)
 
 
 def _transposed(rows: list[Row]) -> list[Row]:
     """Turn a table whose dates run across its header; its column numbers then stand for row numbers."""
-    for start, (_, cells) in enumerate(rows[:20]):
+    for start, (_, cells) in enumerate(rows[:_LEADING_ROWS]):
         if len(filled(cells[1:])) > 2 and all(map(looks_like_date, filled(cells[1:]))):
             if any(looks_like_date(row[0]) for _, row in rows[start : start + 3]):
                 break
@@ -132,11 +139,11 @@ def _blocks(rows: list[Row], position: int, origin: str) -> list[_Block]:
         if not blocks or (pending and _starts_table(pending, blocks[-1], position, cell)):
             blocks.append(_Block(pending))
         elif pending:
-            _skip(pending, blocks[-1], position, origin, footer=False)
+            _skip_undated(pending, blocks[-1], position, origin, footer=False)
         pending = []
         blocks[-1].rows.append(row)
     if blocks:
-        _skip(pending, blocks[-1], position, origin, footer=True)
+        _skip_undated(pending, blocks[-1], position, origin, footer=True)
     # A line such as "2024-01-05, 10" above the header is a title, not a table.
     if len(blocks) > 1 and len(blocks[0].rows) == 1 and not _under_header(blocks[0].above, position):
         return blocks[1:]
@@ -168,7 +175,7 @@ def _starts_table(between: list[Row], block: _Block, position: int, first_date: 
     )
 
 
-def _skip(rows: list[Row], block: _Block, position: int, origin: str, *, footer: bool) -> None:
+def _skip_undated(rows: list[Row], block: _Block, position: int, origin: str, *, footer: bool) -> None:
     """Pass over rows with no date, unless one looks like data whose date is damaged."""
     headers = [cells for _, cells in block.above]
     for number, cells in rows:
@@ -181,10 +188,10 @@ def _skip(rows: list[Row], block: _Block, position: int, origin: str, *, footer:
             )
         if any(map(is_number, filled(cells, position))):
             if not footer or re.match(r"\d", label) or looks_like_date(label):
-                raise bad_date(origin, number, label)
+                raise bad_date_error(origin, number, label)
             block.skipped.append(number)
         elif not footer and re.match(r"\d", label):
-            raise bad_date(origin, number, label)
+            raise bad_date_error(origin, number, label)
 
 
 def _table(block: _Block, position: int, origin: str, preamble: str, usual_mark: str | None) -> Table:
@@ -214,8 +221,8 @@ def _table(block: _Block, position: int, origin: str, preamble: str, usual_mark:
         [clean_name(names[column]) for column in kept],
         pd.DataFrame(cells[:, kept], index=numbers, dtype=object),
         pd.Series(cells[:, position], index=numbers, dtype=object),
-        tickers and [clean_name(tickers[column]) for column in kept],
-        _words([row for row in block.above if row[0] < top][-1:]),
+        None if tickers is None else [clean_name(tickers[column]) for column in kept],
+        _joined_text([row for row in block.above if row[0] < top][-1:]),
         preamble,
         tuple(block.skipped),
         usual_mark,
@@ -260,14 +267,7 @@ def from_frame(frame: "pd.DataFrame | pd.Series[Any]", origin: str) -> Table:
             headings.insert(0, (labels.name or "", *[""] * (depth - 1)))
             columns.insert(0, pd.Series(labels))
     numbers = pd.RangeIndex(1, len(frame) + 1)
-    columns = [
-        (
-            column
-            if column.dtype.kind in "fiuM" or isinstance(column.dtype, pd.PeriodDtype)
-            else _as_cells(column)
-        ).set_axis(numbers)
-        for column in columns
-    ]
+    columns = [_as_cells(column).set_axis(numbers) for column in columns]
     levels = [[str(heading[level]).strip() for heading in headings] for level in range(depth)]
     position = _date_position(levels[0], columns, origin)
     dates = columns.pop(position)
@@ -284,6 +284,13 @@ def from_frame(frame: "pd.DataFrame | pd.Series[Any]", origin: str) -> Table:
 
 
 def _as_cells(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Numbers and dates as they are; anything else as the cells of a file, with '' for a missing one."""
+    if (
+        column.dtype.kind in NUMBER_KINDS
+        or column.dtype.kind == "M"
+        or isinstance(column.dtype, pd.PeriodDtype)
+    ):
+        return column
     cells = column.astype(object).where(column.notna(), "")
     # Parquet cells may hold lists and records, which count as text.
     return pd.Series(

@@ -18,13 +18,18 @@ _FRENCH = re.compile(
 _SAYS_PERCENT = re.compile(r"\b[ie]n (?:%|per ?cent|pro[zc]ent|pourcent|porcent)|\(%\)", re.IGNORECASE)
 # A typical decimal return stays below these, even a cryptocurrency's; a typical percentage is above them.
 _LARGEST_TYPICAL = {"daily": 0.08, "weekly": 0.15, "monthly": 0.3}
+# Moves this many times below that limit are too small for any asset but cash: they were divided by 100 twice.
+_TOO_SMALL_BY = 400
+# A median move says little with fewer rows than a year of months.
 _ENOUGH_ROWS = 12
+# Numbers that are all positive, and typically above this, are prices or 1 + a return.
+_LEAST_PRICE_LIKE = 0.5
 
 
 def vintage(preamble: str) -> str | None:
     """The release that a French file names in its first lines."""
-    found = re.search(r"(\d{6}) (?:CRSP|Bloomberg) database", preamble, re.IGNORECASE)
-    return found[1] if found else None
+    match = re.search(r"(\d{6}) (?:CRSP|Bloomberg) database", preamble, re.IGNORECASE)
+    return match[1] if match else None
 
 
 def is_french(preamble: str) -> bool:
@@ -34,20 +39,21 @@ def is_french(preamble: str) -> bool:
 
 def to_decimal(
     values: pd.DataFrame,
-    settled: set[str],
+    already_decimal: set[str],
     preamble: str,
     origin: str,
     options: ReadOptions,
     messages: MessageLog,
 ) -> pd.DataFrame:
-    """(dates, names) decimal returns. The columns in `settled` are known to be decimal already."""
-    names = [name for name in values.columns if name not in settled]
+    """(dates, names) decimal returns. The columns in `already_decimal` are known to be decimal already."""
+    names = [name for name in values.columns if name not in already_decimal]
+    # A lone row counts as a week.
     step = periods.typical_step(values.index) if len(values) > 1 else 7
     limit = _LARGEST_TYPICAL[periods.frequency_of_step(step) or "monthly"]
     # A lone series beside the assets may be cash, whose returns are this small.
-    if settled and not (options.for_factors and values.shape[1] == 1):
-        marked = _sizes(values.drop(columns=names))
-        if marked.max() < limit / 400 and list(map(key, marked.index)) != ["rf"]:
+    if already_decimal and not (options.for_factors and values.shape[1] == 1):
+        marked = _typical_moves(values.drop(columns=names))
+        if marked.max() < limit / _TOO_SMALL_BY and list(map(key, marked.index)) != ["rf"]:
             messages.warn(
                 "Returns marked as percent are small enough to be decimals; "
                 f"if the heading is wrong, say {options.flag('units')} decimal",
@@ -58,29 +64,38 @@ def to_decimal(
     unit = options.units or _evident_unit(values[names], limit, preamble, origin, options, messages)
     messages.note(f"Returns were read as {'percentages' if unit == 'percent' else 'decimals'}", origin)
     if unit == "percent":
-        values = values / [1 if name in settled else 100 for name in values.columns]
-    sizes = _sizes(values[names])
+        values = values / [1 if name in already_decimal else 100 for name in values.columns]
+    sizes = _typical_moves(values[names])
     flag = options.flag("units")
     if len(large := sizes[sizes > limit]):
         messages.warn(f"Returns are too large to be in the right unit; check {flag}", *large.index)
-    elif unit == "percent" and len(sizes) and sizes.max() < limit / 400 and list(map(key, names)) != ["rf"]:
+    elif (
+        unit == "percent"
+        and len(sizes)
+        and sizes.max() < limit / _TOO_SMALL_BY
+        and list(map(key, names)) != ["rf"]
+    ):
         messages.warn(f"Returns are too small to be in the right unit; check {flag}", origin)
     return values
 
 
-def _sizes(values: pd.DataFrame) -> "pd.Series[float]":
+def _typical_moves(values: pd.DataFrame) -> "pd.Series[float]":
     """The median size of each column's moves, for the columns long enough to judge."""
     moves = values.abs().where(values != 0)
-    return moves.median()[moves.count() >= min(_ENOUGH_ROWS, max(moves.count().max(), 1))]
+    counts = moves.count()
+    # In a short table, the longest columns are judged all the same.
+    needed = min(_ENOUGH_ROWS, max(counts.max(), 1))
+    return moves.median()[counts >= needed]
 
 
 def _evident_unit(
     values: pd.DataFrame, limit: float, preamble: str, origin: str, options: ReadOptions, messages: MessageLog
 ) -> str:
-    sizes = _sizes(values)
+    sizes = _typical_moves(values)
     flag = options.flag("units")
     market = next((name for name in sizes.index if key(name) == "mktrf"), None)
     if is_french(preamble):
+        # The market moves far less than the wildest asset, so in decimals it is well under the limit.
         if market is not None and len(values) >= _ENOUGH_ROWS and sizes[market] < limit / 4:
             raise DataError(
                 f"{origin}: French's files are in percent, but {market} is typically {sizes[market]:.2g}, "
@@ -107,7 +122,7 @@ def _evident_unit(
             )
         return "decimal"
     name = large.index[0]
-    if len(values) >= 3 and large[name] > 0.5 and np.nanmin(values[name]) > 0:
+    if len(values) >= 3 and large[name] > _LEAST_PRICE_LIKE and np.nanmin(values[name]) > 0:
         remedy = "Give the factors' returns" if options.for_factors else "Pass prices as --prices"
         raise DataError(
             f"{origin}: {name} is never negative and typically {large[name]:.4g}, "

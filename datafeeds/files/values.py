@@ -24,7 +24,7 @@ from datafeeds.files.numbers import (
 from datafeeds.files.options import ReadOptions
 from datafeeds.files.tables import Table
 from datafeeds.files.vocabulary import key
-from datafeeds.frames import extent
+from datafeeds.frames import extent, first_to_last
 from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
 
@@ -33,6 +33,16 @@ _CRSP_RETURNS = ("ret", "retx", "dlyret", "mthret")
 _CRSP_MISSING = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 # Compustat's prices as traded, each with its factors for splits and for dividends.
 _COMPUSTAT = {"prccd": ("ajexdi", "trfd"), "prccm": ("ajexm", "trfm")}
+_DAYS_IN_LEAP_YEAR = 366
+# "Prices" that are negative more often than this are returns, not slips of the keyboard.
+_NEGATIVE_SHARE_OF_RETURNS = 0.1
+# One asset's export has a dozen columns at most, with its open, high, low and close among the first six.
+_BAR_WIDTH, _MAX_EXPORT_COLUMNS, _LEADING_COLUMNS = 4, 12, 6
+_LEAST_BARS = 20
+# The high and the low bound nearly every row; real files have a few bad bars.
+_BOUNDED_SHARE = 0.98
+# The open and the close change places about every other day. Two assets' prices seldom do.
+_CROSSING_SHARE = 0.3
 _LOG_RETURNS = re.compile(r"\b(?:log|ln|logarithmic)[ _.-]?ret|_log_?ret", re.IGNORECASE)
 
 
@@ -55,51 +65,51 @@ def to_panel(table: Table, stem: str, options: ReadOptions) -> tuple[Panel, Layo
             "Last rows with numbers but no date were left out", f"{table.origin} (row {table.skipped[0]})"
         )
 
-    pieces = _pieces(layout)
-    size_limits.check_cells(len(pieces) * dates.nunique(), table.origin)
+    asset_cells = _asset_cells(layout)
+    size_limits.check_cells(len(asset_cells) * dates.nunique(), table.origin)
     columns: dict[str, pd.Series[float]] = {}
     faults: dict[str, str] = {}
     currencies: dict[str, str] = {}
-    settled: set[str] = set()
-    for name, (column, rows) in pieces.items():
-        part = (
-            table
-            if rows is None
-            else replace(table, body=table.body.iloc[rows], dates=table.dates.iloc[rows])
-        )
+    already_decimal: set[str] = set()
+    for name, (column, rows) in asset_cells.items():
+        asset_table, asset_dates = table, dates
+        if rows is not None:
+            asset_table = replace(table, body=table.body.iloc[rows], dates=table.dates.iloc[rows])
+            asset_dates = dates[rows]
         try:
-            numbers = _numbers(part, column, name, layout, mark, options, messages)
-            columns[name] = _by_date(
-                numbers.values, dates if rows is None else dates[rows], part, name, messages
-            )
+            numbers = _numbers(asset_table, column, name, layout, mark, options, messages)
+            columns[name] = _by_date(numbers.values, asset_dates, asset_table, name, messages)
         except DataError as error:
             faults[name] = str(error)
             continue
         if numbers.known_unit:
-            settled.add(name)
-        found = numbers.currencies or _stated_currencies(part, column, layout)
-        if len(found) > 1:
+            already_decimal.add(name)
+        asset_currencies = numbers.currencies or _stated_currencies(asset_table, column, layout)
+        if len(asset_currencies) > 1:
             messages.warn(
                 "Prices change currency, and nothing is converted",
-                f"{name} ({', '.join(found)})",
+                f"{name} ({', '.join(asset_currencies)})",
                 about=[name],
             )
-        elif found:
-            currencies[name] = found[0]
+        elif asset_currencies:
+            currencies[name] = asset_currencies[0]
 
     index = dates.unique().sort_values()
     values = pd.DataFrame(columns, index=index, dtype=float)
     absent = None
     if layout.name == "long":
-        absent = pd.DataFrame({name: ~index.isin(each.index) for name, each in columns.items()}, index=index)
+        absent = pd.DataFrame(
+            {name: ~index.isin(series.index) for name, series in columns.items()}, index=index
+        )
     if options.kind == "returns":
-        values = units.to_decimal(values, settled, table.preamble, table.origin, options, messages)
-        faults |= _impossible_losses(values, table, dates, pieces, options)
+        values = units.to_decimal(values, already_decimal, table.preamble, table.origin, options, messages)
+        faults |= _impossible_losses(values, table, dates, asset_cells, options)
     elif layout.name == "wide" and options.layout is None:
-        _refuse_bars(values, table.origin)
-    values = _without_idle_rows(values, options)
-    if len(values) > 1 and (leaps := periods.steps(values.index) > 366).any():
-        leap = values.iloc[int(leaps.argmax()) :].iloc[:2]
+        _refuse_open_high_low_close(values, table.origin)
+    values = _without_empty_rows(values, options)
+    leaps = np.flatnonzero(periods.steps(values.index) > _DAYS_IN_LEAP_YEAR)
+    if len(leaps):
+        leap = values.iloc[leaps[0] : leaps[0] + 2]
         messages.warn(
             "Dates leap by more than a year; look for a mistyped one", f"{table.origin} ({extent(leap)})"
         )
@@ -120,13 +130,13 @@ def to_panel(table: Table, stem: str, options: ReadOptions) -> tuple[Panel, Layo
     return panel, layout
 
 
-def _pieces(layout: Layout) -> dict[str, tuple[int, Any]]:
+def _asset_cells(layout: Layout) -> dict[str, tuple[int, Any]]:
     """Each asset's column, and its row positions unless it has them all."""
-    if layout.owners is None:
+    if layout.row_assets is None:
         return {name: (column, None) for name, column in layout.columns.items()}
     (column,) = layout.columns.values()
-    groups = layout.owners.groupby(layout.owners, sort=False).indices
-    return {name: (column, groups[name]) for name in layout.owners.unique()}
+    groups = layout.row_assets.groupby(layout.row_assets, sort=False).indices
+    return {name: (column, groups[name]) for name in layout.row_assets.unique()}
 
 
 def _numbers(
@@ -143,11 +153,12 @@ def _numbers(
     numbers = parse_numbers(cells, heading or name, mark, table.origin, crsp=crsp)
     values = numbers.values
 
-    def beside(word: str) -> Floats | None:
-        found = [position for position, each in enumerate(table.names) if key(each) == word]
-        return (
-            parse_numbers(table.body[found[0]], word, mark, table.origin, crsp=True).values if found else None
-        )
+    def read_column(wanted: str) -> Floats | None:
+        """The numbers of the table's column whose heading has the key `wanted`, if there is one."""
+        for position, other_heading in enumerate(table.names):
+            if key(other_heading) == wanted:
+                return parse_numbers(table.body[position], wanted, mark, table.origin, crsp=True).values
+        return None
 
     if options.kind == "returns":
         if _LOG_RETURNS.search(heading):
@@ -164,8 +175,9 @@ def _numbers(
         if numbers.known_unit:
             values[np.isin(values, np.divide(units.MISSING_CODES, 100))] = np.nan
         elif re.search(r"%|\bin percent\b|\(percent\)", heading, re.IGNORECASE) and options.units is None:
-            return Numbers(values / 100, True)
-        if crsp and (delisting := beside("dlret")) is not None and options.units != "percent":
+            return Numbers(values / 100, known_unit=True)
+        delisting = read_column("dlret") if crsp else None
+        if delisting is not None and options.units != "percent":
             values = np.where(delisting >= -1, (1 + np.nan_to_num(values)) * (1 + delisting) - 1, values)
             messages.note("Delisting returns (DLRET) were compounded in", table.origin)
         from_crsp = crsp and options.units is None and "permno" in map(key, table.names)
@@ -178,13 +190,14 @@ def _numbers(
     if crsp:
         # CRSP marks a bid-ask midpoint with a minus sign, and no price at all with zero.
         values = np.where(values == 0, np.nan, np.abs(values))
-        if (adjustment := beside("cfacpr")) is not None:
+        if (adjustment := read_column("cfacpr")) is not None:
             values = values / np.where(adjustment > 0, adjustment, np.nan)
         lacks = "dividends" if adjustment is not None else "dividends and splits"
         messages.warn(f"CRSP prices are not adjusted for {lacks}; prefer RET, with --returns", table.origin)
     if layout.name != "wide" and key(heading) in _COMPUSTAT:
-        for word, power in zip(_COMPUSTAT[key(heading)], (-1, 1), strict=True):
-            factor = beside(word)
+        split_factor, dividend_factor = _COMPUSTAT[key(heading)]
+        for word, power in ((split_factor, -1), (dividend_factor, 1)):
+            factor = read_column(word)
             if factor is None or np.isnan(factor).all():
                 messages.warn(f"Compustat prices lack their adjustment {word.upper()}", name, about=[name])
             else:
@@ -194,7 +207,7 @@ def _numbers(
         position = int(wrong.argmax())
         remedy = (
             "If these are returns, use --returns"
-            if (values < 0).mean() > 0.1
+            if (values < 0).mean() > _NEGATIVE_SHARE_OF_RETURNS
             else "Correct it or leave it blank"
         )
         raise DataError(
@@ -234,9 +247,9 @@ def _by_date(
 
 
 def _stated_currencies(table: Table, column: int, layout: Layout) -> tuple[str, ...]:
-    found = re.search(r"[(\[]([A-Za-z]{3})[)\]]$", table.names[column])
-    if found and found[1].upper() in CURRENCY_CODES:
-        return (found[1],)
+    match = re.search(r"[(\[]([A-Za-z]{3})[)\]]$", table.names[column])
+    if match and match[1].upper() in CURRENCY_CODES:
+        return (match[1],)
     for position, name in enumerate(table.names if layout.name in ("single", "long") else ()):
         if key(name) in vocabulary.CURRENCY:
             return tuple(str(cell) for cell in table.body[position].unique() if not is_blank(cell))
@@ -247,13 +260,13 @@ def _impossible_losses(
     values: pd.DataFrame,
     table: Table,
     dates: pd.DatetimeIndex,
-    pieces: dict[str, tuple[int, Any]],
+    asset_cells: dict[str, tuple[int, Any]],
     options: ReadOptions,
 ) -> dict[str, str]:
     faults = {}
     for name in values.columns[(values < -1).any()]:
         date = values.index[values[name] < -1][0]
-        rows = slice(None) if pieces[name][1] is None else pieces[name][1]
+        rows = slice(None) if asset_cells[name][1] is None else asset_cells[name][1]
         row = table.body.index[rows][int((dates[rows] == date).argmax())]
         faults[name] = (
             f"{table.origin}, row {row}: "
@@ -263,28 +276,33 @@ def _impossible_losses(
     return faults
 
 
-def _refuse_bars(values: pd.DataFrame, origin: str) -> None:
+def _refuse_open_high_low_close(values: pd.DataFrame, origin: str) -> None:
     """Catch open, high, low and close under names that are not known, which would pass for four assets."""
-    rows = values.iloc[:, :6].dropna()
-    if not 4 <= values.shape[1] <= 12 or len(rows) < 20:
+    rows = values.iloc[:, :_LEADING_COLUMNS].dropna()
+    if not _BAR_WIDTH <= values.shape[1] <= _MAX_EXPORT_COLUMNS or len(rows) < _LEAST_BARS:
         return
-    for start in range(rows.shape[1] - 3):
-        bars = rows.iloc[:, start : start + 4].to_numpy()
-        highs = (bars == bars.max(axis=1, keepdims=True)).mean(axis=0) > 0.98
-        lows = (bars == bars.min(axis=1, keepdims=True)).mean(axis=0) > 0.98
-        inner = bars[:, ~highs & ~lows]
-        if highs.sum() == lows.sum() == 1 and np.mean(np.diff(inner[:, 0] > inner[:, 1])) > 0.3:
+    for start in range(rows.shape[1] - _BAR_WIDTH + 1):
+        candidates = rows.iloc[:, start : start + _BAR_WIDTH]
+        bars = candidates.to_numpy()
+        is_high = (bars == bars.max(axis=1, keepdims=True)).mean(axis=0) > _BOUNDED_SHARE
+        is_low = (bars == bars.min(axis=1, keepdims=True)).mean(axis=0) > _BOUNDED_SHARE
+        if np.count_nonzero(is_high) != 1 or np.count_nonzero(is_low) != 1:
+            continue
+        open_and_close = bars[:, ~is_high & ~is_low]
+        fell = open_and_close[:, 0] > open_and_close[:, 1]
+        changed_places = fell[1:] != fell[:-1]
+        if changed_places.mean() > _CROSSING_SHARE:
             raise DataError(
-                f"{origin}: the columns {', '.join(rows.columns[start : start + 4])} move like one asset's "
+                f"{origin}: the columns {', '.join(candidates.columns)} move like one asset's "
                 "open, "
                 "high, low and close. Name the close with --column, or use --layout wide if they are assets."
             )
 
 
-def _without_idle_rows(values: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+def _without_empty_rows(values: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     """Drop the empty rows that are no gap: at either end, on days off, and between daily prices."""
     filled = values.notna().any(axis=1)
-    values = values[filled.cummax() & filled.iloc[::-1].cummax().iloc[::-1]]
+    values = values[first_to_last(filled)]
     if len(values) < 2 or periods.frequency_of_step(periods.typical_step(values.index)) != "daily":
         return values
     empty = pd.DatetimeIndex(values.index[values.isna().all(axis=1)])

@@ -39,7 +39,7 @@ _ADJUSTED_MARKS = _keys("""
 """)
 _ADJUSTED_SHORT = _keys("aj agg rett corr ber korr just")
 _NEGATIONS = _keys("not non no nicht sin niet ej ikke nie não unadjusted unbereinigt")
-_EARLIER = _keys("prev previous prior yesterday veille précédente anterior precedente vortag vorige")
+_PREVIOUS_DAY = _keys("prev previous prior yesterday veille précédente anterior precedente vortag vorige")
 _CLOSE = _keys("""
     close closeprice closingprice priceclose closing closelast unadjustedclose schluss schlusskurs
     schlusspreis clôture coursdeclôture fermeture cierre preciodecierre preciocierre chiusura
@@ -77,7 +77,7 @@ _OTHER = _keys("""
     öppen åpning åbning avaus ausgabepreis actifnet ajexdi ajexm trfd trfm cshoc cshtrd
 """)
 _QUALIFIERS = _keys("split splits dividend dividends div and for")
-_LONE = _keys("value level index wert valeur valor valore waarde")
+_GENERIC_NAMES = _keys("value level index wert valeur valor valore waarde")
 _UNIT = re.compile(r"[(\[].*[)\]]|(?:\b[ie]n )?(?:\b(?:USD|EUR|GBP|CHF|SEK|NOK|DKK|PLN)|[€$£])$")
 
 _FIELDS = {
@@ -137,7 +137,7 @@ def may_be_adjusted(name: str) -> bool:
 def may_be_close(name: str) -> bool:
     """Whether a name that `field` does not know speaks of the same day's close."""
     words = set(_words(name))
-    return field(name) is None and bool(words & set(_CLOSE)) and not words & set(_EARLIER)
+    return field(name) is None and bool(words & set(_CLOSE)) and not words & set(_PREVIOUS_DAY)
 
 
 def may_be_ticker(name: str) -> bool:
@@ -147,7 +147,7 @@ def may_be_ticker(name: str) -> bool:
 
 def is_nameless(name: str) -> bool:
     """Whether the only column of a table has a name that says nothing about whose numbers they are."""
-    return not name or key(name) in _LONE
+    return not name or key(name) in _GENERIC_NAMES
 
 
 def is_date_word(name: str) -> bool:

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+from http import HTTPStatus
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,9 @@ from datafeeds.live import cache, retry
 KEY_VARIABLE = "ALPHAVANTAGE_API_KEY"
 _ADDRESS = "https://www.alphavantage.co/query"
 _SERIES = "Weekly Adjusted Time Series"
+# Just slower than one call a second, so as not to meet the limit on bursts.
 _SECONDS_BETWEEN_CALLS = 1.1
+_TIMEOUT_SECONDS = 30
 
 
 class AlphaVantage:
@@ -62,8 +65,8 @@ def _ask(symbol: str, key: str) -> dict[str, Any]:
     logger = logging.getLogger("urllib3.connectionpool")
     logger.addFilter(without_key)
     try:
-        response = requests.get(_ADDRESS, params=query, timeout=30)
-        if response.status_code == 429:
+        response = requests.get(_ADDRESS, params=query, timeout=_TIMEOUT_SECONDS)
+        if response.status_code == HTTPStatus.TOO_MANY_REQUESTS:
             return {"Note": "Too many requests per minute."}
         response.raise_for_status()
         answer = response.json()
@@ -82,23 +85,23 @@ def _ask(symbol: str, key: str) -> dict[str, Any]:
 def _refusal(answer: dict[str, Any], symbol: str, key: str) -> DataError:
     """Errors come with status 200, and each text mentions the others' causes, so the order matters."""
     text = re.sub(re.escape(key), "[key]", " ".join(map(str, answer.values())), flags=re.IGNORECASE)
-    said = text.lower()
-    if "Error Message" in answer and "apikey" in said:
+    lower_text = text.lower()
+    if "Error Message" in answer and "apikey" in lower_text:
         return DataError(f"Alpha Vantage rejected the key. Check {KEY_VARIABLE}.")
     if "Error Message" in answer or not answer:
         return UnknownSymbolError(
             f"Alpha Vantage has no prices for {symbol}. Check its spelling; "
             "suffixes differ from Yahoo's, as in TSCO.LON."
         )
-    if "premium endpoint" in said or "premium feature" in said:
+    if "premium endpoint" in lower_text or "premium feature" in lower_text:
         return DataError(
             "Alpha Vantage says that weekly adjusted prices need a premium plan. Use --source yahoo."
         )
-    if re.search(r"per (?:second|minute)|sparingly|burst", said):
+    if re.search(r"per (?:second|minute)|sparingly|burst", lower_text):
         return RateLimitError(
             f"Alpha Vantage is limiting the rate of requests, and refused {symbol}. Try again in a minute."
         )
-    if "per day" in said:
+    if "per day" in lower_text:
         return retry.QuotaError(
             f"Alpha Vantage's daily quota ran out at {symbol}. The symbols already fetched are cached: "
             "run the "

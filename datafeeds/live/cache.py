@@ -62,10 +62,10 @@ class Cache:
         """The cached answer if it will do, or else a new one. `download` must raise on any failure."""
         label = f"{name} from {provider}"
         path = _path(provider, name)
-        kept = None if self.refresh else _read(path)
-        if kept and (self.offline or self._will_do(kept)):
-            messages.note(f"Taken from the cache, as downloaded on {kept.fetched.date()}", label)
-            return kept
+        cached = None if self.refresh else _read(path)
+        if cached and (self.offline or self._is_current(cached)):
+            messages.note(f"Taken from the cache, as downloaded on {cached.fetched.date()}", label)
+            return cached
         if self.offline:
             raise DataError(
                 f"{label} is not in the cache, and --offline forbids downloading it. "
@@ -79,16 +79,16 @@ class Cache:
             with contextlib.suppress(OSError):
                 path.parent.mkdir(parents=True, exist_ok=True)
                 stack.enter_context(filelock.FileLock(path.with_suffix(".lock"), timeout=_LOCK_SECONDS))
-            kept = _read(path)
-            if kept and not self.refresh and self._will_do(kept):
-                return kept
+            cached = _read(path)
+            if cached and not self.refresh and self._is_current(cached):
+                return cached
             try:
                 entry = Entry(*download(), now())
             except (NetworkError, RateLimitError) as error:
-                if kept is None:
+                if cached is None:
                     raise
                 raise type(error)(
-                    f"{error} Or use the copy cached on {kept.fetched.date()}, with --offline."
+                    f"{error} Or use the copy cached on {cached.fetched.date()}, with --offline."
                 ) from None
             try:
                 _write(path, entry)
@@ -99,7 +99,7 @@ class Cache:
         messages.note("Downloaded", label)
         return entry
 
-    def _will_do(self, entry: Entry) -> bool:
+    def _is_current(self, entry: Entry) -> bool:
         if self.needed_until is not None and entry.last_date >= self.needed_until.date():
             return True
         return datetime.timedelta(0) <= now() - entry.fetched < FRESH_FOR
@@ -116,17 +116,17 @@ def _read(path: Path) -> Entry | None:
     """None if the entry is missing or damaged."""
     try:
         head, _, content = path.read_bytes().partition(b"\n")
-        about = json.loads(head)
-        if about["sha256"] != hashlib.sha256(content).hexdigest():
+        header = json.loads(head)
+        if header["sha256"] != hashlib.sha256(content).hexdigest():
             return None
-        fetched = datetime.datetime.fromisoformat(about["fetched"])
-        return Entry(content, datetime.date.fromisoformat(about["last_date"]), fetched)
+        fetched = datetime.datetime.fromisoformat(header["fetched"])
+        return Entry(content, datetime.date.fromisoformat(header["last_date"]), fetched)
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
 
 def _write(path: Path, entry: Entry) -> None:
-    about = {
+    header = {
         "sha256": hashlib.sha256(entry.content).hexdigest(),
         "last_date": entry.last_date.isoformat(),
         "fetched": entry.fetched.isoformat(),
@@ -134,7 +134,7 @@ def _write(path: Path, entry: Entry) -> None:
     handle, name = tempfile.mkstemp(dir=path.parent, suffix=".part")
     try:
         with os.fdopen(handle, "wb") as file:
-            file.write(json.dumps(about).encode() + b"\n" + entry.content)
+            file.write(json.dumps(header).encode() + b"\n" + entry.content)
         Path(name).replace(path)
     finally:
         Path(name).unlink(missing_ok=True)

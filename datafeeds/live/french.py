@@ -3,6 +3,7 @@
 import datetime
 import re
 from dataclasses import replace
+from http import HTTPStatus
 from typing import Any
 
 from datafeeds.errors import DataError, NetworkError, RateLimitError, UnknownSymbolError
@@ -85,12 +86,12 @@ def _fetch(dataset: str) -> bytes:
         content: bytes = RawReader(dataset, start="1900-01-01", retry_count=0, pause=0, timeout=30).read()
     except OSError:
         content = b""
-    if 404 in statuses:
+    if HTTPStatus.NOT_FOUND in statuses:
         raise UnknownSymbolError(
             f"The {PROVIDER} has no dataset {dataset!r}. Use the name of its file without _CSV.zip, "
             f"as in {PREFIX}10_Industry_Portfolios_daily."
         )
-    if 429 in statuses:
+    if HTTPStatus.TOO_MANY_REQUESTS in statuses:
         raise RateLimitError(f"The {PROVIDER} is limiting the rate of requests. Try again in a few minutes.")
     if not content.startswith(b"PK"):
         raise NetworkError(

@@ -76,9 +76,8 @@ def _panel(feed: Feed, symbol: str, cache: caching.Cache) -> Panel:
     values = tidy(pd.Series(record["prices"], index=pd.to_datetime(record["dates"]), name=symbol), origin)
     messages.note("Read prices", f"{origin} ({extent(values)})")
     currencies = {symbol: record["currency"]} if record["currency"] else {}
-    return Panel(
-        values, "prices", origin, str(entry.fetched.date()), "end", currencies=currencies, messages=messages
-    )
+    vintage = str(entry.fetched.date())
+    return Panel(values, "prices", origin, vintage, dated="end", currencies=currencies, messages=messages)
 
 
 def _encode(answer: History | pd.Series, symbol: str, provider: str) -> tuple[bytes, datetime.date]:

@@ -5,6 +5,7 @@ import logging
 import re
 import warnings
 from collections.abc import Iterator
+from http import HTTPStatus
 
 import pandas as pd
 
@@ -59,7 +60,7 @@ class Yahoo:
                 ) from None
             # For the first unknown symbols, a second look-up's 404 is raised as it is.
             status = getattr(getattr(error, "response", None), "status_code", None)
-            if isinstance(error, exceptions.YFTickerMissingError) or status == 404:
+            if isinstance(error, exceptions.YFTickerMissingError) or status == HTTPStatus.NOT_FOUND:
                 raise UnknownSymbolError(
                     f"Yahoo Finance has no prices for {symbol}. Check its spelling and exchange suffix, "
                     "as in BRK-B or VOD.L."
