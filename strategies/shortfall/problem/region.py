@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,10 @@ from strategies.shortfall.conic.cones import Cone
 from strategies.shortfall.conic.patterns import Pattern, dense, diagonal, nonzeros, pattern_at
 from strategies.shortfall.errors import InfeasibleConstraintsError, ProblemError
 from strategies.shortfall.problem import validation
-from strategies.shortfall.problem.constraints import LONG_ONLY, Constraints
+from strategies.shortfall.problem.constraints import LONG_ONLY, Constraints, Limit
+
+_BUDGET_ROUNDING = 1e-12
+"""Bounds such as ten times 0.1 may miss a sum of 1 by this much."""
 
 Term = tuple[int, int, Pattern, Floats]
 """The row and column of a block's corner, its pattern and its values."""
@@ -67,9 +70,9 @@ class Region:
 
 def region_of(constraints: Constraints, assets: int, *, residual: bool = False) -> Region:
     """Check and compile constraints. With `residual`, the variable after the weights is kept for it."""
-    return (
-        _long_only(assets, residual) if constraints is LONG_ONLY else _compile(constraints, assets, residual)
-    )
+    if constraints is LONG_ONLY:
+        return _long_only(assets, residual)
+    return _compile(constraints, assets, residual)
 
 
 @lru_cache(maxsize=32)
@@ -78,43 +81,44 @@ def _long_only(assets: int, residual: bool) -> Region:
 
 
 def _compile(constraints: Constraints, assets: int, residual: bool) -> Region:
-    lower, upper = _bounds(constraints, assets)
-    ones, identity = np.ones(assets), diagonal(assets)
-    long_only, width, costs = not lower.any(), assets + residual, []
+    lower, upper = _weight_bounds(constraints, assets)
+    long_only = not lower.any()
+    width = assets + 1 if residual else assets
     blocks = [] if long_only else [floor_block(lower)]
-    if len(capped := np.flatnonzero(upper < 1 - lower.sum() + lower)):
-        selection = pattern_at(np.arange(len(capped)), capped)
-        blocks.append(
-            _nonnegative("the upper bounds on weights", upper[capped], (0, 0, selection, -ones[capped]))
-        )
-    blocks += _limit_blocks(constraints, assets)
-    shortest = -float(np.minimum(lower, 0).sum())
+    # A cap matters only below what the budget leaves once every other asset is at its floor.
+    capped = np.flatnonzero(upper < 1 - lower.sum() + lower)
+    if len(capped):
+        selection = (0, 0, pattern_at(np.arange(len(capped)), capped), -np.ones(len(capped)))
+        blocks.append(_nonnegative("the upper bounds on weights", upper[capped], selection))
+    for limit in constraints.limits:
+        blocks += _limit_blocks(limit, assets)
+
+    most_short = -float(np.minimum(lower, 0).sum())
     if constraints.max_short is not None:
         checks.number("constraints.max_short", constraints.max_short, 0)
-        if constraints.max_short < shortest:
-            # short >= 0, short >= -x, and the sum of short is within the limit
-            shortest = constraints.max_short
-            terms = [(0, width, identity, ones), (assets, width, identity, ones), (assets, 0, identity, ones)]
-            terms.append((2 * assets, width, dense(1, assets), -ones))
-            blocks.append(
-                _nonnegative(f"max_short = {shortest:g}", np.append(np.zeros(2 * assets), shortest), *terms)
-            )
+        if constraints.max_short < most_short:
+            most_short = constraints.max_short
+            blocks.append(_short_block(most_short, assets, width))
             width += assets
+
     checks.number("constraints.turnover_penalty", constraints.turnover_penalty, 0)
+    trades = slice(0)
     if constraints.max_turnover is not None or constraints.turnover_penalty:
         blocks.append(_turnover_block(constraints, assets, width))
-        costs.append(slice(width, width + assets))
+        trades = slice(width, width + assets)
         width += assets
+
     if constraints.custom is not None:
         from strategies.shortfall.problem.custom_constraints import compile_custom
 
-        cones, constant, own, added = compile_custom(constraints.custom, assets, width)
-        blocks += [Block("your own constraints", cones, constant, tuple(own))] if cones else []
-        width += added
+        cones, constant, terms, auxiliaries = compile_custom(constraints.custom, assets, width)
+        if cones:
+            blocks.append(Block("your own constraints", cones, constant, tuple(terms)))
+        width += auxiliaries
+
     cost = np.zeros(width)
-    for trades in costs:
-        cost[trades] = constraints.turnover_penalty
-    return Region(lower, upper, long_only, 1 + 2 * shortest, tuple(blocks), cost)
+    cost[trades] = constraints.turnover_penalty
+    return Region(lower, upper, long_only, leverage=1 + 2 * most_short, blocks=tuple(blocks), cost=cost)
 
 
 def floor_block(lower: Floats) -> Block:
@@ -127,48 +131,59 @@ def _nonnegative(name: str, constant: Floats, *terms: Term) -> Block:
     return Block(name, (Cone("nonnegative", len(constant)),), constant, terms)
 
 
-def _bounds(constraints: Constraints, assets: int) -> tuple[Floats, Floats]:
-    lower, upper = (
-        validation.array(field, [given] * assets if np.ndim(given) == 0 else given, assets, infinite=infinite)  # type: ignore[arg-type]
-        for field, given, infinite in (
-            ("constraints.lower", constraints.lower, False),
-            ("constraints.upper", constraints.upper, True),
-        )
+def _for_each_asset(field: str, given: Any, assets: int, *, infinite: bool) -> Floats:
+    return validation.array(
+        field, [given] * assets if np.ndim(given) == 0 else given, assets, infinite=infinite
     )
+
+
+def _weight_bounds(constraints: Constraints, assets: int) -> tuple[Floats, Floats]:
+    lower = _for_each_asset("constraints.lower", constraints.lower, assets, infinite=False)
+    upper = _for_each_asset("constraints.upper", constraints.upper, assets, infinite=True)
     start = "The constraints cannot be met: "
     if (lower > upper).any():
         at = int((lower > upper).argmax())
         raise InfeasibleConstraintsError(
             f"{start}a min_weight of {lower[at]:g} is above its max_weight of {upper[at]:g}."
         )
-    if lower.sum() > 1 + 1e-12:
+    if lower.sum() > 1 + _BUDGET_ROUNDING:
         raise InfeasibleConstraintsError(
             f"{start}the {assets} lower bounds (min_weight) add up to {lower.sum():g}, more than 1."
         )
-    if upper.sum() < 1 - 1e-12:
+    if upper.sum() < 1 - _BUDGET_ROUNDING:
         raise InfeasibleConstraintsError(
             f"{start}the {assets} upper bounds (max_weight) add up to {upper.sum():g}, less than 1."
         )
     return lower, upper
 
 
-def _limit_blocks(constraints: Constraints, assets: int) -> list[Block]:
-    blocks = []
-    for limit in constraints.limits:
-        row = validation.array(f"The coefficients of {limit.name}", limit.coefficients, assets)
-        if not limit.lower <= limit.upper:
-            raise InfeasibleConstraintsError(
-                f"{limit.name} cannot be met: its min of {limit.lower:g} is above its max of {limit.upper:g}."
-            )
-        exact = limit.lower == limit.upper
-        sides = [(sign, end) for sign, end in ((1, limit.lower), (-1, limit.upper)) if math.isfinite(end)]
-        if sides := sides[:1] if exact else sides:
-            # Scaled to 1, so that one tolerance serves a group's weight and a weekly return alike.
-            signs, ends = np.array(sides, dtype=float).T
-            signs /= np.abs(row).max() or 1.0
-            cones = (Cone("zero" if exact else "nonnegative", len(sides)),)
-            blocks.append(Block(limit.name, cones, -signs * ends, ((0, 0, *nonzeros(np.outer(signs, row))),)))
-    return blocks
+def _limit_blocks(limit: Limit, assets: int) -> list[Block]:
+    """The block of one linear limit; none if both of its ends are open."""
+    row = validation.array(f"The coefficients of {limit.name}", limit.coefficients, assets)
+    if not limit.lower <= limit.upper:
+        raise InfeasibleConstraintsError(
+            f"{limit.name} cannot be met: its min of {limit.lower:g} is above its max of {limit.upper:g}."
+        )
+    # Each side says that sign * (row . x - end) is 0 or more. An exact limit is one equation.
+    exact = limit.lower == limit.upper
+    sides = [(1.0, limit.lower)] if exact else [(1.0, limit.lower), (-1.0, limit.upper)]
+    sides = [(sign, end) for sign, end in sides if math.isfinite(end)]
+    if not sides:
+        return []
+    signs, ends = np.array(sides).T
+    # Scaled to 1, so that one tolerance serves a group's weight and a weekly return alike.
+    signs /= np.abs(row).max() or 1.0
+    cone = Cone("zero" if exact else "nonnegative", len(sides))
+    return [Block(limit.name, (cone,), -signs * ends, ((0, 0, *nonzeros(np.outer(signs, row))),))]
+
+
+def _short_block(max_short: float, assets: int, column: int) -> Block:
+    """short >= 0, short >= -x, and the sum of short is within the limit."""
+    ones, identity = np.ones(assets), diagonal(assets)
+    terms = [(0, column, identity, ones)]
+    terms += [(assets, column, identity, ones), (assets, 0, identity, ones)]
+    terms += [(2 * assets, column, dense(1, assets), -ones)]
+    return _nonnegative(f"max_short = {max_short:g}", np.append(np.zeros(2 * assets), max_short), *terms)
 
 
 def _turnover_block(constraints: Constraints, assets: int, column: int) -> Block:
