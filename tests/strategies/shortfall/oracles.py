@@ -25,7 +25,9 @@ def margins(support, points):
         shape = support["ellipsoid"]
         away = points - shape["center"]
         return 1 - (away @ np.linalg.inv(shape["covariance"]) * away).sum(axis=1) / shape["radius"] ** 2
-    return np.min([basis(points, len(each)) @ each for each in support["polynomials"]], axis=0)
+    return np.min(
+        [basis(points, len(polynomial)) @ polynomial for polynomial in support["polynomials"]], axis=0
+    )
 
 
 def asset_returns(problem, points):
@@ -115,7 +117,7 @@ def random_problem(seed):
     ]
     slopes, intercepts, level = LOSSES[rng.integers(len(LOSSES))]
     problem = {
-        "factors": [f"f{each}" for each in range(factors)],
+        "factors": [f"f{number}" for number in range(factors)],
         "returns": {name: rng.normal(0, 0.3, comb(factors + degree, factors)).tolist() for name in "ABCD"},
         "support": support,
         "moments": {"lower": np.min(means, axis=0).tolist(), "upper": np.max(means, axis=0).tolist()},

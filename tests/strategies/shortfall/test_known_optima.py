@@ -191,7 +191,7 @@ def test_units_do_not_matter(stretch, size):
     problem = read_problem(content)
     units = basis(np.full(2, stretch), 15)[0]
     lower, upper = (
-        each * units[1 : len(each) + 1] for each in (problem.moments.lower, problem.moments.upper)
+        bounds * units[1 : len(bounds) + 1] for bounds in (problem.moments.lower, problem.moments.upper)
     )
     rescaled = Problem(
         size * problem.returns / units[:6], Box([-stretch] * 2, [stretch] * 2), Moments(lower, upper)
