@@ -42,17 +42,22 @@ def trimmed(coefficients: Floats, variables: int) -> tuple[Floats, int]:
 @_shape_cache
 def terms(variables: int, degree: int) -> dict[tuple[int, ...], int]:
     """The position of each monomial, written as the sorted tuple of its variables."""
-    listed = (each for d in range(degree + 1) for each in combinations_with_replacement(range(variables), d))
+    listed: list[tuple[int, ...]] = []
+    for term_degree in range(degree + 1):
+        listed += combinations_with_replacement(range(variables), term_degree)
     return {term: position for position, term in enumerate(listed)}
 
 
 def term_names(names: Sequence[str], degree: int) -> list[str]:
     """Each monomial in words, such as `SMB^2 * HML`."""
-    return [
-        " * ".join(names[each] + (f"^{power}" if power > 1 else "") for each, power in Counter(term).items())
-        or "1"
-        for term in terms(len(names), degree)
-    ]
+    written = []
+    for term in terms(len(names), degree):
+        powers = [
+            f"{names[variable]}^{power}" if power > 1 else names[variable]
+            for variable, power in Counter(term).items()
+        ]
+        written.append(" * ".join(powers) or "1")
+    return written
 
 
 @_shape_cache
@@ -67,12 +72,35 @@ def products(variables: int, left: int, right: int) -> Ints:
 @_shape_cache
 def _factors_of_terms(variables: int, degree: int) -> tuple[Ints, ...]:
     """Every monomial as `degree` positions in [1, x1, ..., xp], whose product it is."""
-    padded = [[0] * (degree - len(term)) + [each + 1 for each in term] for term in terms(variables, degree)]
+    padded = [
+        [0] * (degree - len(term)) + [variable + 1 for variable in term] for term in terms(variables, degree)
+    ]
     return tuple(np.array(column) for column in zip(*padded, strict=True))
 
 
 def monomials(points: Floats, degree: int) -> Floats:
-    """(..., terms) every monomial at points (..., variables)."""
+    """Evaluate every monomial up to a degree: the vector [xi]_d of (1.6).
+
+        [xi]_d = [1, xi_1, ..., xi_p, xi_1^2, xi_1 xi_2, ..., xi_p^d]
+
+    Parameters
+    ----------
+    points : ndarray of shape (..., variables)
+        One point xi, or any stack of them.
+    degree : int
+        The highest degree d, 0 or more.
+
+    Returns
+    -------
+    ndarray of shape (..., terms)
+        The comb(variables + degree, degree) monomials at each point. Their product with a vector of
+        coefficients is that polynomial's value.
+
+    Examples
+    --------
+    >>> monomials(np.array([2.0, 3.0]), 2).tolist()
+    [1.0, 2.0, 3.0, 4.0, 6.0, 9.0]
+    """
     variables = points.shape[-1]
     # With the variables on the first axis, each lookup below copies whole rows.
     linear = np.empty((variables + 1, *points.shape[-2::-1]))
@@ -95,20 +123,20 @@ def substitution(origin: Floats, spread: Floats, degree: int) -> Floats:
     """(terms, terms) the matrix T with [origin + spread * u] = T [u], for the monomial vectors [.]."""
     variables = len(origin)
     place = terms(variables, degree)
-    times = products(variables, max(degree - 1, 0), 1)
+    product_places = products(variables, max(degree - 1, 0), 1)
     matrix = np.zeros((len(place), len(place)))
     matrix[0, 0] = 1.0
     for term, row in list(place.items())[1:]:
-        last, rest = term[-1], matrix[place[term[:-1]], : len(times)]
-        matrix[row, times[:, 0]] += origin[last] * rest
-        matrix[row, times[:, last + 1]] += spread[last] * rest
+        last, rest = term[-1], matrix[place[term[:-1]], : len(product_places)]
+        matrix[row, product_places[:, 0]] += origin[last] * rest
+        matrix[row, product_places[:, last + 1]] += spread[last] * rest
     return matrix
 
 
 def gradient(coefficients: Floats, variables: int, degree: int) -> Floats:
     """(..., variables, lower terms) the derivatives of polynomials (..., terms) of degree 1 or more."""
     powers = np.array(
-        [[term.count(each) + 1 for term in terms(variables, degree - 1)] for each in range(variables)]
+        [[term.count(variable) + 1 for term in terms(variables, degree - 1)] for variable in range(variables)]
     )
     derivatives: Floats = coefficients[..., products(variables, degree - 1, 1)[:, 1:].T] * powers
     return derivatives

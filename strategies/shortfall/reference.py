@@ -14,7 +14,38 @@ from strategies.shortfall.problem.definition import Problem
 
 
 def reference_solve(problem: Problem, order: int) -> tuple[float, Floats]:
-    """The risk and weights (assets,) of the relaxation of this order, with no certificate."""
+    """Solve the relaxation (3.13) of one order through cvxpy, with no certificate.
+
+        maximise    gamma_0 - sum_j c_j' y_j
+        subject to  sum_j a_j e_1' y_j = 1
+                    gamma_0 e + sum_j A_j' y_j <= 0
+                    sum_j y_j in cone(B)
+                    y_j = z_j|_d,  z_j in S[g]_k
+
+    The a_j are `problem.loss.slopes`, A_j is a_j times the transpose of `problem.returns`, and c_j is
+    (lambda - b_j) e_1. B is `problem.moments`, and g is `problem.support`.
+
+    Parameters
+    ----------
+    problem : Problem
+        The paper's problem: a shortfall risk, bounds on the moments, default constraints, and no residual.
+    order : int
+        The order k: at least half the degree of the returns, the moments and the support's inequalities.
+
+    Returns
+    -------
+    risk : float
+        The optimal value t, in the units of the returns.
+    weights : ndarray of shape (assets,)
+        The portfolio x, as fractions of wealth: the multipliers of the second constraint.
+
+    Raises
+    ------
+    ProblemError
+        If the problem has a residual, conic moment constraints, constraints of its own or a CVaR loss.
+    SolverError
+        If cvxpy's status is not optimal, as for an empty ambiguity set.
+    """
     loss, moments, factors = problem.loss, problem.moments, problem.support.dimension
     extended = problem.residual or moments.constraints or problem.constraints is not LONG_ONLY
     if extended or not isinstance(loss, Shortfall):
@@ -25,18 +56,19 @@ def reference_solve(problem: Problem, order: int) -> tuple[float, Floats]:
     units = monomials(spread, problem.degree)
     returns = problem.returns * units[: problem.returns.shape[1]]
     size = math.sqrt((returns**2).sum() / len(returns))
-    lower, upper = (each / units[1 : len(each) + 1] for each in (moments.lower, moments.upper))
+    lower = moments.lower / units[1 : len(moments.lower) + 1]
+    upper = moments.upper / units[1 : len(moments.upper) + 1]
 
-    gamma = cp.Variable()
+    gamma_0 = cp.Variable()
     z = [cp.Variable(term_count(factors, 2 * order)) for _ in loss.pieces]
     y = cp.sum(z)
-    weights = (
-        gamma
+    portfolio_rows = (
+        gamma_0
         + sum(a * returns / size @ z_j[: returns.shape[1]] for a, z_j in zip(loss.slopes, z, strict=True))
         <= 0
     )
     constraints = [
-        weights,
+        portfolio_rows,
         sum(a * z_j[0] for a, z_j in zip(loss.slopes, z, strict=True)) == 1,
         y[1 : len(lower) + 1] >= lower * y[0],
         y[1 : len(upper) + 1] <= upper * y[0],
@@ -50,9 +82,9 @@ def reference_solve(problem: Problem, order: int) -> tuple[float, Floats]:
     # Measured from the risk of cash, which the objective would otherwise be swamped by.
     c = [(loss.level - b - a * loss.root) / size for a, b in loss.pieces]
     program = cp.Problem(
-        cp.Maximize(gamma - sum(c_j * z_j[0] for c_j, z_j in zip(c, z, strict=True))), constraints
+        cp.Maximize(gamma_0 - sum(c_j * z_j[0] for c_j, z_j in zip(c, z, strict=True))), constraints
     )
     program.solve(cp.CLARABEL)
     if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise SolverError(f"cvxpy ended with {program.status}.")
-    return float(program.value) * size - loss.root, np.asarray(weights.dual_value)
+    return float(program.value) * size - loss.root, np.asarray(portfolio_rows.dual_value)

@@ -20,6 +20,9 @@ from strategies.shortfall.problem.loss_pieces import Pieces, pieces_of
 from strategies.shortfall.problem.region import Region, region_of
 from strategies.shortfall.relaxation.portfolio_rows import DUST_LEVELS, PortfolioRows, without_dust
 
+_REACHED_SHARE = 1e-6
+"""A loss piece counts as reached when it holds more than this share of the outcomes."""
+
 
 class SampleSolution(NamedTuple):
     """As `Solution`, without a worst case."""
@@ -37,33 +40,43 @@ class SampleSolution(NamedTuple):
 def solve_sample(
     returns: Floats, loss: RiskMeasure, constraints: Constraints, time_limit: float, retries: int
 ) -> SampleSolution:
-    """Minimise the risk over `returns` (outcomes, assets)."""
+    """Minimise the risk over `returns` (outcomes, assets).
+
+        minimise t   subject to   (1 / N) sum_i max_j (a_j (-x' r_i - t) + b_j) <= lambda,   x in X
+
+    This is (5.8) with the maximum of the pieces, as in (1.2). The r_i are the N rows of `returns`;
+    `loss` holds a_j, b_j and lambda, and `constraints` gives X.
+    """
     quota, assets = Quota(time_limit, retries), returns.shape[1]
     region = region_of(constraints, assets)
     size = math.sqrt((returns * returns).mean()) or 1.0
-    scaled = returns / size
-    pieces = pieces_of(loss, size, region.leverage * float(np.abs(scaled).max()))
+    scaled_returns = returns / size
+    pieces = pieces_of(loss, size, region.leverage * float(np.abs(scaled_returns).max()))
     require_sample_size(returns.size, len(pieces.used))
     best = None
     for effort in quota.efforts("quick"):
-        answer, found, shares = _solve(scaled, pieces, region, size, effort, quota)
+        answer, allocation, shares = _solve(scaled_returns, pieces, region, size, effort, quota)
         if answer.verdict != "solved":
             require_feasible(constraints, assets)
             continue
         for dust in DUST_LEVELS:
-            variables = without_dust(found, region, dust).variables
+            variables = without_dust(allocation, region, dust).variables
             risk = float(loss.of(-(returns @ variables[:assets])))
-            own = (risk - pieces.cash) / size
+            scaled_risk = (risk - pieces.cash) / size
             upper, lower = checker.sample_bounds(
-                scaled, shares, own, pieces, region, size, variables, found.prices
+                scaled_returns, shares, scaled_risk, pieces, region, size, variables, allocation.prices
             )
             status, reason = checker.verdict(upper, lower)
-            objective, least = (
-                pieces.cash + size * each for each in (upper.value, min(lower.value, upper.value))
-            )
-            reached = int((shares.mean(axis=0) > 1e-6).sum())
+            objective = pieces.cash + size * upper.value
             solution = SampleSolution(
-                status, risk, variables[:assets], objective, least, reason, tuple(quota.attempts), reached
+                status=status,
+                risk=risk,
+                weights=variables[:assets],
+                objective=objective,
+                lower_bound=pieces.cash + size * min(lower.value, upper.value),
+                reason=reason,
+                attempts=tuple(quota.attempts),
+                pieces_reached=int((shares.mean(axis=0) > _REACHED_SHARE).sum()),
             )
             if status == "certified":
                 return solution
@@ -86,7 +99,8 @@ def _solve(
     returns: Floats, pieces: Pieces, region: Region, size: float, effort: Effort, quota: Quota
 ) -> tuple[Answer, Allocation, Floats]:
     """Every outcome has the same mass. It lies on the first piece, but for what is moved to the others."""
-    outcomes, (base, *others) = len(returns), pieces.used
+    outcomes = len(returns)
+    base, *others = pieces.used
     ones, identity = np.ones(outcomes), diagonal(outcomes)
     program = Program()
     portfolio = PortfolioRows(program, region, pieces.shifts.shape[1], size)
@@ -94,9 +108,9 @@ def _solve(
     program.cost(mass, -pieces.offsets[base])
     program.add_dense(portfolio.threshold_row, mass, pieces.shifts[base][:, None])
     program.add_dense(portfolio.row, mass, -pieces.slopes[base] * returns.mean(axis=0)[:, None])
-    left = program.rows(Cone("nonnegative", outcomes if others else 0))
+    unmoved_row = program.rows(Cone("nonnegative", outcomes if others else 0))
     if others:
-        program.add(left, mass, dense(outcomes, 1), ones / outcomes)
+        program.add(unmoved_row, mass, dense(outcomes, 1), ones / outcomes)
     columns = {}
     for piece in others:
         column = program.variables(outcomes)
@@ -106,13 +120,15 @@ def _solve(
             portfolio.threshold_row, column, np.outer(pieces.shifts[piece] - pieces.shifts[base], ones)
         )
         program.add_dense(portfolio.row, column, (pieces.slopes[base] - pieces.slopes[piece]) * returns.T)
-        program.add(left, column, identity, -ones)
+        program.add(unmoved_row, column, identity, -ones)
         program.add(program.rows(Cone("nonnegative", outcomes)), column, identity, ones)
     answer = program.solve(effort, quota)
     shares = np.zeros((outcomes, len(pieces.slopes)))
     if answer.verdict == "solved":
-        for piece, where in columns.items():
-            shares[:, piece] = np.maximum(answer.values[where] * (outcomes / answer.values[mass]), 0.0)
+        for piece, moved_columns in columns.items():
+            shares[:, piece] = np.maximum(
+                answer.values[moved_columns] * (outcomes / answer.values[mass]), 0.0
+            )
         shares[:, base] = np.maximum(1 - shares.sum(axis=1), 0.0)
         shares /= shares.sum(axis=1, keepdims=True)
     return answer, portfolio.read(answer), shares

@@ -17,11 +17,11 @@ MOST_COEFFICIENTS = 5_000_000
 @lru_cache(maxsize=128)
 def excess(factors: int, order: int, support_degrees: tuple[int, ...], pieces: int) -> str | None:
     """Why the relaxation of this shape is too large; None if it is not."""
-    side = term_count(factors, order)
-    if side > LARGEST_SIDE:
-        return f"The moment matrix would have side {side:,}, over the size limit of {LARGEST_SIDE}"
-    sides = [side, *(term_count(factors, order - (degree + 1) // 2) for degree in support_degrees)]
-    entries = pieces * sum((each * (each + 1) // 2) ** 2 for each in sides)
+    moment_side = term_count(factors, order)
+    if moment_side > LARGEST_SIDE:
+        return f"The moment matrix would have side {moment_side:,}, over the size limit of {LARGEST_SIDE}"
+    sides = [moment_side, *(term_count(factors, order - (degree + 1) // 2) for degree in support_degrees)]
+    entries = pieces * sum((side * (side + 1) // 2) ** 2 for side in sides)
     if entries > MOST_SOLVER_ENTRIES:
         return (
             f"With {pieces} loss pieces and {len(support_degrees)} support inequalities the solver would "

@@ -13,6 +13,10 @@ Kind = Literal["zero", "nonnegative", "second_order", "semidefinite", "exponenti
 
 TO_DUAL_EXPONENTIAL = np.array([[1.0, -1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, 0.0, 1.0]])
 """A vector is in the dual of the exponential cone when its image under this map is in the cone."""
+_TINY = 1e-300
+"""Stands in for 0 where the exponential cone divides or takes a logarithm."""
+_LARGEST_EXPONENT = 700.0
+"""exp overflows a little above this."""
 
 
 class Cone(NamedTuple):
@@ -57,15 +61,16 @@ def eigen(matrix: Floats) -> tuple[Floats, Floats]:
 
 def least_eigenvalue(matrix: Floats) -> float:
     """Of a symmetric matrix; NaN if it cannot be found."""
-    values, _, trouble = lapack.dsyev(matrix, compute_v=0)
-    return math.nan if trouble else float(values[0])
+    values, _, failed = lapack.dsyev(matrix, compute_v=0)
+    return math.nan if failed else float(values[0])
 
 
 def violation(cones: tuple[Cone, ...], values: Floats) -> float:
     """How far `values` (rows,) lie outside the cones; 0 inside."""
     worst, start = 0.0, 0
     for kind, rows in cones:
-        part, start = values[start : start + rows], start + rows
+        part = values[start : start + rows]
+        start += rows
         match kind:
             case "zero":
                 miss = np.abs(part).max()
@@ -76,8 +81,7 @@ def violation(cones: tuple[Cone, ...], values: Floats) -> float:
             case "semidefinite":
                 miss = -least_eigenvalue(unpack(part))
             case "exponential":
-                x, y, z = part[0], max(part[1], 1e-300), max(part[2], 1e-300)
-                miss = max(-part[1:].min(), min(x - y * (math.log(z) - math.log(y)), _exponential(x, y) - z))
+                miss = _exponential_violation(part)
         worst = math.inf if math.isnan(miss) else max(worst, float(miss))
     return worst
 
@@ -86,19 +90,29 @@ def into_dual(cones: tuple[Cone, ...], values: Floats) -> Floats:
     """`values` (rows,), moved into the dual cones wherever they lie outside."""
     moved, start = values.copy(), 0
     for cone in cones:
-        part, start = moved[start : start + cone.rows], start + cone.rows
+        part = moved[start : start + cone.rows]
+        start += cone.rows
         match cone.kind:
             case "nonnegative":
                 np.maximum(part, 0.0, out=part)
             case "second_order":
                 part[0] += violation((cone,), part)
             case "semidefinite":
-                part[triangle(side_of(cone.rows))[2] == 1] += violation((cone,), part)
+                rows, columns, _ = triangle(side_of(cone.rows))
+                part[rows == columns] += violation((cone,), part)
             case "exponential":
-                part[0] = min(part[0], -1e-300)
+                part[0] = min(part[0], -_TINY)
                 part[2] = max(part[2], _exponential(part[0] - part[1], -part[0]))
     return moved
 
 
+def _exponential_violation(point: Floats) -> float:
+    """How far (x, y, z) is from y exp(x / y) <= z and y, z >= 0, by the lesser of two forms of the miss."""
+    x, y, z = point[0], max(point[1], _TINY), max(point[2], _TINY)
+    logarithmic_miss = x - y * (math.log(z) - math.log(y))
+    direct_miss = _exponential(x, y) - z
+    return float(max(-point[1:].min(), min(logarithmic_miss, direct_miss)))
+
+
 def _exponential(x: float, y: float) -> float:
-    return y * math.exp(min(float(x) / float(y), 700.0))
+    return y * math.exp(min(float(x) / float(y), _LARGEST_EXPONENT))

@@ -12,6 +12,9 @@ from strategies.shortfall.conic.patterns import Pattern
 from strategies.shortfall.conic.program import Program
 from strategies.shortfall.polynomials import products, term_count
 
+_CONSTANT_ONE = np.array([True]).tobytes()
+"""The nonzero terms of the polynomial 1, whose localizing matrix is the moment matrix (2.4)."""
+
 
 class Inequality(NamedTuple):
     """A polynomial that is 0 or more on the support."""
@@ -34,13 +37,18 @@ class Localizer(NamedTuple):
 
 
 def localizers(support: Sequence[Inequality], variables: int, order: int) -> list[Localizer]:
-    """The moment matrix, then one localizing matrix for each inequality."""
-    found = [Localizer(*_shape(variables, order, 0, b"\1"))]
+    """The moment matrix, then one localizing matrix for each inequality.
+
+        S[g]_k = {y : M_k[y] >= 0, and L_(g_i)^(k)[y] >= 0 for each i}        (2.5)
+
+    g is `support`, k is `order`, and >= 0 means positive semidefinite.
+    """
+    matrices = [Localizer(*_localizer_layout(variables, order, 0, _CONSTANT_ONE))]
     for coefficients, degree in support:
         used = coefficients != 0
-        cone, pattern, weights = _shape(variables, order, degree, used.tobytes())
-        found.append(Localizer(cone, pattern, (coefficients[used, None] * weights).ravel()))
-    return found
+        cone, pattern, weights = _localizer_layout(variables, order, degree, used.tobytes())
+        matrices.append(Localizer(cone, pattern, (coefficients[used, None] * weights).ravel()))
+    return matrices
 
 
 def constrain_moments(program: Program, column: int, matrices: Sequence[Localizer]) -> list[slice]:
@@ -54,7 +62,8 @@ def constrain_moments(program: Program, column: int, matrices: Sequence[Localize
 
 
 @lru_cache(maxsize=256)
-def _shape(variables: int, order: int, degree: int, used: bytes) -> tuple[Cone, Pattern, Floats]:
+def _localizer_layout(variables: int, order: int, degree: int, used: bytes) -> tuple[Cone, Pattern, Floats]:
+    """The cone, pattern and entry weights of (2.3), for a polynomial whose nonzero terms `used` marks."""
     half = order - (degree + 1) // 2
     side = term_count(variables, half)
     first, second, weights = triangle(side)

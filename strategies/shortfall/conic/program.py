@@ -78,13 +78,15 @@ class Quota:
     def efforts(self, first: Effort) -> Iterator[Effort]:
         """`first`, and then the retries. Each is recorded as it is taken."""
         order = list(EFFORTS)
-        for effort in order[order.index(first) :][: self.retries + 1]:
+        start = order.index(first)
+        for effort in order[start : start + 1 + self.retries]:
             self.attempts.append(effort)
             yield effort
 
     def left(self) -> float:
         """Seconds to the deadline. Raises SolverError once it has passed."""
-        if (seconds := self.deadline - time.perf_counter()) <= 0:
+        seconds = self.deadline - time.perf_counter()
+        if seconds <= 0:
             raise self.expired()
         return seconds
 
@@ -166,28 +168,32 @@ def _run(
         setattr(settings, name, value)
     settings.time_limit = quota.left()
     no_quadratic = _Matrix([], [], [0] * (len(cost) + 1), (len(cost), len(cost)))
-    native = [_CONES[kind](rows) for kind, rows in cones]
+    clarabel_cones = [_CONES[kind](rows) for kind, rows in cones]
     try:
-        found = clarabel.DefaultSolver(
-            no_quadratic, cost.tolist(), matrix, constant.tolist(), native, settings
+        solution = clarabel.DefaultSolver(
+            no_quadratic, cost.tolist(), matrix, constant.tolist(), clarabel_cones, settings
         ).solve()
     except BaseException as error:
         # A Rust panic derives from BaseException, and its class cannot be imported.
         if type(error).__name__ != "PanicException":
             raise
         return Answer(
-            "stalled",
-            f"a panic ({error})",
-            np.full(len(cost), np.nan),
-            np.full(len(constant), np.nan),
-            np.nan,
+            verdict="stalled",
+            status=f"a panic ({error})",
+            values=np.full(len(cost), np.nan),
+            multipliers=np.full(len(constant), np.nan),
+            cost=np.nan,
         )
-    quota.solver_seconds += found.solve_time
-    status = str(found.status)
+    quota.solver_seconds += solution.solve_time
+    status = str(solution.status)
     if status == "MaxTime":
         raise quota.expired()
     return Answer(
-        _VERDICTS.get(status, "stalled"), status, np.array(found.x), np.array(found.z), found.obj_val
+        verdict=_VERDICTS.get(status, "stalled"),
+        status=status,
+        values=np.array(solution.x),
+        multipliers=np.array(solution.z),
+        cost=solution.obj_val,
     )
 
 
@@ -198,20 +204,29 @@ def _run_dual(
     from scipy import sparse
 
     transposed = sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), matrix.shape[::-1])
-    maps = [
-        TO_DUAL_EXPONENTIAL if kind == "exponential" else sparse.eye_array(rows * (kind != "zero"), rows)
-        for kind, rows in cones
-    ]
+    # Each map takes a cone's multipliers to a vector that must lie in that cone.
+    maps: list[Any] = []
+    for kind, rows in cones:
+        if kind == "exponential":
+            maps.append(TO_DUAL_EXPONENTIAL)
+        elif kind == "zero":  # the multipliers of equations are free
+            maps.append(sparse.eye_array(0, rows))
+        else:
+            maps.append(sparse.eye_array(rows))
     stacked = sparse.vstack(
-        [transposed, -sparse.block_diag([sparse.coo_array(each) for each in maps])], format="csc"
+        [transposed, -sparse.block_diag([sparse.coo_array(cone_map) for cone_map in maps])], format="csc"
     )
-    right = np.concatenate([-cost, np.zeros(stacked.shape[0] - len(cost))])
+    dual_constant = np.concatenate([-cost, np.zeros(stacked.shape[0] - len(cost))])
     dual_cones = [Cone("zero", len(cost)), *(cone for cone in cones if cone.kind != "zero")]
-    found = _run(constant, stacked, right, dual_cones, effort, quota)
+    dual = _run(constant, stacked, dual_constant, dual_cones, effort, quota)
     swapped: dict[Verdict, Verdict] = {"infeasible": "unbounded", "unbounded": "infeasible"}
-    values = -found.multipliers[: len(cost)]
+    values = -dual.multipliers[: len(cost)]
     return Answer(
-        swapped.get(found.verdict, found.verdict), found.status, values, found.values, float(cost @ values)
+        verdict=swapped.get(dual.verdict, dual.verdict),
+        status=dual.status,
+        values=values,
+        multipliers=dual.values,
+        cost=float(cost @ values),
     )
 
 
@@ -231,7 +246,7 @@ def _structure(
 ) -> tuple[Ints, list[int], list[int]]:
     """Each entry's slot in the compressed columns, their row indices, and where each column starts."""
     flat = np.concatenate(
-        [(each.columns + column) * height + each.rows + row for row, column, each in places]
+        [(pattern.columns + column) * height + pattern.rows + row for row, column, pattern in places]
     )
     used, slots = np.unique(flat, return_inverse=True)
     return slots, (used % height).tolist(), np.searchsorted(used, np.arange(width + 1) * height).tolist()

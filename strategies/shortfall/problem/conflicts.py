@@ -12,23 +12,28 @@ from strategies.shortfall.errors import InfeasibleConstraintsError
 from strategies.shortfall.problem.constraints import Constraints
 from strategies.shortfall.problem.region import Block, floor_block, region_of
 
+_SOLVER_DECIMALS = 8
+"""Beyond these an optimal value is noise, which a message should not show."""
+
 
 def require_feasible(constraints: Constraints, assets: int) -> None:
     """Raise, naming a smallest set of constraints in conflict, unless some portfolio meets them all."""
     region = region_of(constraints, assets)
     width = len(region.cost)
-    blocks = [*region.blocks, *([floor_block(region.lower)] if region.long_only else [])]
+    blocks = list(region.blocks)
+    if region.long_only:
+        blocks.append(floor_block(region.lower))
     if _minimise(np.zeros(assets), blocks, width).verdict != "infeasible":
         return
     for block in list(blocks):
-        others = [each for each in blocks if each is not block]
+        others = [other for other in blocks if other is not block]
         if _minimise(np.zeros(assets), others, width).verdict == "infeasible":
             blocks = others
-    names = [each.name for each in blocks]
+    names = [block.name for block in blocks]
     message = f"The constraints cannot be met together: {'; '.join(names)}; weights that sum to 1."
     for limit in constraints.limits:
         if limit.name in names:
-            others = [each for each in blocks if each.name != limit.name]
+            others = [block for block in blocks if block.name != limit.name]
             row = np.asarray(limit.coefficients, dtype=float)
             if (most := -_least(-row, others, width)) < limit.lower:
                 message += f" The others let {limit.name} reach at most {most:.4g}, not {limit.lower:.4g}."
@@ -40,7 +45,9 @@ def require_feasible(constraints: Constraints, assets: int) -> None:
 def _least(cost: Floats, blocks: Sequence[Block], width: int) -> float:
     scale = float(np.abs(cost).max()) or 1.0
     answer = _minimise(cost / scale, blocks, width)
-    return round(answer.cost, 8) * scale + 0.0 if answer.verdict == "solved" else -math.inf
+    if answer.verdict != "solved":
+        return -math.inf
+    return round(answer.cost, _SOLVER_DECIMALS) * scale + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 
 def _minimise(cost: Floats, blocks: Sequence[Block], width: int) -> Answer:

@@ -15,14 +15,40 @@ from strategies.shortfall.problem.constraints import LONG_ONLY, Constraints
 from strategies.shortfall.problem.moments import Moments
 from strategies.shortfall.problem.supports import Ellipsoid, Support
 
+_LEAST_SHOCK_BOUND = 0.001
+"""In standard deviations of the shock."""
+_BUDGET_TOLERANCE = 1e-3
+"""Given weights may miss a sum of 1 by this much, as rounded ones do."""
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Residual:
     """What the factors leave unexplained. Portfolio x also earns |F'x| times a shock.
 
-    The shock has mean 0, variance at most 1 and no correlation with the factors. `loadings` is F
-    (assets, any), with F F' the residual covariance, or (assets,) standard deviations. On an ellipsoid the
-    shock is one more of its coordinates; on any other support it lies within `bound` of 0.
+    The shock has mean 0, variance at most 1 and no correlation with the factors.
+
+    Parameters
+    ----------
+    loadings : array-like of shape (assets, any) or (assets,)
+        F, with F F' the covariance of the residuals, in the units of the returns. A vector holds the standard
+        deviations of uncorrelated residuals.
+    bound : float or None, default=None
+        How far the shock may lie from 0, in standard deviations: 0.001 or more. Leave it out for an
+        `Ellipsoid`, where the shock is one more coordinate. Every other support needs it.
+
+    Attributes
+    ----------
+    loadings : ndarray of shape (assets, any) or (assets,)
+        A copy of the loadings.
+    bound : float or None
+        As given.
+
+    Raises
+    ------
+    ProblemError
+        If `loadings` is not a vector or a matrix of finite numbers.
+    InputError
+        If `bound` is not a number in its range.
     """
 
     loadings: Floats
@@ -32,12 +58,23 @@ class Residual:
         flat = np.ndim(np.array(loadings, dtype=object) if isinstance(loadings, list) else loadings) == 1
         shape = (None,) if flat else (None, None)
         if bound is not None:
-            checks.number("residual.bound", bound, 0.001)
+            checks.number("residual.bound", bound, _LEAST_SHOCK_BOUND)
         object.__setattr__(self, "loadings", validation.array("residual.loadings", loadings, *shape))
         object.__setattr__(self, "bound", bound)
 
     def size(self, weights: Floats) -> float:
-        """|F'x|: the standard deviation of the portfolio's residual."""
+        """The standard deviation of a portfolio's residual.
+
+        Parameters
+        ----------
+        weights : ndarray of shape (assets,)
+            The portfolio x, as fractions of wealth.
+
+        Returns
+        -------
+        float
+            |F'x|, in the units of the returns.
+        """
         return float(
             np.linalg.norm(weights * self.loadings if self.loadings.ndim == 1 else weights @ self.loadings)
         )
@@ -46,15 +83,54 @@ class Residual:
 class Problem:
     """Minimise the risk of a portfolio under the worst distribution of the factors that fits the moments.
 
+        minimise t   subject to   E_mu l(-x' r(xi) - t) <= lambda for every mu in M,   x in X        (1.4)
+        M = {mu : mu is a distribution on S, and E_mu [xi]_d lies in B}                              (1.5)
+
+    r is `returns`, S is `support`, B is `moments`, l and lambda are `loss`, X is `constraints`, and d is
+    `degree`. Pass the problem to `solve`.
+
     Parameters
     ----------
-    returns
-        (assets, terms): each asset's return as a polynomial in the factors, with coefficients in the order
-        1, x1, ..., xp, x1^2, x1 x2, ... Its degree follows from its length.
-    loss
-        A `Shortfall`, a `CVaR`, or the text of one, such as "expectile:0.9".
-    assets, factors
-        Names, for messages and output.
+    returns : array-like of shape (assets, terms)
+        Each asset's return as a polynomial in the factors, with coefficients in the order
+        1, x1, ..., xp, x1^2, x1 x2, ... Its degree follows from its length. The risk has the same units.
+    support : Box, Ellipsoid or Semialgebraic
+        Where the factors may lie.
+    moments : Moments
+        What is known of the factors' moments.
+    loss : Shortfall, CVaR or str, default="expectile:0.9"
+        The risk measure, or the text of one.
+    residual : Residual or None, default=None
+        The part of the returns that the factors leave unexplained. The paper has none.
+    constraints : Constraints, default=long only
+        Which portfolios are allowed.
+    assets : sequence of str or None, default=None
+        Names for messages and output. None gives "asset1", "asset2", ...
+    factors : sequence of str or None, default=None
+        The same for the factors. None gives "factor1", "factor2", ...
+
+    Attributes
+    ----------
+    returns : ndarray of shape (assets, terms)
+        A copy of the coefficients.
+    support, moments, residual, constraints
+        As given.
+    loss : Shortfall or CVaR
+        The risk measure.
+    assets, factors : tuple of str
+        The names.
+    return_degree : int
+        The degree of `returns`.
+    degree : int
+        The higher of the degrees of the returns and of the moments: at least 1, or 2 with a residual.
+
+    Raises
+    ------
+    ProblemError
+        If the sizes of the parts disagree, a coefficient is not finite, a name appears twice, or
+        `residual.bound` does not suit the support.
+    InputError
+        If `loss` is not a risk measure.
     """
 
     def __init__(
@@ -75,7 +151,8 @@ class Problem:
         self.assets = _names("assets", assets, len(self.returns), "returns has")
         self.factors = _names("factors", factors, support.dimension, "the support has")
         self.return_degree = validation.degree("Each of returns", self.returns.shape[1], support.dimension)
-        self.degree = max(self.return_degree, moments.degree(support.dimension), 1 if residual is None else 2)
+        least_degree = 1 if residual is None else 2  # the shock's variance is a second moment
+        self.degree = max(self.return_degree, moments.degree(support.dimension), least_degree)
         if residual is not None:
             if len(residual.loadings) != len(self.assets):
                 raise ProblemError(
@@ -87,13 +164,31 @@ class Problem:
                 )
 
     def holding(self, weights: ArrayLike) -> "Problem":
-        """The problem whose only asset is the portfolio `weights` (assets,), which must sum to 1."""
+        """The problem whose only asset is a given portfolio. Its risk is that portfolio's worst-case risk.
+
+        Parameters
+        ----------
+        weights : array-like of shape (assets,)
+            Fractions of wealth, which must sum to 1 within 0.001.
+
+        Returns
+        -------
+        Problem
+            It has the same support, moments and loss, the portfolio's residual, and default constraints.
+
+        Raises
+        ------
+        ProblemError
+            If the weights have the wrong shape, are not finite or do not sum to 1.
+        """
         held = validation.array("weights", weights, len(self.assets))
-        if abs(held.sum() - 1) > 1e-3:
+        if abs(held.sum() - 1) > _BUDGET_TOLERANCE:
             raise ProblemError(
                 f"The weights sum to {held.sum():g}. They are fractions of wealth, and must sum to 1."
             )
-        residual = self.residual and Residual([self.residual.size(held)], self.residual.bound)
+        residual = None
+        if self.residual is not None:
+            residual = Residual([self.residual.size(held)], self.residual.bound)
         returns = [held @ self.returns]
         return Problem(
             returns, self.support, self.moments, self.loss, residual=residual, factors=self.factors
@@ -101,7 +196,9 @@ class Problem:
 
 
 def _names(field: str, given: Sequence[str] | None, count: int, counted_in: str) -> tuple[str, ...]:
-    names = tuple(f"{field[:-1]}{each + 1}" for each in range(count)) if given is None else tuple(given)
+    names = (
+        tuple(f"{field[:-1]}{position + 1}" for position in range(count)) if given is None else tuple(given)
+    )
     if len(names) != count:
         raise ProblemError(f"{field} names {len(names)}, and {counted_in} {count}.")
     if len(set(names)) != count:

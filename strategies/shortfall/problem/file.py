@@ -102,7 +102,25 @@ class _File(Strict):
 
 
 def read_problem(source: str | PathLike[str] | Mapping[str, Any]) -> Problem:
-    """A problem from a JSON file, or from the dict that such a file holds."""
+    """Read a problem from a JSON file, or from the dict that such a file holds.
+
+    Parameters
+    ----------
+    source : str, path-like or mapping
+        The file's path, or its content. docs/problems.md gives the format.
+
+    Returns
+    -------
+    Problem
+        Ready for `solve`. Shorter lists of return coefficients are filled with zeros.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or a field is missing, unknown or of the wrong type.
+    ProblemError
+        If the file is not JSON, or its fields do not make a problem. This is an `InputError` too.
+    """
     if isinstance(source, Mapping):
         return _build(validated(_File, source))
     text = read_text(Path(source))
@@ -119,7 +137,23 @@ def read_problem(source: str | PathLike[str] | Mapping[str, Any]) -> Problem:
 
 
 def problem_as_dict(problem: Problem) -> dict[str, Any]:
-    """What a problem's file holds. `read_problem` gives the same problem back."""
+    """What a problem's file holds. `read_problem` gives the same problem back.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to write.
+
+    Returns
+    -------
+    dict
+        Plain lists, numbers and text, ready for `json.dump`. An infinite bound is None, or is left out.
+
+    Raises
+    ------
+    ProblemError
+        If the problem has `Constraints.custom`, which a file cannot hold.
+    """
     support, moments, loss = problem.support, problem.moments, problem.loss
     content: dict[str, Any] = {
         "factors": list(problem.factors),
@@ -131,15 +165,16 @@ def problem_as_dict(problem: Problem) -> dict[str, Any]:
         shape = {"center": support.center.tolist(), "covariance": support.covariance.tolist()}
         content["support"] = {"ellipsoid": {**shape, "radius": support.radius}}
     else:
-        content["support"] = {"polynomials": [each.tolist() for each in support.polynomials]}
+        content["support"] = {"polynomials": [polynomial.tolist() for polynomial in support.polynomials]}
     content["moments"] = {}
     if len(moments.lower):
         content["moments"] = {
-            end: [_finite(each) for each in getattr(moments, end)] for end in ("lower", "upper")
+            end: [_finite(bound) for bound in getattr(moments, end)] for end in ("lower", "upper")
         }
     if moments.constraints:
         listed = [
-            {"kind": each.kind, "polynomials": each.polynomials.tolist()} for each in moments.constraints
+            {"kind": constraint.kind, "polynomials": constraint.polynomials.tolist()}
+            for constraint in moments.constraints
         ]
         content["moments"]["constraints"] = listed
     if isinstance(loss, CVaR):
@@ -175,7 +210,7 @@ def _build(file: _File) -> Problem:
         validation.array(f"returns.{name}", coefficients, None)
     longest = max(map(len, file.returns.values()))
     return Problem(
-        [each + [0.0] * (longest - len(each)) for each in file.returns.values()],
+        [coefficients + [0.0] * (longest - len(coefficients)) for coefficients in file.returns.values()],
         _support(file.support, factors),
         _moments(file.moments, factors),
         _loss(file),
@@ -200,14 +235,17 @@ def _support(given: _Support, factors: int) -> Support:
 
 
 def _moments(given: _Moments, factors: int) -> Moments:
-    constraints = [MomentConstraint(each.kind, each.polynomials) for each in given.constraints]
+    constraints = [
+        MomentConstraint(constraint.kind, constraint.polynomials) for constraint in given.constraints
+    ]
     if given.delage_ye is not None:
         validation.array("moments.delage_ye.mean", given.delage_ye.mean, factors)
         constraints += Moments.delage_ye(**given.delage_ye.model_dump()).constraints
     for end, values in (("lower", given.lower), ("upper", given.upper)):
         validation.degree(f"moments.{end}", len(values or ()), factors, constant=False)
     lower = None if given.lower is None else _filled(given.lower, -math.inf)
-    return Moments(lower, None if given.upper is None else _filled(given.upper, math.inf), constraints)
+    upper = None if given.upper is None else _filled(given.upper, math.inf)
+    return Moments(lower, upper, constraints)
 
 
 def _loss(file: _File) -> RiskMeasure:
@@ -229,12 +267,12 @@ def _constraints(given: _Constraints, assets: Sequence[str]) -> Constraints:
 
     limits = [
         Limit(
-            each.name,
-            in_order("limits", each.coefficients, 0.0),
-            *_filled([each.lower], -math.inf),
-            *_filled([each.upper], math.inf),
+            name=limit.name,
+            coefficients=in_order("limits", limit.coefficients, 0.0),
+            lower=-math.inf if limit.lower is None else limit.lower,
+            upper=math.inf if limit.upper is None else limit.upper,
         )
-        for each in given.limits
+        for limit in given.limits
     ]
     return Constraints(
         lower=in_order("lower", given.lower, 0.0),
@@ -251,9 +289,9 @@ def _constraints_as_dict(constraints: Constraints, assets: Sequence[str]) -> dic
     if constraints.custom is not None:
         raise ProblemError("A problem file cannot hold constraints written in Python.")
     limits = [
-        {"name": each.name, "coefficients": _by_name(assets, each.coefficients)}
-        | {"lower": _finite(each.lower), "upper": _finite(each.upper)}
-        for each in constraints.limits
+        {"name": limit.name, "coefficients": _by_name(assets, limit.coefficients)}
+        | {"lower": _finite(limit.lower), "upper": _finite(limit.upper)}
+        for limit in constraints.limits
     ]
     upper = _by_name(assets, np.broadcast_to(constraints.upper, len(assets)))
     return {
@@ -268,7 +306,7 @@ def _constraints_as_dict(constraints: Constraints, assets: Sequence[str]) -> dic
 
 
 def _filled(values: Sequence[float | None], absent: float) -> list[float]:
-    return [absent if each is None else each for each in values]
+    return [absent if value is None else value for value in values]
 
 
 def _finite(value: float) -> float | None:

@@ -8,6 +8,9 @@ import numpy as np
 from backtest.arrays import Floats
 from backtest.risk import CVaR, RiskMeasure
 
+_REACH_PER_LOSS = 2.001
+"""The risk lies among the losses, so loss - risk stays within twice their bound. The rest is a margin."""
+
 
 class Pieces(NamedTuple):
     """The risk is the least t[0] with E max_j (slopes_j * loss + offsets_j + shifts_j . t) <= 0.
@@ -32,17 +35,27 @@ class Pieces(NamedTuple):
 def pieces_of(loss: RiskMeasure, size: float, largest_loss: float) -> Pieces:
     """Scale `loss` for returns of this `size`. No scaled loss exceeds `largest_loss` in either direction."""
     if isinstance(loss, CVaR):
-        steep = 1 / (1 - loss.confidence)
+        tail_slope = 1 / (1 - loss.confidence)
         return Pieces(
-            np.array([0.0, steep]), np.zeros(2), np.array([[-1.0, 1.0], [-1.0, 1 - steep]]), (0, 1), 0.0
+            slopes=np.array([0.0, tail_slope]),
+            offsets=np.zeros(2),
+            shifts=np.array([[-1.0, 1.0], [-1.0, 1 - tail_slope]]),
+            used=(0, 1),
+            cash=0.0,
         )
     heights = [slope * loss.root + intercept - loss.level for slope, intercept in loss.pieces]
-    # The risk lies among the losses, so loss - risk stays within twice their bound.
-    reach = 2.001 * largest_loss + 1
+    reach = _REACH_PER_LOSS * largest_loss + 1
     used = highest_lines(loss.slopes, [height / size for height in heights], -reach, reach)
-    steepest = max(loss.slopes[each] for each in used)
+    steepest = max(loss.slopes[piece] for piece in used)
     slopes = np.array(loss.slopes) / steepest
-    return Pieces(slopes, np.array(heights) / (size * steepest), -slopes[:, None], used, -loss.root, steepest)
+    return Pieces(
+        slopes=slopes,
+        offsets=np.array(heights) / (size * steepest),
+        shifts=-slopes[:, None],
+        used=used,
+        cash=-loss.root,
+        unit=steepest,
+    )
 
 
 def highest_lines(
@@ -50,14 +63,15 @@ def highest_lines(
 ) -> tuple[int, ...]:
     """Which of the lines slope * z + offset are the highest somewhere between `low` and `high`."""
     lines = range(len(slopes))
-    found = [max(lines, key=lambda each: (slopes[each] * low + offsets[each], slopes[each]))]
+    envelope = [max(lines, key=lambda line: (slopes[line] * low + offsets[line], slopes[line]))]
     while True:
-        now = found[-1]
+        current = envelope[-1]
+        # Where each steeper line overtakes the current one. Of those that tie, the steepest comes first.
         crossings = [
-            ((offsets[now] - offsets[each]) / (slopes[each] - slopes[now]), -slopes[each], each)
-            for each in lines
-            if slopes[each] > slopes[now]
+            ((offsets[current] - offsets[line]) / (slopes[line] - slopes[current]), -slopes[line], line)
+            for line in lines
+            if slopes[line] > slopes[current]
         ]
         if not crossings or min(crossings)[0] >= high:
-            return tuple(sorted(found))
-        found.append(min(crossings)[2])
+            return tuple(sorted(envelope))
+        envelope.append(min(crossings)[2])

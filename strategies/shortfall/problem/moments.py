@@ -24,9 +24,28 @@ MomentKind = Literal["zero", "nonnegative", "second_order", "semidefinite"]
 class MomentConstraint:
     """The expectations of some polynomials, which together lie in a cone.
 
-    `polynomials` is (rows, terms), constant included. `zero`: each is 0. `nonnegative`: each is 0 or more.
-    `second_order`: the first is at least the norm of the rest. `semidefinite`: they are the lower triangle
-    of a positive semidefinite matrix, row by row.
+    Parameters
+    ----------
+    kind : {"zero", "nonnegative", "second_order", "semidefinite"}
+        The cone. "zero": each expectation is 0. "nonnegative": each is 0 or more. "second_order": the first
+        is at least the norm of the rest. "semidefinite": they are the lower triangle of a positive
+        semidefinite matrix, row by row.
+    polynomials : array-like of shape (rows, terms)
+        Coefficients in the order 1, x1, ..., xp, x1^2, x1 x2, ..., for factors in their own units.
+
+    Attributes
+    ----------
+    kind : str
+        As given.
+    polynomials : ndarray of shape (rows, terms)
+        A copy of the coefficients.
+
+    Raises
+    ------
+    ProblemError
+        If `polynomials` is not a matrix of finite numbers, or semidefinite rows fill no triangle.
+    InputError
+        If `kind` is unknown.
     """
 
     kind: MomentKind
@@ -46,19 +65,54 @@ class MomentConstraint:
         object.__setattr__(self, "polynomials", values)
 
     def stored(self) -> tuple[Cone, Floats]:
-        """The cone, and the rows (rows, terms) as the solver stores them."""
+        """The constraint as the solver stores it.
+
+        Returns
+        -------
+        cone : Cone
+            Its kind and number of rows.
+        polynomials : ndarray of shape (rows, terms)
+            In a semidefinite cone, those off the diagonal are multiplied by the root of 2.
+        """
         rows = len(self.polynomials)
         if self.kind == "semidefinite":
             return Cone(self.kind, rows), self.polynomials * triangle(side_of(rows))[2][:, None]
-        return Cone(
-            "nonnegative" if rows == 1 and self.kind == "second_order" else self.kind, rows
-        ), self.polynomials
+        if self.kind == "second_order" and rows == 1:  # the norm of no entries is 0
+            return Cone("nonnegative", rows), self.polynomials
+        return Cone(self.kind, rows), self.polynomials
 
 
 class Moments:
-    """Bounds on the moments, and further conic constraints on them.
+    """Bounds on the moments, and further conic constraints on them: the set B of (1.5).
 
-    `lower` and `upper` are (terms - 1,): they leave out the constant, and may hold infinities.
+        lower <= E [x1, ..., xp, x1^2, x1 x2, ..., xp^d] <= upper
+
+    The moments are raw, not central, and of the factors in their own units. `Moments()` allows every
+    distribution on the support.
+
+    Parameters
+    ----------
+    lower : array-like of shape (terms - 1,) or None, default=None
+        The least value of each moment, without the constant. -inf is no bound. The degree d follows from the
+        length.
+    upper : array-like of shape (terms - 1,) or None, default=None
+        The greatest value of each. inf is no bound. Give both `lower` and `upper`, or neither.
+    constraints : sequence of MomentConstraint, default=()
+        Further constraints, which hold together with the bounds.
+
+    Attributes
+    ----------
+    lower, upper : ndarray of shape (terms - 1,)
+        Copies of the bounds. Empty if none were given.
+    constraints : tuple of MomentConstraint
+        As given.
+
+    Raises
+    ------
+    ProblemError
+        If only one of `lower` and `upper` is given, their lengths differ, or one holds NaN.
+    EmptyAmbiguityError
+        If a lower bound is above its upper bound.
     """
 
     def __init__(
@@ -87,31 +141,76 @@ class Moments:
 
     @classmethod
     def delage_ye(cls, mean: ArrayLike, covariance: ArrayLike, gamma1: float, gamma2: float) -> "Moments":
-        """The set of Delage and Ye (2010), for `mean` (factors,) and `covariance` (factors, factors).
+        """The set of Delage and Ye (2010), around an estimated mean and covariance.
 
         With d = factors - mean: E[d]' covariance^-1 E[d] <= gamma1, and E[d d'] <= gamma2 * covariance.
+
+        Parameters
+        ----------
+        mean : array-like of shape (factors,)
+            In the factors' units.
+        covariance : array-like of shape (factors, factors)
+            Symmetric and positive definite.
+        gamma1 : float
+            The squared Mahalanobis distance within which the true mean lies. At 0 the mean is exact.
+        gamma2 : float
+            The multiple of `covariance` that bounds the second moments about `mean`, 0 or more.
+
+        Returns
+        -------
+        Moments
+            It has two conic constraints, and no bounds.
+
+        Raises
+        ------
+        ProblemError
+            If the shapes disagree, or `covariance` is not symmetric and positive definite.
+        InputError
+            If `gamma1` or `gamma2` is negative.
+        LimitError
+            If there are too many factors to solve for.
         """
         center = validation.array("moments.delage_ye.mean", mean, None)
         size, field = len(center), "moments.delage_ye.covariance"
         size_limits.require(size, 1, (), 1, "Use fewer factors.")
-        white = whitening(field, validation.array(field, covariance, size, size))
+        whitener = whitening(field, validation.array(field, covariance, size, size))
         checks.number("moments.delage_ye.gamma1", gamma1, 0)
         checks.number("moments.delage_ye.gamma2", gamma2, 0)
-        deviations = np.column_stack([-white @ center, white])
-        first = np.vstack([math.sqrt(gamma1) * np.eye(1, size + 1), deviations])
+        deviations = np.column_stack([-whitener @ center, whitener])
+        mean_rows = np.vstack([math.sqrt(gamma1) * np.eye(1, size + 1), deviations])
         rows, columns, _ = triangle(size)
-        second = np.zeros((len(rows), term_count(size, 2)))
+        covariance_rows = np.zeros((len(rows), term_count(size, 2)))
         for entry, (row, column) in enumerate(zip(rows, columns, strict=True)):
-            np.subtract.at(second[entry], products(size, 1, 1), np.outer(deviations[row], deviations[column]))
-        second[rows == columns, 0] += gamma2
+            np.subtract.at(
+                covariance_rows[entry], products(size, 1, 1), np.outer(deviations[row], deviations[column])
+            )
+        covariance_rows[rows == columns, 0] += gamma2
         # A cone of radius 0 has no interior, so an exact mean is stated as equations.
-        near = MomentConstraint("second_order", first) if gamma1 else MomentConstraint("zero", deviations)
-        return cls(constraints=(near, MomentConstraint("semidefinite", second)))
+        mean_constraint = (
+            MomentConstraint("second_order", mean_rows) if gamma1 else MomentConstraint("zero", deviations)
+        )
+        return cls(constraints=(mean_constraint, MomentConstraint("semidefinite", covariance_rows)))
 
     def degree(self, factors: int) -> int:
-        """The highest degree that is constrained."""
+        """The highest degree that is constrained.
+
+        Parameters
+        ----------
+        factors : int
+            The number of factors.
+
+        Returns
+        -------
+        int
+            The degree d of (1.5). It is 0 if there are no bounds and no constraints.
+
+        Raises
+        ------
+        ProblemError
+            If the length of the bounds or of a polynomial fits no degree with this many factors.
+        """
         degrees = [validation.degree("moments.lower", len(self.lower), factors, constant=False)]
-        for number, each in enumerate(self.constraints):
+        for number, constraint in enumerate(self.constraints):
             field = f"moments.constraints[{number}].polynomials"
-            degrees.append(validation.degree(field, each.polynomials.shape[1], factors))
+            degrees.append(validation.degree(field, constraint.polynomials.shape[1], factors))
         return max(degrees)

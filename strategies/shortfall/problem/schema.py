@@ -22,7 +22,7 @@ def validated(model: type[Model], content: Any) -> Model:
         return model.model_validate(content)
     except ValidationError as error:
         # A misspelt field also leaves one missing, and the misspelling is the cause.
-        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     place = fault["loc"]
     field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
     if fault["type"] == "extra_forbidden":
@@ -32,8 +32,8 @@ def validated(model: type[Model], content: Any) -> Model:
         )
     if fault["type"] == "missing":
         raise InputError(f"The field {field} is missing.")
-    wrong = "Input should be a table of named fields" if fault["type"] == "model_type" else fault["msg"]
-    raise InputError(f"{field or 'The top level'}: {wrong}, not {fault['input']!r:.60}.")
+    complaint = "Input should be a table of named fields" if fault["type"] == "model_type" else fault["msg"]
+    raise InputError(f"{field or 'The top level'}: {complaint}, not {fault['input']!r:.60}.")
 
 
 def _fields_at(model: Any, place: tuple[int | str, ...]) -> list[str]:

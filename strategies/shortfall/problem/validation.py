@@ -25,18 +25,20 @@ def array(field: str, given: ArrayLike, *shape: int | None, infinite: bool = Fal
             raise ProblemError(
                 f"{field} has size {' x '.join(map(str, values.shape))}, and must have {expected}."
             )
-    if math.isnan(np.abs(values).sum()) if infinite else not math.isfinite(values.sum()):
+    valid = not math.isnan(np.abs(values).sum()) if infinite else math.isfinite(values.sum())
+    if not valid:
         raise ProblemError(f"{field} must hold finite numbers.")
     return values
 
 
 def degree(field: str, length: int, factors: int, *, constant: bool = True) -> int:
     """The degree that a list of `length` coefficients has, with or without the constant term."""
-    found = degree_of(length + (not constant), factors)
-    if found is None:
-        sizes = ", ".join(str(term_count(factors, each) - (not constant)) for each in range(1, 5))
+    omitted = 0 if constant else 1
+    fitting_degree = degree_of(length + omitted, factors)
+    if fitting_degree is None:
+        sizes = ", ".join(str(term_count(factors, example) - omitted) for example in range(1, 5))
         raise ProblemError(
             f"{field} has {length} numbers, which fits no degree: with {factors} factors, degrees 1 to 4 "
             f"have {sizes}."
         )
-    return found
+    return fitting_degree

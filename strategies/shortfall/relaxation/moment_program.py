@@ -25,7 +25,31 @@ class Relaxed(NamedTuple):
 
 
 def relax(scaled: Scaled, order: int, effort: Effort, quota: Quota) -> Relaxed:
-    """Solve the relaxation of this order."""
+    """Solve the moment relaxation (3.13) of this order, and read (3.12) from its multipliers.
+
+        maximise    gamma_0 - sum_j c_j' y_j
+        subject to  sum_j a_j e_1' y_j = 1                     multiplier t
+                    gamma_0 e + sum_j A_j' y_j <= 0            multipliers x
+                    sum_j y_j in cone(B)                       multipliers that give w
+                    y_j = z_j|_d,  z_j in S[g]_k               multipliers: Gram matrices
+
+    The Gram matrices show that (a_j e_1 t + A_j x + c_j - w)' [xi]_d lies in QM[g]_k, which is (3.12).
+    The paper's further constraint, that the sum of the z_j lies in S[g]_k, follows from the last line.
+
+    ======  ==============================================================
+    k       `order`
+    g       `scaled.support`
+    B       `scaled.moment_set`
+    a_j     `scaled.pieces.slopes[j]`
+    A_j     a_j times the transpose of `scaled.exposures`
+    c_j     e_1 times `-scaled.pieces.offsets[j]`
+    z_j     `moments[j]` of the result
+    t, x    `thresholds[0]` and the first `variables` of `proof.allocation`
+    w       `scaled.moment_set.pull_back` of `proof.moment_prices`
+    ======  ==============================================================
+
+    `PortfolioRows` states gamma_0 and the first two constraints. All is in scaled units.
+    """
     pieces, moment_set = scaled.pieces, scaled.moment_set
     length = term_count(scaled.variables, 2 * order)
     program = Program()
@@ -46,10 +70,13 @@ def relax(scaled: Scaled, order: int, effort: Effort, quota: Quota) -> Relaxed:
             program.add(bounds_row + row, column, pattern, values)
         gram_rows[piece] = constrain_moments(program, column, matrices)
     answer = program.solve(effort, quota)
-    grams = {piece: [answer.multipliers[each] for each in rows] for piece, rows in gram_rows.items()}
+    grams = {
+        piece: [answer.multipliers[matrix_rows] for matrix_rows in rows] for piece, rows in gram_rows.items()
+    }
     moment_prices = answer.multipliers[bounds_row : bounds_row + len(moment_set.constant)]
     moments = {piece: answer.values[column : column + length] for piece, column in columns.items()}
-    return Relaxed(answer, Proof(order, portfolio.read(answer), moment_prices, grams), moments)
+    proof = Proof(order, portfolio.read(answer), moment_prices, grams)
+    return Relaxed(answer, proof, moments)
 
 
 @lru_cache(maxsize=64)
@@ -57,8 +84,8 @@ def _exposure_entries(
     assets: int, factors: int, return_degree: int, variables: int, degree: int
 ) -> tuple[Pattern, Ints]:
     """The entries of the exposures that can be nonzero, and their flat positions."""
-    own = embedding(factors, return_degree, variables)
-    rows, columns = np.repeat(np.arange(assets), len(own)), np.tile(own, assets)
+    return_places = embedding(factors, return_degree, variables)
+    rows, columns = np.repeat(np.arange(assets), len(return_places)), np.tile(return_places, assets)
     if variables > factors:
         rows, columns = np.append(rows, assets), np.append(columns, variables)
     return Pattern(rows, columns), rows * term_count(variables, degree) + columns

@@ -1,4 +1,4 @@
-"""The investor's side of every program here.
+"""The portfolio's side of every program here.
 
 Each program maximises over the adversary's measures, as (3.13) does. The portfolio and the thresholds are the
 multipliers of the rows added here, so the relaxation, the finite-support program and SAA share them.
@@ -17,43 +17,50 @@ DUST_LEVELS = (1e-6, 1e-8, 0.0)
 
 
 class PortfolioRows:
-    """Adds the investor's rows to a program; the adversary then fills them through `threshold_row` and `row`.
+    """The gamma rows of (3.10), whose multipliers are the thresholds and the portfolio.
 
-    A unit of mass on piece j adds shifts_j to the threshold rows and costs -offsets_j. It adds -slopes_j
-    times each asset's return to the rows of the weights.
+        1 - sum_j a_j e_1' y_j = 0                       from `threshold_row`; multiplier t
+        gamma = -gamma_0 e - sum_j A_j' y_j >= 0         from `row`; multipliers x
+
+    gamma_0 is the variable `budget_price`, and gamma is the rows' slack. Each further constraint on the
+    portfolio adds its prices, as variables in its dual cone. Unless the portfolio is long only, the lower
+    bounds are such a constraint, and the rows from `row` are equations.
+
+    The caller adds the terms in y_j. A unit of mass on piece j adds shifts_j (-a_j for a shortfall risk) to
+    the threshold rows and costs -offsets_j. It adds -slopes_j times each asset's return to the weights' rows.
     """
 
     def __init__(self, program: Program, region: Region, thresholds: int, size: float) -> None:
         assets, width = len(region.lower), len(region.cost)
         self.threshold_row = program.rows(Cone("zero", thresholds))
         program.constant(self.threshold_row, 1.0)
-        signed = assets if region.long_only else 0
-        self.row = program.rows(Cone("nonnegative", signed), Cone("zero", width - signed))
-        self._end = program.height
-        program.constant(slice(self.row, self._end), region.cost / size)
-        budget = program.variables(1)
-        program.cost(budget, -1.0)
-        program.add(self.row, budget, dense(assets, 1), np.full(assets, -1.0))
-        self._prices = []
+        nonnegative_rows = assets if region.long_only else 0
+        self.row = program.rows(Cone("nonnegative", nonnegative_rows), Cone("zero", width - nonnegative_rows))
+        self._end_row = program.height
+        program.constant(slice(self.row, self._end_row), region.cost / size)
+        budget_price = program.variables(1)
+        program.cost(budget_price, -1.0)
+        program.add(self.row, budget_price, dense(assets, 1), np.full(assets, -1.0))
+        self._price_columns = []
         for block in region.blocks:
-            first = program.variables(len(block.constant))
-            self._prices.append(slice(first, program.width))
-            program.cost(self._prices[-1], block.constant)
+            price_column = program.variables(len(block.constant))
+            self._price_columns.append(slice(price_column, program.width))
+            program.cost(self._price_columns[-1], block.constant)
             for row, column, pattern, values in block.terms:
-                program.add(self.row + column, first + row, pattern.transposed, -values)
+                program.add(self.row + column, price_column + row, pattern.transposed, -values)
             for cone in block.cones:
                 if cone.kind == "exponential":
-                    program.add_dense(program.rows(cone), first, TO_DUAL_EXPONENTIAL)
+                    program.add_dense(program.rows(cone), price_column, TO_DUAL_EXPONENTIAL)
                 elif cone.kind != "zero":
-                    program.add(program.rows(cone), first, diagonal(cone.rows), np.ones(cone.rows))
-                first += cone.rows
+                    program.add(program.rows(cone), price_column, diagonal(cone.rows), np.ones(cone.rows))
+                price_column += cone.rows
 
     def read(self, answer: Answer) -> Allocation:
         """Take the portfolio out of an answer."""
         return Allocation(
             answer.multipliers[self.threshold_row : self.row],
-            answer.multipliers[self.row : self._end],
-            tuple(answer.values[each] for each in self._prices),
+            answer.multipliers[self.row : self._end_row],
+            tuple(answer.values[columns] for columns in self._price_columns),
         )
 
 
@@ -67,6 +74,9 @@ def without_dust(allocation: Allocation, region: Region, dust: float) -> Allocat
         for bound, sign in ((region.lower, 1), (region.upper, -1)):
             near = sign * (weights - bound) <= dust
             weights[near], free[near] = bound[near], False
-    if (movable := np.abs(weights) * free).any():
+    # The weights that are left free make up the budget, in proportion to their size.
+    movable = np.abs(weights)
+    movable[~free] = 0.0
+    if movable.any():
         weights += movable * ((1 - weights.sum()) / movable.sum())
     return Allocation(allocation.thresholds, variables, allocation.prices)

@@ -14,7 +14,12 @@ from strategies.shortfall.problem.scaling import Scaled
 _RANK_DROP = 1e-3
 _RANK_NOISE = 1e-4
 """A rank ends where the eigenvalues drop by the first factor, to below this share of the largest."""
+_EIGENVALUE_FLOOR = 1e-9
+"""Eigenvalues are raised to this share of the largest entry, so that rounding makes no drop."""
+_MIXING_RANGE = (0.5, 1.5)
+"""Of the random weights that mix the multiplication maps into one with distinct eigenvalues."""
 _SLACK_PRICE = 1e3
+"""The cost of moving the given moments by a unit of distance, beside <R, v> of about 1."""
 _TOO_FAR = 1e-3
 """An extension that must move the moments this far counts as infeasible."""
 
@@ -22,6 +27,9 @@ _TOO_FAR = 1e-3
 def extend(scaled: Scaled, moments: Floats, order: int, quota: Quota) -> Floats | None:
     """Problem (4.1): moments up to twice `order` that start with `moments` (mass 1); None if there are none.
 
+        minimise <R, v_j>   subject to   v_j|_d = y_j,   v_j in S[g]_l
+
+    y_j is `moments` (terms,), l is `order`, g is `scaled.support`, R is `generic`, and v_j is returned.
     A solver's moments sit on the edge of the cone, where the equation has no interior. So it is given slack,
     at a price.
     """
@@ -48,20 +56,26 @@ def extend(scaled: Scaled, moments: Floats, order: int, quota: Quota) -> Floats 
 
 
 def flat_atoms(scaled: Scaled, moments: Floats, order: int) -> Floats | None:
-    """The atoms (rank, variables) of moments that pass flat truncation (4.2); None if they do not."""
+    """The atoms (rank, variables) of moments that pass flat truncation (4.2); None if they do not.
+
+        rank M_(s - t_c)[v_j] = rank M_s[v_j]   for some s from max(t_0, t_c) to l
+
+    v_j is `moments`, l is `order`, s is `level`, t_c is `support_half_degree`, and max(t_0, t_c) is
+    `scaled.lowest_order`.
+    """
     if not np.isfinite(moments).all():
         return None
-    step = max(each.half_degree for each in scaled.support)
-    matrices = [moments[products(scaled.variables, each, each)] for each in range(order + 1)]
-    ranks = [_rank(each) for each in matrices]
+    support_half_degree = max(inequality.half_degree for inequality in scaled.support)
+    matrices = [moments[products(scaled.variables, level, level)] for level in range(order + 1)]
+    ranks = [_rank(matrix) for matrix in matrices]
     for level in range(scaled.lowest_order, order + 1):
-        if ranks[level - step] == ranks[level]:
+        if ranks[level - support_half_degree] == ranks[level]:
             return _henrion_lasserre(matrices[level], ranks[level], scaled.variables, level)
     return None
 
 
 def _rank(matrix: Floats) -> int:
-    values = np.maximum(np.linalg.eigvalsh(matrix)[::-1], 1e-9 * np.abs(matrix).max())
+    values = np.maximum(np.linalg.eigvalsh(matrix)[::-1], _EIGENVALUE_FLOOR * np.abs(matrix).max())
     drops = values[1:] / values[:-1]
     ends = np.flatnonzero((drops < _RANK_DROP) & (values[1:] < _RANK_NOISE * values[0]))
     return int(ends[drops[ends].argmin()]) + 1 if len(ends) else len(values)
@@ -71,10 +85,10 @@ def _henrion_lasserre(matrix: Floats, rank: int, variables: int, order: int) -> 
     """The atoms are the joint eigenvalues of the maps that multiply by each variable."""
     values, vectors = np.linalg.eigh(matrix)
     factor = vectors[:, -rank:] * np.sqrt(np.abs(values[-rank:]))
-    times = products(variables, order - 1, 1)
-    inverse = np.linalg.pinv(factor[: len(times)])
-    maps = np.array([inverse @ factor[times[:, each + 1]] for each in range(variables)])
-    mixture = np.tensordot(np.random.default_rng(0).uniform(0.5, 1.5, variables), maps, axes=1)
+    product_places = products(variables, order - 1, 1)
+    inverse = np.linalg.pinv(factor[: len(product_places)])
+    maps = np.array([inverse @ factor[product_places[:, variable + 1]] for variable in range(variables)])
+    mixture = np.tensordot(np.random.default_rng(0).uniform(*_MIXING_RANGE, variables), maps, axes=1)
     basis = schur(mixture)[1]
     points: Floats = np.einsum("ia,vij,ja->av", basis, maps, basis)
     return points

@@ -13,8 +13,8 @@ from strategies.shortfall.problem.scaling import Scaled
 from strategies.shortfall.relaxation.moment_program import Relaxed
 from strategies.shortfall.worst_case.exchange import exchange, slack_polynomials, witness_of, zeros_of
 from strategies.shortfall.worst_case.extraction import extend, flat_atoms
-from strategies.shortfall.worst_case.geometry import Geometry
-from strategies.shortfall.worst_case.matching import Atoms, match
+from strategies.shortfall.worst_case.geometry import SupportGeometry
+from strategies.shortfall.worst_case.matching import Atoms, match_moments
 
 EXTENSION_ORDERS = 3
 """The cap of the inner loop of Algorithm 4.1: extensions go this many orders above the relaxation's."""
@@ -22,7 +22,15 @@ _QUICK_SIDE = 21
 """Larger extensions cost more than the exchange of points, and so come after it."""
 _LARGEST_EXTENSION_SIDE = 36
 _NO_MASS = 1e-8
+"""A piece with at most this share of the mass has the zero measure."""
 _MATCHING_ROUNDS = 6
+_ZERO_SEARCH_STARTS = 40
+_DRAWS_PER_TERM = 2
+_DRAWS_BESIDES = 60
+"""How many normal draws a piece gets as first guesses at its atoms."""
+_LEAST_MISS_PRICE = 100.0
+_MISS_PRICE_MARKUP = 10
+"""A missed moment costs this many times the largest multiplier, so that missing one never pays."""
 
 Candidates = Iterator[tuple[str, Witness]]
 
@@ -32,23 +40,24 @@ class Search:
 
     def __init__(self, scaled: Scaled, relaxed: Relaxed, target: float, quota: Quota) -> None:
         self.scaled, self.relaxed, self.target, self.quota = scaled, relaxed, target, quota
-        self.geometry = Geometry(scaled)
-        total = sum(each[0] for each in relaxed.moments.values())
-        self.moments = {piece: each for piece, each in relaxed.moments.items() if each[0] > _NO_MASS * total}
+        self.geometry = SupportGeometry(scaled)
+        total_mass = sum(moments[0] for moments in relaxed.moments.values())
+        self.moments = {
+            piece: moments for piece, moments in relaxed.moments.items() if moments[0] > _NO_MASS * total_mass
+        }
         self.atoms: dict[int, Floats] = {}
-        self.extended = dict.fromkeys(self.moments, relaxed.proof.order)
+        self.extension_orders = dict.fromkeys(self.moments, relaxed.proof.order)
         self.not_tight = False
-        """It was found that the relaxation's moments belong to no measure, so the order must rise."""
+        """It was atoms that the relaxation's moments belong to no measure, so the order must rise."""
 
     def candidates(self, *, last_order: bool) -> Candidates:
         """At the `last_order` the search goes on even where it cannot succeed, for the best lower bound."""
         for piece, moments in self.moments.items():
-            if (
-                points := flat_atoms(self.scaled, moments / moments[0], self.relaxed.proof.order)
-            ) is not None:
+            points = flat_atoms(self.scaled, moments / moments[0], self.relaxed.proof.order)
+            if points is not None:
                 self.atoms[piece] = points
         if len(self.atoms) == len(self.moments):
-            yield "flat truncation", self._witness(self._matched(self.atoms, 0))
+            yield "flat truncation", self._witness(self._match_measures(self.atoms, rounds=0))
         else:
             yield from self._by_extension(_QUICK_SIDE)
         if last_order or not self.not_tight:
@@ -57,44 +66,50 @@ class Search:
             yield from self._by_extension(_LARGEST_EXTENSION_SIDE)
 
     def _by_extension(self, largest_side: int) -> Candidates:
+        """Steps 2 and 3: extend each piece's moments, one order at a time, until they are flat."""
         scaled, terms = self.scaled, self.scaled.exposures.shape[1]
-        degrees = tuple(each.degree for each in scaled.support)
+        degrees = tuple(inequality.degree for inequality in scaled.support)
         for piece, moments in self.moments.items():
             while piece not in self.atoms:
-                order = self.extended[piece] + 1
+                order = self.extension_orders[piece] + 1
                 if (
                     order > self.relaxed.proof.order + EXTENSION_ORDERS
                     or term_count(scaled.variables, order) > largest_side
                     or size_limits.excess(scaled.variables, order, degrees, 1)
                 ):
                     return
-                self.extended[piece] = order
-                longer = extend(scaled, moments[:terms] / moments[0], order, self.quota)
-                if longer is None:
+                self.extension_orders[piece] = order
+                extension = extend(scaled, moments[:terms] / moments[0], order, self.quota)
+                if extension is None:
                     self.not_tight = True
                     return
-                if (points := flat_atoms(scaled, longer, order)) is not None:
+                if (points := flat_atoms(scaled, extension, order)) is not None:
                     self.atoms[piece] = points
-        yield "extension", self._witness(self._matched(self.atoms, 0))
+        yield "extension", self._witness(self._match_measures(self.atoms, rounds=0))
 
     def _by_exchange(self) -> Candidates:
+        """Match the moments from the zeros of f_j - w and from random guesses, then exchange points."""
         scaled, proof, rng = self.scaled, self.relaxed.proof, np.random.default_rng(0)
-        nowhere, starts = np.zeros((0, scaled.variables)), 60 + 2 * scaled.exposures.shape[1]
+        no_points = np.zeros((0, scaled.variables))
+        draws = _DRAWS_BESIDES + _DRAWS_PER_TERM * scaled.exposures.shape[1]
         zeros = {
-            piece: zeros_of(self.geometry, polynomial, self.atoms.get(piece, nowhere), 40, rng)
+            piece: zeros_of(
+                self.geometry, polynomial, self.atoms.get(piece, no_points), _ZERO_SEARCH_STARTS, rng
+            )
             for piece, polynomial in slack_polynomials(scaled, proof.allocation, proof.moment_prices).items()
         }
         guesses = {
-            piece: np.vstack([zeros[piece], self._lookalikes(piece, starts, rng)]) for piece in self.moments
+            piece: np.vstack([zeros[piece], self._normal_draws(piece, draws, rng)]) for piece in self.moments
         }
-        measures = self._matched(guesses, _MATCHING_ROUNDS)
+        measures = self._match_measures(guesses, _MATCHING_ROUNDS)
         yield "exchange", self._witness(measures)
-        seeds = zeros | {piece: each.points for piece, each in measures.items()}
-        price = max(100.0, 10 * float(np.abs(proof.moment_prices).max(initial=0.0)))
+        seeds = zeros | {piece: measure.points for piece, measure in measures.items()}
+        largest_multiplier = float(np.abs(proof.moment_prices).max(initial=0.0))
+        price = max(_LEAST_MISS_PRICE, _MISS_PRICE_MARKUP * largest_multiplier)
         for witness in exchange(scaled, self.geometry, seeds, self.target, price, self.quota):
             yield "exchange", witness
 
-    def _lookalikes(self, piece: int, count: int, rng: np.random.Generator) -> Floats:
+    def _normal_draws(self, piece: int, count: int, rng: np.random.Generator) -> Floats:
         """Normal draws with the piece's mean and covariance."""
         matrix = self.moments[piece][products(self.scaled.variables, 1, 1)] / self.moments[piece][0]
         mean = matrix[0, 1:]
@@ -102,12 +117,14 @@ class Search:
         draws: Floats = mean + (rng.normal(size=(count, len(mean))) * np.sqrt(np.abs(variances))) @ axes.T
         return draws
 
-    def _matched(self, points: dict[int, Floats], rounds: int) -> dict[int, Atoms]:
+    def _match_measures(self, points: dict[int, Floats], rounds: int) -> dict[int, Atoms]:
         terms, measures = self.scaled.exposures.shape[1], {}
         for piece, moments in self.moments.items():
             wanted = moments[:terms] / moments[0]
-            found = match(self.geometry, points[piece], wanted, self.scaled.degree, rounds, self.quota)
-            measures[piece] = Atoms(found.points, found.masses * moments[0])
+            atoms = match_moments(
+                self.geometry, points[piece], wanted, self.scaled.degree, rounds, self.quota
+            )
+            measures[piece] = Atoms(atoms.points, atoms.masses * moments[0])
         return measures
 
     def _witness(self, measures: dict[int, Atoms]) -> Witness:
