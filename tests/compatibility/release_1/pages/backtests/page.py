@@ -1,0 +1,19 @@
+import backtest
+import datafeeds
+from strategies import FactorDRO, MinimumVariance
+
+data = datafeeds.sample(["AAPL", "JPM", "JNJ", "XOM"])
+result = backtest.run(
+    data, [FactorDRO(), MinimumVariance(), "saa:loss=cvar:0.95"], rebalance_every=4, cost_bps=10
+)
+print(result.summary())
+print(result.with_cost(50).summary())  # priced again, without solving again
+
+import strategies
+
+week = strategies.explain(result, "factor-dro")  # the last decision, unless a date is given
+print(week.scenarios, week.moments, sep="\n")
+week.plot()
+
+decision = backtest.weights(data, FactorDRO())
+print(decision.weights, decision.risk)
