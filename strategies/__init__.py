@@ -23,7 +23,11 @@ __all__ = [
 ]
 
 # Names load on first use, so that `drofolio --help` does not wait for the solver.
-_HOMES = {
+_MODULE_OF = {
+    "BuyAndHold": "baselines",
+    "EqualWeight": "baselines",
+    "InverseVolatility": "baselines",
+    "MinimumVariance": "baselines",
     "ClassicDRO": "classic_dro",
     "Explanation": "explanation",
     "FactorDRO": "factor_dro",
@@ -35,7 +39,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'strategies' has no attribute {name!r}")
-    return getattr(import_module(f"strategies.{_HOMES.get(name, 'baselines')}"), name)
+    return getattr(import_module(f"strategies.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

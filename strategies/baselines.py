@@ -9,61 +9,124 @@ from backtest.arrays import Floats
 from backtest.strategy import Decision
 from backtest.window import Window
 from datafeeds.text import listing
+from strategies.base.docstrings import inherit_docs
+
+_NO_VOLATILITY = 1e-14
+"""A standard deviation of returns below this is only rounding."""
+_ITERATIONS_PER_ASSET = 100
+"""Far above SciPy's default of 3, so that only a solve that cycles reaches it."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Baseline:
+    """A rule that has no parameter but its label.
+
+    Parameters
+    ----------
+    label : str, default=None
+        Its name in the results. None takes the strategy's own name.
+    """
+
     label: str | None = None
 
     uses_seed = False
 
 
+@inherit_docs()
 class EqualWeight(_Baseline):
     """The same weight in every eligible asset, restored at each rebalance."""
 
     def decide(self, window: Window) -> Floats:
-        """(assets,) weights."""
+        """Divide wealth equally.
+
+        Parameters
+        ----------
+        window : Window
+            The periods that the decision may see.
+
+        Returns
+        -------
+        ndarray of shape (assets,)
+            Fractions of wealth, in the order of `window.assets`.
+        """
         return np.full(len(window.assets), 1 / len(window.assets))
 
 
+@inherit_docs()
 class BuyAndHold(_Baseline):
     """Equal weights in the assets eligible at the start, and no trade after that."""
 
     uses_previous_weights = True
 
     def decide(self, window: Window) -> Floats | Decision:
-        """Buy if nothing is held; otherwise hold."""
+        """Buy if nothing is held; otherwise hold.
+
+        Parameters
+        ----------
+        window : Window
+            The periods that the decision may see.
+
+        Returns
+        -------
+        ndarray of shape (assets,) or Decision
+            Fractions of wealth, in the order of `window.assets`; `Decision.hold()` once anything is held.
+        """
         return Decision.hold() if window.previous_weights.any() else EqualWeight().decide(window)
 
 
+@inherit_docs()
 class InverseVolatility(_Baseline):
     """Weights in proportion to one over each asset's standard deviation in the window."""
 
     def decide(self, window: Window) -> Floats | Decision:
-        """(assets,) weights, or a failure if an asset never moves."""
+        """Weigh each asset by one over its standard deviation.
+
+        Parameters
+        ----------
+        window : Window
+            The periods that the decision may see.
+
+        Returns
+        -------
+        ndarray of shape (assets,) or Decision
+            Fractions of wealth, in the order of `window.assets`; a `failed` decision if an asset never moves.
+        """
         deviations: Floats = window.return_values.std(axis=0)
-        if len(flat := np.flatnonzero(deviations < 1e-14)):
-            return Decision.failed(
-                f"No volatility in the window: {listing(window.assets[each] for each in flat)}."
-            )
+        constant = np.flatnonzero(deviations < _NO_VOLATILITY)
+        if len(constant):
+            names = listing(window.assets[column] for column in constant)
+            return Decision.failed(f"No volatility in the window: {names}.")
         return 1 / deviations / float((1 / deviations).sum())
 
 
+@inherit_docs()
 class MinimumVariance(_Baseline):
     """The long-only portfolio with the least sample variance in the window."""
 
     def decide(self, window: Window) -> Floats | Decision:
-        """(assets,) weights, or a failure if the solver gives up."""
+        """Minimise the sample variance.
+
+        Parameters
+        ----------
+        window : Window
+            The periods that the decision may see.
+
+        Returns
+        -------
+        ndarray of shape (assets,) or Decision
+            Fractions of wealth, in the order of `window.assets`; a `failed` decision if the solver gives up.
+        """
         from scipy.optimize import nnls
 
         centered = window.return_values - window.return_values.mean(axis=0)
-        centered /= math.sqrt((centered**2).sum() / centered.shape[1]) or 1.0
+        assets = centered.shape[1]
+        # Columns of about unit length, so that neither term below drowns the other.
+        centered /= math.sqrt((centered**2).sum() / assets) or 1.0
         # The least |C w|^2 + (sum(w) - 1)^2 over w >= 0 is a multiple of the minimum-variance portfolio.
-        matrix = np.vstack([centered, np.ones(centered.shape[1])])
+        matrix = np.vstack([centered, np.ones(assets)])
+        target = np.append(np.zeros(len(centered)), 1.0)
         try:
-            weights: Floats = nnls(
-                matrix, np.append(np.zeros(len(centered)), 1.0), maxiter=100 * len(matrix.T)
-            )[0]
+            weights: Floats = nnls(matrix, target, maxiter=_ITERATIONS_PER_ASSET * assets)[0]
         except RuntimeError as error:
             return Decision.failed(f"The solver failed: {error}")
         return weights / float(weights.sum())

@@ -7,6 +7,7 @@ import numpy as np
 from backtest.errors import LimitError
 from backtest.window import Window
 from datafeeds import MarketData
+from strategies.base.docstrings import inherit_docs
 from strategies.base.risk_model import most_eligible
 from strategies.base.robust_model import RobustModel
 from strategies.estimation.rounding import rounded
@@ -14,25 +15,61 @@ from strategies.shortfall import Problem
 from strategies.shortfall.polynomials import monomials
 
 
+@inherit_docs()
 @dataclass(frozen=True, kw_only=True)
 class ClassicDRO(RobustModel):
     """The least worst-case risk, with the first two moments of the returns bounded. It uses no factors.
 
-    Every parameter is a keyword; docs/strategies.md lists them.
+    This is the paper's problem (5.6), which (5.7) writes out for its example. Every parameter is a keyword.
     """
 
     def check_setup(self, data: MarketData, window_length: int) -> None:
-        """Refuse, before any decision, what could work in no window."""
+        """Refuse, before any decision, what could work in no window.
+
+        Parameters
+        ----------
+        data : MarketData
+            All the data of the run.
+        window_length : int
+            The number of periods in each window.
+
+        Raises
+        ------
+        InputError
+            If the constraints name an unknown asset or can never be met. It is a `LimitError` if the assets
+            are too many for the window or for the size limits.
+        """
         self._require_assets(most_eligible(data, window_length), window_length)
         super().check_setup(data, window_length)
 
     def problem(self, window: Window) -> Problem:
-        """The problem that this window poses. `strategies.shortfall.solve` answers it."""
+        """The problem that this window poses. `strategies.shortfall.solve` answers it.
+
+        Parameters
+        ----------
+        window : Window
+            The periods that the decision may see.
+
+        Returns
+        -------
+        Problem
+            Problem (5.6), with the assets as its factors and the moment bounds of (5.1).
+
+        Raises
+        ------
+        DegenerateWindowError
+            If the returns are constant or collinear in this window.
+        InputError
+            If the assets are too many for the window or for the size limits.
+        """
         returns, assets = rounded(window.return_values), window.assets
         self._require_assets(len(assets), len(returns))
+        # Each asset is its own factor: no constant term, and a coefficient of 1 on itself.
+        coefficients = np.eye(len(assets), len(assets) + 1, k=1)
+        support, _ = self._support(returns, assets, "assets", with_shock=False)
         return Problem(
-            np.eye(len(assets), len(assets) + 1, 1),
-            self._support(returns, assets, "assets", with_shock=False)[0],
+            coefficients,
+            support,
             self._moments(window, monomials(returns, 2)),
             self.risk_measure,
             constraints=self.constraints_for(window),
@@ -42,7 +79,7 @@ class ClassicDRO(RobustModel):
 
     def _require_assets(self, assets: int, rows: int) -> None:
         way_out = "Its side is the number of assets plus 1: choose fewer with --assets, or use factor-dro."
-        self._require_size(assets, 1, way_out)
+        self._require_size(assets, order=1, way_out=way_out)
         if rows <= assets:
             raise LimitError(
                 f"Too few rows: {assets} assets need a window of {assets + 1}, and it has {rows}."

@@ -19,61 +19,116 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MODELS: dict[str, type[FactorDRO | ClassicDRO]] = {"factor-dro": FactorDRO, "classic-dro": ClassicDRO}
-_BINDING = 1e-4
+_BINDING_SHARE = 1e-4
 """A moment binds when it is within this share of its range from an end."""
 
 
 @dataclass(frozen=True, eq=False)
 class Explanation:
-    """One decision, and the market that hurts it most. Returns are decimal, per period."""
+    """One decision, and the market that hurts it most. Returns are decimal, per period.
+
+    `explain` makes one.
+
+    Attributes
+    ----------
+    result : Result
+        The run.
+    label : str
+        The strategy that decided.
+    date : Timestamp
+        The end of the period held.
+    """
 
     result: Result
     label: str
     date: pd.Timestamp
-    """The end of the period held."""
 
     @property
     def decision(self) -> pd.Series:
-        """Its row of `Result.decisions`."""
+        """Its row of `Result.decisions`.
+
+        Returns
+        -------
+        Series
+            The status, risk, turnover, reason and diagnostics.
+        """
         decisions = self.result.decisions
         return decisions[(decisions["strategy"] == self.label) & (decisions["date"] == self.date)].iloc[0]
 
     @property
     def weights(self) -> pd.Series:
-        """(assets,) what was held."""
+        """What was held.
+
+        Returns
+        -------
+        Series of shape (assets,)
+            Fractions of wealth at the start of the period, after trading.
+        """
         weights = self.result.weights(self.label)
         return weights[weights.index == self.date].iloc[0]
 
     @property
     def scenarios(self) -> pd.DataFrame:
-        """A row a scenario, worst first: probability, portfolio return, each variable, any residual."""
-        case = self._worst_case()
-        names, columns = (
-            ["probability", "portfolio", *case.names],
-            [case.probabilities, case.portfolio_returns, case.values],
-        )
-        if case.residuals is not None:
-            names, columns = [*names, "residual (sd)"], [*columns, case.residuals]
-        order = np.argsort(case.portfolio_returns, kind="stable")
-        return pd.DataFrame(
-            np.column_stack(columns)[order], pd.RangeIndex(1, len(order) + 1, name="scenario"), names
-        )
+        """The worst-case distribution: a row for each scenario, worst first.
+
+        Returns
+        -------
+        DataFrame of shape (scenarios, columns)
+            `probability`, the `portfolio`'s return, the return of each variable, and for a model with
+            residuals `residual (sd)`, the shock in standard deviations.
+
+        Raises
+        ------
+        InputError
+            If the decision has no worst case.
+        """
+        worst_case = self._worst_case()
+        names = ["probability", "portfolio", *worst_case.names]
+        columns = [worst_case.probabilities, worst_case.portfolio_returns, worst_case.values]
+        if worst_case.residuals is not None:
+            names.append("residual (sd)")
+            columns.append(worst_case.residuals)
+        order = np.argsort(worst_case.portfolio_returns, kind="stable")
+        ranks = pd.RangeIndex(1, len(order) + 1, name="scenario")
+        return pd.DataFrame(np.column_stack(columns)[order], index=ranks, columns=names)
 
     @property
     def moments(self) -> pd.DataFrame:
-        """A row for each bounded moment: lower, worst_case, upper, and which end `binds`, if any."""
-        case, problem = self._worst_case(), self._problem()
+        """The worst case's moments beside their bounds, which are those of (5.2).
+
+        Returns
+        -------
+        DataFrame of shape (moments, 4)
+            `lower`, `worst_case`, `upper`, and the end that `binds`: "lower", "upper" or empty.
+
+        Raises
+        ------
+        InputError
+            If the decision has no worst case, or the strategy is neither factor-dro nor classic-dro.
+        """
+        worst_case, problem = self._worst_case(), self._problem()
         lower, upper = problem.moments.lower, problem.moments.upper
-        degree = problem.moments.degree(len(case.names))
-        values = (case.probabilities @ monomials(case.values, degree))[1:]
-        near = _BINDING * (upper - lower)
-        binds = np.select([values - lower <= near, upper - values <= near], ["lower", "upper"], "")
-        names = pd.Index(term_names(case.names, degree)[1:], name="moment")
+        degree = problem.moments.degree(len(worst_case.names))
+        values = (worst_case.probabilities @ monomials(worst_case.values, degree))[1:]
+        tolerance = _BINDING_SHARE * (upper - lower)
+        binds = np.select([values - lower <= tolerance, upper - values <= tolerance], ["lower", "upper"], "")
+        names = pd.Index(term_names(worst_case.names, degree)[1:], name="moment")
         return pd.DataFrame({"lower": lower, "worst_case": values, "upper": upper, "binds": binds}, names)
 
     @property
     def problem(self) -> Problem:
-        """The problem that was solved, rebuilt from the run's data and settings."""
+        """The problem that was solved, rebuilt from the run's data and settings.
+
+        Returns
+        -------
+        Problem
+            What `strategies.shortfall.solve` takes.
+
+        Raises
+        ------
+        InputError
+            If the strategy is neither factor-dro nor classic-dro, or had constraints written in Python.
+        """
         if self.result.strategies[self.label].parameters.get("constraints") is not None:
             raise InputError(
                 f"{self.label} had constraints written in Python, which a run does not store. In Python, "
@@ -82,7 +137,18 @@ class Explanation:
         return self._problem()
 
     def plot(self) -> "Figure":
-        """Draw the scenarios."""
+        """Draw the scenarios.
+
+        Returns
+        -------
+        Figure
+            That of `backtest.plots.scenarios`.
+
+        Raises
+        ------
+        InputError
+            If the decision has no worst case.
+        """
         from backtest.plots import scenarios
 
         self._worst_case()
@@ -92,11 +158,11 @@ class Explanation:
         return self.scenarios.to_html(float_format="{:.4f}".format)
 
     def _worst_case(self) -> Scenarios:
-        case = self.result.scenarios(self.label, self.date)
-        if case is None:
-            why = self.decision["reason"] or "Only the DRO strategies have one."
-            raise InputError(f"{self.label} has no worst case for {self.date:%Y-%m-%d}. {why}")
-        return case
+        worst_case = self.result.scenarios(self.label, self.date)
+        if worst_case is None:
+            reason = self.decision["reason"] or "Only the DRO strategies have one."
+            raise InputError(f"{self.label} has no worst case for {self.date:%Y-%m-%d}. {reason}")
+        return worst_case
 
     def _problem(self) -> Problem:
         info = self.result.strategies[self.label]
@@ -110,10 +176,29 @@ class Explanation:
 
 
 def explain(result: Result, label: str | None = None, date: str | pd.Timestamp | None = None) -> Explanation:
-    """The decision of `label` for the period ending on `date`; by default the first DRO strategy's last."""
+    """Look into one decision of a run, and the worst case behind it.
+
+    Parameters
+    ----------
+    result : Result
+        A run, fresh or loaded.
+    label : str, default=None
+        The strategy. None takes the first DRO strategy, or the first of all if there is none.
+    date : str or Timestamp, default=None
+        The end of the period held, as YYYY-MM-DD. None takes the last decision's.
+
+    Returns
+    -------
+    Explanation
+        Its tables are computed when they are read.
+
+    Raises
+    ------
+    InputError
+        If no strategy has that label, or no decision that date.
+    """
     if label is None:
-        label = next(
-            (each for each, info in result.strategies.items() if info.name in _MODELS), result.labels[0]
-        )
+        robust = (name for name, info in result.strategies.items() if info.name in _MODELS)
+        label = next(robust, result.labels[0])
     checks.choice("strategy", label, result.labels)
     return Explanation(result, label, result.decision_date(date))

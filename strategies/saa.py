@@ -5,30 +5,46 @@ from dataclasses import dataclass
 from backtest.strategy import Decision, Scalar
 from backtest.window import Window
 from datafeeds import MarketData
+from strategies.base.docstrings import inherit_docs
 from strategies.base.factor_model import FactorModel
 from strategies.base.risk_model import most_eligible
 from strategies.estimation.rounding import rounded
 from strategies.shortfall.sample_average import require_sample_size, solve_sample
 
 
+@inherit_docs()
 @dataclass(frozen=True, kw_only=True)
 class SAA(FactorModel):
     """The least risk over the window's own outcomes.
 
-    These are the observed returns, or with `residuals="none"` the returns that the factors explain. Every
-    parameter is a keyword; docs/strategies.md lists them.
+    These are the observed returns, or with `residuals="none"` the returns that the factors explain, as in the
+    paper's problem (5.8). Only then do `degree` and `fit` matter. Every parameter is a keyword.
     """
 
     uses_seed = False
 
     @property
     def regresses(self) -> bool:
-        """Whether it needs the factors."""
+        """Whether it needs the factors, which it does only with `residuals="none"`."""
         return self.residuals == "none"
 
     def check_setup(self, data: MarketData, window_length: int) -> None:
-        """Refuse, before any decision, what could work in no window."""
-        require_sample_size(window_length * most_eligible(data, window_length), 2)
+        """Refuse, before any decision, what could work in no window.
+
+        Parameters
+        ----------
+        data : MarketData
+            All the data of the run.
+        window_length : int
+            The number of periods in each window.
+
+        Raises
+        ------
+        InputError
+            If the sample is over the size limit, the constraints name an unknown asset or can never be met,
+            or a regression is needed and the factors do not allow one.
+        """
+        require_sample_size(window_length * most_eligible(data, window_length), pieces=2)
         super().check_setup(data, window_length)
 
     def _optimise(self, window: Window) -> Decision:
@@ -36,13 +52,19 @@ class SAA(FactorModel):
         if self.regresses:
             design = self._design(window, self.degree)
             returns = design @ self._regress(window, design).coefficients.T
-        found = solve_sample(
+        solution = solve_sample(
             returns, self.risk_measure, self.constraints_for(window), self.time_limit, self.retries
         )
         diagnostics: dict[str, Scalar] = {
-            "objective": found.objective,
-            "lower_bound": found.lower_bound,
-            "attempts": ", ".join(found.attempts),
+            "objective": solution.objective,
+            "lower_bound": solution.lower_bound,
+            "attempts": ", ".join(solution.attempts),
         }
-        told = self._kink_warning(found.pieces_reached)
-        return Decision(found.weights, found.status, found.risk, found.reason, diagnostics, warnings=told)
+        return Decision(
+            solution.weights,
+            solution.status,
+            risk=solution.risk,
+            reason=solution.reason,
+            diagnostics=diagnostics,
+            warnings=self._kink_warning(solution.pieces_reached),
+        )

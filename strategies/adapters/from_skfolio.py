@@ -14,6 +14,9 @@ from strategies.adapters import extras, skfolio_names
 
 __all__ = ["SkfolioStrategy"]
 
+_SEED_RANGE = 2**32
+"""scikit-learn takes only seeds below this."""
+
 
 class SkfolioStrategy:
     """Any skfolio optimiser, fitted anew on each window: skfolio:optimizer=MeanRisk,risk_measure=CVaR.
@@ -23,43 +26,92 @@ class SkfolioStrategy:
 
     Parameters
     ----------
-    optimizer
+    optimizer : BaseOptimization, type or str
         An estimator, its class, or the name of a class in `skfolio.optimization`.
-    label
-        Its name in the results; by default the name of its class.
+    label : str, default=None
+        Its name in the results. None takes the name of the optimiser's class.
     **parameters
-        Set on a copy of the optimiser. Enums and nested estimators may be given by name.
+        Set on a copy of the optimiser. Enums and nested estimators may be given by name, and `outer__inner`
+        sets a parameter of a nested one.
+
+    Attributes
+    ----------
+    optimizer : str
+        The name of the optimiser's class.
+    parameters : dict
+        Those that are not at their defaults, nested ones included.
+    uses_previous_weights : bool
+        Whether the optimiser needs the weights held, so that decisions are made in order.
+    uses_seed : bool
+        Whether it has a `random_state` or `seed` left at None, which the run's seed then sets.
+
+    Raises
+    ------
+    InputError
+        If skfolio is not installed, or the optimiser or one of its parameters is unknown or unusable.
     """
 
     def __init__(self, optimizer: Any, *, label: str | None = None, **parameters: Any) -> None:
         extras.require("skfolio", InputError)
-        self._estimator = estimator = _built(optimizer, parameters)
+        estimator = _build_estimator(optimizer, parameters)
+        self._estimator = estimator
         self.optimizer: str = type(estimator).__name__
         self.label = label or self.optimizer
-        self.parameters = _set_parameters(estimator)
+        self.parameters = _changed_parameters(estimator)
         self.uses_previous_weights = bool(estimator.needs_previous_weights)
-        self._unseeded = [
+        self._unset_seeds = [
             name
             for name, value in estimator.get_params().items()
             if name.rpartition("__")[2] in ("random_state", "seed") and value is None
         ]
-        self.uses_seed = bool(self._unseeded)
+        self.uses_seed = bool(self._unset_seeds)
 
     def check_setup(self, data: MarketData, window_length: int) -> None:
-        """Refuse an optimiser whose `fit` needs something that a window does not have."""
+        """Refuse an optimiser whose `fit` needs something that a window does not have.
+
+        Parameters
+        ----------
+        data : MarketData
+            All the data of the run.
+        window_length : int
+            The number of periods in each window.
+
+        Raises
+        ------
+        InputError
+            If the optimiser or its prior requires factors and the data has none, or requires any other
+            argument.
+        """
         from skfolio.prior import BasePrior
 
         offered = {"X", "factors"} if data.factors.shape[1] else {"X"}
         priors = [part for part in self._estimator.get_params().values() if isinstance(part, BasePrior)]
         for part in (self._estimator, *priors):
-            for name, each in inspect.signature(part.fit).parameters.items():
-                takes_any = each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
-                if each.default is each.empty and not takes_any and name not in offered:
+            for name, parameter in inspect.signature(part.fit).parameters.items():
+                variadic = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+                if parameter.default is parameter.empty and not variadic and name not in offered:
                     remedy = "Give --factors." if name == "factors" else "Choose another optimiser."
                     raise InputError(f"{type(part).__name__} needs {name}, and the data has none. {remedy}")
 
     def decide(self, window: Window) -> Decision:
-        """The optimiser's weights for this window, with any warnings that it issued."""
+        """The optimiser's weights for this window, with any warnings that it issued.
+
+        Parameters
+        ----------
+        window : Window
+            The periods that the decision may see.
+
+        Returns
+        -------
+        Decision
+            Weights in the order of `window.assets`, with status `ok`. It is `failed` if the solver failed and
+            no fallback estimator answered.
+
+        Raises
+        ------
+        InputError
+            If skfolio refuses a constraint, its settings or the data.
+        """
         from cvxpy import SolverError
         from skfolio import exceptions
 
@@ -92,7 +144,7 @@ class SkfolioStrategy:
         from sklearn.utils.metadata_routing import get_routing_for_object
 
         estimator = sklearn.clone(self._estimator).set_params(fallback=fallback, raise_on_failure=True)
-        estimator.set_params(**dict.fromkeys(self._unseeded, window.seed % 2**32))
+        estimator.set_params(**dict.fromkeys(self._unset_seeds, window.seed % _SEED_RANGE))
         if self.uses_previous_weights:
             held = window.previous_weights
             estimator.set_params(previous_weights=held.to_dict())
@@ -100,25 +152,29 @@ class SkfolioStrategy:
                 estimator.set_params(max_turnover=None)  # or the first purchase might never be allowed
         with (
             sklearn.config_context(enable_metadata_routing=True),
-            warnings.catch_warnings(record=True) as told,
+            warnings.catch_warnings(record=True) as caught,
         ):
             warnings.simplefilter("always", UserWarning)
-            fitted = [estimator, *(fallback if isinstance(fallback, list | tuple) else [fallback])]
-            asks = any(get_routing_for_object(each).consumes("fit", ["factors"]) for each in fitted)
-            given = {"factors": window.factors.copy()} if asks and window.factor_names else {}
-            estimator.fit(window.returns.copy(), **given)
-        texts = tuple(dict.fromkeys(" ".join(str(each.message).split()) for each in told))
-        if (used := getattr(estimator, "fallback_", None)) is None:
+            fallbacks = fallback if isinstance(fallback, list | tuple) else [fallback]
+            routings = map(get_routing_for_object, [estimator, *fallbacks])
+            wants_factors = any(routing.consumes("fit", ["factors"]) for routing in routings)
+            metadata = {"factors": window.factors.copy()} if wants_factors and window.factor_names else {}
+            estimator.fit(window.returns.copy(), **metadata)
+        texts = tuple(dict.fromkeys(" ".join(str(warning.message).split()) for warning in caught))
+        used_fallback = getattr(estimator, "fallback_", None)
+        if used_fallback is None:
             return Decision(estimator.weights_, warnings=texts)
         reason = estimator.fallback_chain_[0][1]
-        if isinstance(used, str):  # "previous_weights", which is what the engine does after a failure
+        if isinstance(
+            used_fallback, str
+        ):  # "previous_weights", which is what the engine does after a failure
             return Decision.failed(reason)
-        name = type(used).__name__
+        name = type(used_fallback).__name__
         texts += (f"the optimiser failed, and its fallback {name} chose the weights",)
         return Decision(estimator.weights_, reason=reason, diagnostics={"fallback": name}, warnings=texts)
 
 
-def _built(optimizer: Any, parameters: dict[str, Any]) -> Any:
+def _build_estimator(optimizer: Any, parameters: dict[str, Any]) -> Any:
     from skfolio.optimization import BaseOptimization
     from sklearn import clone
 
@@ -138,12 +194,12 @@ def _raised_by_skfolio(error: BaseException) -> bool:
     return str(frame.f_globals.get("__name__")).startswith("skfolio.")
 
 
-def _set_parameters(estimator: Any) -> dict[str, Any]:
+def _changed_parameters(estimator: Any) -> dict[str, Any]:
     """The parameters that are not at their defaults, nested ones included, for the run's record."""
-    signature, found = signature_of(type(estimator)), {}
+    signature, changed = signature_of(type(estimator)), {}
     for name, value in estimator.get_params(deep=False).items():
         if name in signature and repr(value) != repr(signature[name].default):
-            found[name] = value
+            changed[name] = value
             if hasattr(value, "get_params"):
-                found |= {f"{name}__{key}": each for key, each in _set_parameters(value).items()}
-    return found
+                changed |= {f"{name}__{key}": inner for key, inner in _changed_parameters(value).items()}
+    return changed

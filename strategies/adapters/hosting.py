@@ -18,12 +18,13 @@ from datafeeds import MarketData
 from strategies.estimation import DegenerateWindowError
 
 
-class Guest:
+class HostedStrategy:
     """A strategy that another framework drives."""
 
     def __init__(self, strategy: StrategyLike, seed: int = 0) -> None:
         checks.whole_number("seed", seed, 0, 2**62)
-        self._loaded = loaded = load_strategy(strategy)
+        loaded = load_strategy(strategy)
+        self._loaded = loaded
         self.label, self.strategy, self.seed = loaded.info.label, loaded.strategy, int(seed)
         if loaded.info.look_ahead:
             raise InputError(

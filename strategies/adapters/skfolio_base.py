@@ -11,7 +11,7 @@ from backtest.errors import InputError
 from backtest.strategy import Decision
 from datafeeds.frames import local_dates
 from strategies.adapters import extras
-from strategies.adapters.hosting import Guest
+from strategies.adapters.hosting import HostedStrategy
 
 extras.require("skfolio")
 
@@ -20,7 +20,7 @@ from skfolio.optimization import BaseOptimization  # noqa: E402
 from sklearn.utils.validation import validate_data  # noqa: E402
 
 
-class _Tag(str):
+class _DecisionTag(str):
     """A portfolio's tag, with its decision.
 
     skfolio rebuilds portfolios from their constructor's arguments, between folds and between processes, so
@@ -30,38 +30,51 @@ class _Tag(str):
     decision: Decision
 
 
-class _Adopting(BaseOptimization):  # type: ignore[misc]
+class _AdoptsDecision(BaseOptimization):  # type: ignore[misc]
     """Takes the weights of `decision_`. skfolio wraps this `fit` in its fallbacks."""
 
     def fit(self, X: pd.DataFrame, y: object = None, *, factors: pd.DataFrame | None = None) -> Self:
         decision: Decision = self.decision_
         if decision.status == "failed":
             raise OptimizationError(decision.reason)
-        weights = self._held() if decision.weights is None else decision.weights
+        weights = self._held_weights() if decision.weights is None else decision.weights
         self.weights_ = np.array(weights, dtype=float)
         return self
 
-    def _held(self) -> Floats:
+    def _held_weights(self) -> Floats:
         held: Floats = self._clean_previous_weights(self.n_features_in_)
         return held
 
 
-class _Deciding:
+class _DecidesFirst:
     """Decides ahead of skfolio's wrapper, which would answer bad input and bugs with a fallback too."""
 
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"factors": True}
 
     def fit(self: Any, X: pd.DataFrame, y: object = None, *, factors: pd.DataFrame | None = None) -> Any:
-        """Decide from all the rows of `X`. This sets `weights_` (assets,) and `decision_`, and returns self.
+        """Decide from all the rows of `X`.
 
         Parameters
         ----------
-        X
-            (periods, assets) simple decimal returns, indexed by date. An asset with a NaN gets no weight.
-        y
-            Ignored.
-        factors
-            (periods, factors) decimal returns, with a row for every date of `X`.
+        X : DataFrame of shape (periods, assets)
+            Simple decimal returns, indexed by date. An asset with a NaN gets no weight.
+        y : object, default=None
+            Ignored by the strategy.
+        factors : DataFrame of shape (periods, factors), default=None
+            Decimal returns, with a row for every date of `X`.
+
+        Returns
+        -------
+        self
+            With `weights_` and `decision_` set.
+
+        Raises
+        ------
+        InputError
+            If the data or the parameters are unusable, the strategy looks ahead, or it holds and nothing says
+            what is held.
+        OptimizationError
+            If the decision failed, no `fallback` answered, and `raise_on_failure` is set.
         """
         vars(self).pop("weights_", None)
         if not isinstance(X, pd.DataFrame):
@@ -70,56 +83,110 @@ class _Deciding:
                 "resampling and check the factors. For a Pipeline, call "
                 "sklearn.set_config(transform_output='pandas')."
             )
-        guest: Guest = self._guest()
-        data = guest.market(X, factors)
-        guest.check_setup(data)
+        hosted: HostedStrategy = self._hosted()
+        data = hosted.market(X, factors)
+        hosted.check_setup(data)
         validate_data(self, X, skip_check_array=True)
-        self.decision_ = decision = guest.decide(data, pd.Series(self._held(), data.returns.columns))
+        decision = hosted.decide(data, pd.Series(self._held_weights(), data.returns.columns))
+        self.decision_ = decision
         holds = decision.weights is None and decision.status != "failed"
         if holds and self.previous_weights is None and not self.needs_previous_weights:
             raise InputError(
-                f"{guest.label} chose to hold, and skfolio did not say what is held. Give the estimator "
+                f"{hosted.label} chose to hold, and skfolio did not say what is held. Give the estimator "
                 "portfolio_params={'weight_drift': True}."
             )
-        return _Adopting.fit(self, X, y, **({} if factors is None else {"factors": factors}))
+        metadata = {} if factors is None else {"factors": factors}
+        return _AdoptsDecision.fit(self, X, y, **metadata)
 
 
-class Estimator(_Deciding, _Adopting, ABC):
-    """A skfolio estimator that decides by one of our strategies."""
+class Estimator(_DecidesFirst, _AdoptsDecision, ABC):
+    """A skfolio estimator that decides by one of our strategies.
+
+    Parameters
+    ----------
+    portfolio_params : dict, default=None
+        Passed to the `Portfolio` that `predict` makes.
+    fallback : estimator, "previous_weights" or a list of these, default=None
+        What skfolio tries, in order, after a failed decision. Bad input and bugs are always raised.
+    previous_weights : float, mapping of str to float or array-like of shape (assets,), default=None
+        The fractions of wealth held before the decision. None is cash.
+    raise_on_failure : bool, default=True
+        Whether a failed decision that no fallback answers raises. Otherwise skfolio warns, and `predict`
+        gives a `FailedPortfolio`.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (assets,)
+        Fractions of wealth, in the order of the columns of `X`.
+    decision_ : Decision
+        The strategy's own answer, with its status, its risk and any worst case.
+    """
 
     decision_: Decision
 
     @abstractmethod
-    def _guest(self) -> Guest: ...
+    def _hosted(self) -> HostedStrategy: ...
 
     @property
     def needs_previous_weights(self) -> bool:
         """Whether skfolio must run the folds in order and hand on the weights."""
-        return self._guest().uses_previous_weights or bool(super().needs_previous_weights)
+        return self._hosted().uses_previous_weights or bool(super().needs_previous_weights)
 
     def predict(self, X: pd.DataFrame) -> Any:
-        """The `Portfolio` that holds the weights through `X`. Its tag is the status, unless you gave one."""
+        """Hold the fitted weights through `X`.
+
+        Parameters
+        ----------
+        X : DataFrame of shape (periods, assets)
+            Simple decimal returns of the assets that were fitted.
+
+        Returns
+        -------
+        Portfolio
+            Its tag is the decision's status, unless you gave one. `decisions` reads the whole decision from
+            it.
+        """
         portfolio = super().predict(X)
-        tag = _Tag(portfolio.tag or self.decision_.status)
+        tag = _DecisionTag(portfolio.tag or self.decision_.status)
         tag.decision = self.decision_
         portfolio.tag = tag
         return portfolio
 
 
 def decisions(prediction: Any) -> dict[pd.Timestamp, Decision]:
-    """The decisions behind a `Portfolio` or `MultiPeriodPortfolio`, by the first date that each was held."""
+    """The decisions behind a prediction, with their statuses, risks and worst cases.
+
+    Parameters
+    ----------
+    prediction : Portfolio or MultiPeriodPortfolio
+        What `predict` or skfolio's `cross_val_predict` gave for one of these estimators.
+
+    Returns
+    -------
+    dict of Timestamp to Decision
+        By the first date on which each was held.
+
+    Raises
+    ------
+    InputError
+        For a `Population`, or a portfolio that another estimator made or whose weights were changed.
+    """
     if isinstance(prediction, list):
         raise InputError("A Population has several paths. Ask for the decisions of one: population[0].")
-    found = {}
+    by_date = {}
     for portfolio in getattr(prediction, "portfolios", [prediction]):
         tag = getattr(portfolio, "tag", None)
-        # Arithmetic on a portfolio keeps its tag, but the certificate is not for the new weights.
-        if not isinstance(tag, _Tag) or not (
-            tag.decision.weights is None
-            or np.array_equal(np.asarray(tag.decision.weights), portfolio.weights)
-        ):
+        if not isinstance(tag, _DecisionTag) or _was_reweighted(portfolio, tag.decision):
             raise InputError(
                 f"{portfolio!r:.80} has no decision: it is not an unchanged prediction of our estimators."
             )
-        found[local_dates(pd.Index(portfolio.observations[:1]), "X")[0]] = tag.decision
-    return found
+        first_date = local_dates(pd.Index(portfolio.observations[:1]), "X")[0]
+        by_date[first_date] = tag.decision
+    return by_date
+
+
+def _was_reweighted(portfolio: Any, decision: Decision) -> bool:
+    """Arithmetic on a portfolio keeps its tag, but the certificate is not for the new weights."""
+    if decision.weights is None:
+        return False
+    return not np.array_equal(np.asarray(decision.weights), portfolio.weights)

@@ -17,22 +17,22 @@ _PACKAGES = ("optimization", "prior", "moments", "distance", "cluster", "seriati
 def class_named(what: str, name: str, base: type) -> type:
     """skfolio's own subclass of `base` with this name, in any letter case."""
     known = {
-        public: each
+        public_name: member
         for package in _PACKAGES
-        for public, each in vars(import_module(f"skfolio.{package}")).items()
-        if isinstance(each, type) and issubclass(each, base) and not inspect.isabstract(each)
+        for public_name, member in vars(import_module(f"skfolio.{package}")).items()
+        if isinstance(member, type) and issubclass(member, base) and not inspect.isabstract(member)
     }
-    found: type = _pick(what, name, dict(sorted(known.items())))
-    return found
+    subclass: type = _pick(what, name, dict(sorted(known.items())))
+    return subclass
 
 
-def build(kind: type, parameters: Mapping[str, Any], start: Mapping[str, Any] | None = None) -> Any:
-    """An estimator of class `kind`: the arguments `start`, with `parameters` checked and set over them.
+def build(cls: type, parameters: Mapping[str, Any], initial: Mapping[str, Any] | None = None) -> Any:
+    """An estimator of class `cls`: the arguments `initial`, with `parameters` checked and set over them.
 
     `outer__inner` sets a parameter of a nested estimator, as in scikit-learn.
     """
-    signature, name = signature_of(kind), kind.__name__
-    own: dict[str, Any] = {}
+    signature, name = signature_of(cls), cls.__name__
+    direct: dict[str, Any] = {}
     nested: dict[str, dict[str, Any]] = {}
     for key, value in parameters.items():
         outer, _, inner = key.partition("__")
@@ -40,16 +40,16 @@ def build(kind: type, parameters: Mapping[str, Any], start: Mapping[str, Any] | 
         if inner:
             nested.setdefault(outer, {})[inner] = value
         else:
-            own[key] = _from_text(name, signature[key], value) if type(value) is str else value
-    arguments = {**(start or {}), **own}
-    checked = checked_parameters(name, kind, arguments)
-    arguments |= {key: checked[key] for key in own}
+            direct[key] = _from_text(name, signature[key], value) if type(value) is str else value
+    arguments = {**(initial or {}), **direct}
+    checked = checked_parameters(name, cls, arguments)
+    arguments |= {key: checked[key] for key in direct}
     for outer, inner_parameters in nested.items():
         part = arguments.get(outer)
         if part is None or not hasattr(part, "get_params"):
             raise InputError(f"To set parameters of {outer}, name its class too: {outer}=CLASS.")
         arguments[outer] = build(type(part), inner_parameters, part.get_params(deep=False))
-    return kind(**arguments)
+    return cls(**arguments)
 
 
 def _from_text(owner: str, parameter: inspect.Parameter, text: str) -> Any:
@@ -57,15 +57,19 @@ def _from_text(owner: str, parameter: inspect.Parameter, text: str) -> Any:
     from sklearn.base import BaseEstimator
 
     annotation, what = parameter.annotation, f"{parameter.name} of {owner}:"
-    kinds = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
-    classes = [kind for kind in kinds if isinstance(kind, type)]
-    if any(text in get_args(kind) for kind in kinds if get_origin(kind) is Literal):
+    alternatives = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+    classes = [option for option in alternatives if isinstance(option, type)]
+    if any(text in get_args(option) for option in alternatives if get_origin(option) is Literal):
         return text
-    if members := {each.name: each for kind in classes if issubclass(kind, Enum) for each in kind}:
+    enums = [cls for cls in classes if issubclass(cls, Enum)]
+    members = {member.name: member for enum in enums for member in enum}
+    if members:
         return _pick(what, text, members)
-    bases = [kind for kind in classes if issubclass(kind, BaseEstimator)]
-    if base := BaseOptimization if parameter.name == "fallback" else next(iter(bases), None):
-        return build(class_named(what, text, base), {})
+    if parameter.name == "fallback":
+        return build(class_named(what, text, BaseOptimization), {})
+    for cls in classes:
+        if issubclass(cls, BaseEstimator):
+            return build(class_named(what, text, cls), {})
     # NumPy's ArrayLike lists both str and bytes, though no text is a usable array.
     unannotated = annotation is parameter.empty or isinstance(annotation, str)
     if unannotated or (str in classes and bytes not in classes):
@@ -80,7 +84,7 @@ def _pick(what: str, name: str, known: Mapping[str, Any]) -> Any:
     def fold(text: str) -> str:
         return text.casefold().replace("_", "").replace("-", "")
 
-    for each, found in known.items():
-        if fold(each) == fold(name):
-            return found
+    for known_name, value in known.items():
+        if fold(known_name) == fold(name):
+            return value
     raise checks.unknown_name(what, name, list(known))

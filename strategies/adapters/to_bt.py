@@ -9,7 +9,7 @@ from backtest import checks
 from backtest.errors import InputError, RunWarning
 from backtest.loading.plugins import StrategyLike
 from strategies.adapters import extras
-from strategies.adapters.hosting import Guest
+from strategies.adapters.hosting import HostedStrategy
 
 extras.require("bt")
 
@@ -27,15 +27,21 @@ class WeighByStrategy(bt.Algo):  # type: ignore[misc]
 
     Parameters
     ----------
-    strategy
-        An object with `decide(window)`, a function of the window, or a name such as "saa:loss=cvar:0.95".
-    window
-        The number of returns that a decision sees. There is one for each row of bt's prices.
-    factors
-        (periods, factors) decimal returns on the dates of the prices, or their key in `additional_data`.
-        Rows after the current date never reach the strategy.
-    seed
+    strategy : Strategy, callable or str
+        An object with `decide(window)`, a function of the window, or a name such as "saa:loss=cvar:0.95". It
+        may not look ahead.
+    window : int, default=250
+        The number of returns that a decision sees, at least 2. There is one for each row of bt's prices.
+    factors : DataFrame of shape (periods, factors) or str, default=None
+        Decimal returns on the dates of the prices, or their key in `additional_data`. Rows after the current
+        date never reach the strategy.
+    seed : int, default=0
         What the strategy sees as the run's seed.
+
+    Raises
+    ------
+    InputError
+        If the strategy is unknown or looks ahead, or `window` or `seed` is out of range.
     """
 
     def __init__(
@@ -48,22 +54,47 @@ class WeighByStrategy(bt.Algo):  # type: ignore[misc]
     ) -> None:
         super().__init__()
         checks.whole_number("window", window, 2)
-        self._guest, self._window, self._factors = Guest(strategy, seed), window, factors
+        self._hosted = HostedStrategy(strategy, seed)
+        self._window, self._factors = window, factors
         self._setup_checked = False
 
     def __call__(self, target: Any) -> bool:
         # bt puts an empty row before the first price.
+        """Decide at bt's current date.
+
+        Parameters
+        ----------
+        target : bt.Strategy
+            The node whose stack is running.
+
+        Returns
+        -------
+        bool
+            Whether `temp["weights"]` was set, so that the stack goes on.
+
+        Raises
+        ------
+        InputError
+            If the prices never fill a window, or the factors that the strategy needs are missing.
+
+        Warns
+        -----
+        RunWarning
+            If the decision failed, or carries a warning.
+        """
         prices = target.universe.iloc[1:].tail(self._window + 1)
         if len(prices) <= self._window:
-            if (rows := len(target.data.index) - 1) <= self._window:
+            rows = len(target.data.index) - 1
+            if rows <= self._window:
                 raise InputError(
                     f"Too few rows: a window of {self._window} returns needs {self._window + 1} prices, and "
                     f"there are {rows}. Give more data, or a smaller window."
                 )
             return False
-        data = self._guest.market((prices / prices.shift()).iloc[1:] - 1, self._factor_table(target))
+        returns = (prices / prices.shift()).iloc[1:] - 1
+        data = self._hosted.market(returns, self._factor_table(target))
         if not self._setup_checked:
-            self._guest.check_setup(data)
+            self._hosted.check_setup(data)
             self._setup_checked = True
         if "selected" in target.temp:
             if not len(target.temp["selected"]):
@@ -73,17 +104,19 @@ class WeighByStrategy(bt.Algo):  # type: ignore[misc]
             data = data.select([name for name in data.returns.columns if name in selected])
 
         held = pd.Series({str(name): child.weight for name, child in target.children.items()}, dtype=float)
-        decision = self._guest.decide(data, held)
+        decision = self._hosted.decide(data, held)
         target.perm.setdefault("decisions", {})[target.now] = decision
         if decision.status == "failed":
-            told = (
-                f"{self._guest.label} failed on {target.now.date()}, so nothing is traded: {decision.reason}"
+            message = (
+                f"{self._hosted.label} failed on {target.now.date()}, so nothing is traded: {decision.reason}"
             )
-            warnings.warn(told, RunWarning, stacklevel=1)
+            warnings.warn(message, RunWarning, stacklevel=1)
         if not isinstance(decision.weights, pd.Series):
             return False
         columns = {str(name): name for name in prices.columns}
-        target.temp["weights"] = {columns[str(name)]: each for name, each in decision.weights.items() if each}
+        target.temp["weights"] = {
+            columns[str(name)]: weight for name, weight in decision.weights.items() if weight
+        }
         return True
 
     def _factor_table(self, target: Any) -> pd.DataFrame | None:

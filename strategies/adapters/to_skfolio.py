@@ -14,8 +14,9 @@ from backtest.loading.copying import fresh_copy
 from backtest.loading.plugins import StrategyLike
 from backtest.risk import CVaR, Shortfall
 from backtest.window import Window
-from strategies.adapters.hosting import Guest
+from strategies.adapters.hosting import HostedStrategy
 from strategies.adapters.skfolio_base import Estimator, decisions
+from strategies.base.docstrings import inherit_docs
 from strategies.base.risk_model import RiskModel
 
 __all__ = ["SAA", "ClassicDRO", "FactorDRO", "StrategyEstimator", "decisions"]
@@ -24,10 +25,19 @@ Bounds = float | Mapping[str, float] | None
 Loss = str | Mapping[str, Any] | Shortfall | CVaR
 
 
+@inherit_docs()
 class StrategyEstimator(Estimator):
     """Any strategy as an estimator: an object with `decide`, a function, or a name with parameters.
 
     Each fit has a copy of its own, so a strategy carries no state between folds.
+
+    Parameters
+    ----------
+    strategy : Strategy, callable or str
+        An object with `decide(window)`, a function of the window, or a name such as "saa:loss=cvar:0.95". It
+        may not look ahead.
+    seed : int, default=0
+        What the strategy sees as the run's seed.
     """
 
     def __init__(
@@ -43,24 +53,25 @@ class StrategyEstimator(Estimator):
         super().__init__(portfolio_params, fallback, previous_weights, raise_on_failure)
         self.strategy, self.seed = strategy, seed
 
-    def _guest(self) -> Guest:
-        return Guest(fresh_copy(self.strategy), self.seed)
+    def _hosted(self) -> HostedStrategy:
+        return HostedStrategy(fresh_copy(self.strategy), self.seed)
 
 
 class _ModelEstimator(Estimator):
     _model: ClassVar[type[RiskModel]]
 
-    def _keep(self, arguments: Mapping[str, Any]) -> None:
+    def _store_arguments(self, arguments: Mapping[str, Any]) -> None:
         # scikit-learn clones from the signature, and wants each argument stored as it came.
         for name, value in arguments.items():
             if name != "self":
                 setattr(self, name, value)
 
-    def _guest(self) -> Guest:
-        names = [each.name for each in fields(self._model) if each.name not in ("fit", "label")]
-        return Guest(self._model(**{name: getattr(self, name) for name in names}))
+    def _hosted(self) -> HostedStrategy:
+        names = [field.name for field in fields(self._model) if field.name not in ("fit", "label")]
+        return HostedStrategy(self._model(**{name: getattr(self, name) for name in names}))
 
 
+@inherit_docs(strategies.FactorDRO)
 class FactorDRO(_ModelEstimator):
     """`strategies.FactorDRO` as an estimator: `fit(X, factors=F)`."""
 
@@ -94,9 +105,10 @@ class FactorDRO(_ModelEstimator):
         previous_weights: Any = None,
         raise_on_failure: bool = True,
     ) -> None:
-        self._keep(locals())
+        self._store_arguments(locals())
 
 
+@inherit_docs(strategies.ClassicDRO)
 class ClassicDRO(_ModelEstimator):
     """`strategies.ClassicDRO` as an estimator: `fit(X)`."""
 
@@ -127,9 +139,10 @@ class ClassicDRO(_ModelEstimator):
         previous_weights: Any = None,
         raise_on_failure: bool = True,
     ) -> None:
-        self._keep(locals())
+        self._store_arguments(locals())
 
 
+@inherit_docs(strategies.SAA)
 class SAA(_ModelEstimator):
     """`strategies.SAA` as an estimator: `fit(X)`, with `factors=F` for `residuals="none"`."""
 
@@ -156,4 +169,4 @@ class SAA(_ModelEstimator):
         previous_weights: Any = None,
         raise_on_failure: bool = True,
     ) -> None:
-        self._keep(locals())
+        self._store_arguments(locals())

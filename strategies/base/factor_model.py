@@ -13,6 +13,9 @@ from strategies.estimation import Fit, fit_returns, require_variation
 from strategies.estimation.rounding import rounded
 from strategies.shortfall.polynomials import monomials, term_count
 
+HIGHEST_DEGREE = 4
+"""Of the return polynomials, and of the bounded moments."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class FactorModel(RiskModel):
@@ -20,12 +23,12 @@ class FactorModel(RiskModel):
 
     Parameters
     ----------
-    degree
-        Of the polynomials, from 1 to 4.
-    residuals
-        What the regression leaves unexplained: left out ("none"), independent across assets ("diagonal"),
-        or with its whole covariance ("full").
-    fit
+    degree : int, default=2
+        The degree of each asset's return as a polynomial in the factors, from 1 to 4.
+    residuals : {"none", "diagonal", "full"}, default="diagonal"
+        What the regression leaves unexplained: left out as in the paper, uncorrelated across assets, or with
+        its whole covariance. SAA uses the observed returns unless this is "none".
+    fit : {"rolling", "whole-sample"}, default="rolling"
         "rolling" refits on each window. "whole-sample" fits on all the data as the paper does, which is
         look-ahead and is marked so in every output.
     """
@@ -36,7 +39,7 @@ class FactorModel(RiskModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.whole_number("degree", self.degree, 1, 4)
+        checks.whole_number("degree", self.degree, 1, HIGHEST_DEGREE)
         checks.choice("residuals", self.residuals, ("none", "diagonal", "full"))
         checks.choice("fit", self.fit, ("rolling", "whole-sample"))
 
@@ -51,7 +54,20 @@ class FactorModel(RiskModel):
         return self.regresses and self.fit == "whole-sample"
 
     def check_setup(self, data: MarketData, window_length: int) -> None:
-        """Refuse, before any decision, what could work in no window."""
+        """Refuse, before any decision, what could work in no window.
+
+        Parameters
+        ----------
+        data : MarketData
+            All the data of the run.
+        window_length : int
+            The number of periods in each window.
+
+        Raises
+        ------
+        InputError
+            If the constraints can never be met, or the factors do not allow a regression.
+        """
         super().check_setup(data, window_length)
         if self.regresses:
             self._require_rows(data.factors.shape[1], window_length)
@@ -76,7 +92,8 @@ class FactorModel(RiskModel):
                 "It needs factors, and the data has none. Give --factors (a file, ff3, ff5 or carhart), or "
                 "choose other strategies with --strategy."
             )
-        if rows <= (terms := term_count(factors, self.degree)):
+        terms = term_count(factors, self.degree)
+        if rows <= terms:
             raise InputError(
                 f"Too few rows: degree {self.degree} in {factors} factors has {terms} coefficients, so "
                 f"the window needs {terms + 1} rows and has {rows}. Raise --window, or lower --degree."

@@ -20,6 +20,8 @@ from strategies.shortfall.problem.constraints import LONG_ONLY
 
 OTHERS = "*"
 """In bounds by asset, the key for every asset that is not named."""
+_MOST_LEVERAGE = 100
+"""A weight, short total, turnover or penalty beyond this many times wealth is taken for a mistake."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,19 +30,27 @@ class Mandate:
 
     Parameters
     ----------
-    min_weight, max_weight
-        One bound for every asset, or bounds by name with "*" for the rest.
-    groups
-        Bounds on a total weight: {"tech": {"assets": ["AAPL", "MSFT"], "min": 0.1, "max": 0.4}}.
-    max_short
-        Allows short positions, up to this total.
-    min_annual_return
-        A floor on the window's mean return, times the periods in a year.
-    max_turnover, turnover_penalty
-        A limit on each rebalance, and a charge per unit of turnover in the units of the risk. Cash, from the
-        start or from a holding that stopped trading, is invested on top of the limit.
-    constraints
-        A function (cvxpy weights, window) -> list of convex cvxpy constraints, or "file.py:function".
+    min_weight : float or mapping of str to float, default=None
+        The least fraction of wealth in an asset: one for all, or by name with "*" for the rest. An asset
+        without one has 0, or minus `max_short` if that is given.
+    max_weight : float or mapping of str to float, default=None
+        The greatest fraction of wealth in an asset: one for all, or by name with "*" for the rest.
+    groups : mapping of str to mapping, default=None
+        Bounds on a total weight: {"tech": {"assets": ["AAPL", "MSFT"], "min": 0.1, "max": 0.4}}. One of "min"
+        and "max" may be left out.
+    max_short : float, default=None
+        Allows short positions, up to this total fraction of wealth.
+    min_annual_return : float, default=None
+        A floor on the portfolio's mean decimal return in the window, times the periods in a year.
+    max_turnover : float, default=None
+        A limit on the sum of |new weight - held weight| at each rebalance. Cash, from the start or from a
+        holding that stopped trading, is invested on top of the limit.
+    turnover_penalty : float, default=0.0
+        Added to the objective for each unit of turnover, in the units of the risk. The decision's `risk`
+        leaves it out.
+    constraints : callable or str, default=None
+        A function (cvxpy weights, window) -> list of convex cvxpy constraints, or "file.py:function". If it
+        reads `window.previous_weights`, give it the attribute `uses_previous_weights = True`.
     """
 
     min_weight: float | Mapping[str, float] | None = None
@@ -54,11 +64,11 @@ class Mandate:
 
     def __post_init__(self) -> None:
         for name in ("min_weight", "max_weight"):
-            for bound in _by_name(getattr(self, name)).values():
-                checks.number(name, bound, -100, 100)
+            for bound in _bounds_by_name(getattr(self, name)).values():
+                checks.number(name, bound, -_MOST_LEVERAGE, _MOST_LEVERAGE)
         for name in ("max_short", "max_turnover", "turnover_penalty"):
             if getattr(self, name) is not None:
-                checks.number(name, getattr(self, name), 0, 100)
+                checks.number(name, getattr(self, name), 0, _MOST_LEVERAGE)
         if self.min_annual_return is not None:
             checks.number("min_annual_return", self.min_annual_return)
         if not isinstance(self.groups or {}, Mapping):
@@ -74,24 +84,48 @@ class Mandate:
 
     @property
     def uses_previous_weights(self) -> bool:
-        """Turnover is measured from them, and a user's own constraints may say that they read them."""
-        own = getattr(self.constraints, "uses_previous_weights", False)
-        return self.max_turnover is not None or bool(self.turnover_penalty) or own
+        """Whether a decision reads the weights held: for turnover, or because `constraints` says so."""
+        custom_reads_them = getattr(self.constraints, "uses_previous_weights", False)
+        return self.max_turnover is not None or bool(self.turnover_penalty) or custom_reads_them
 
     def check_mandate(self, assets: Sequence[str]) -> None:
-        """Refuse unknown names, and constraints that could not be met even with every asset eligible."""
-        named = [*_by_name(self.min_weight), *_by_name(self.max_weight)]
-        for name in named + [asset for group in (self.groups or {}).values() for asset in group["assets"]]:
+        """Refuse unknown names, and constraints that could not be met even with every asset eligible.
+
+        Parameters
+        ----------
+        assets : sequence of str
+            The names of all the assets in the data.
+
+        Raises
+        ------
+        InputError
+            If a bound or a group names another asset, or the bounds and groups conflict.
+        """
+        named = [*_bounds_by_name(self.min_weight), *_bounds_by_name(self.max_weight)]
+        for group in (self.groups or {}).values():
+            named += group["assets"]
+        for name in named:
             if name != OTHERS:
                 checks.choice("asset in the constraints:", name, assets)
-        if self._constrained:
-            require_feasible(Constraints(**self._standing(assets)), len(assets))
+        if self._has_constraints:
+            require_feasible(Constraints(**self._fixed_terms(assets)), len(assets))
 
     def constraints_for(self, window: Window) -> Constraints:
-        """The constraints on this window's eligible assets."""
-        if not self._constrained:
+        """The constraints on this window's eligible assets.
+
+        Parameters
+        ----------
+        window : Window
+            The periods that the decision may see.
+
+        Returns
+        -------
+        Constraints
+            In the order of `window.assets`. With no constraint given, the long-only set X of (1.3).
+        """
+        if not self._has_constraints:
             return LONG_ONLY
-        terms = self._standing(window.assets)
+        terms = self._fixed_terms(window.assets)
         if self.min_annual_return is not None:
             annual = rounded(window.return_values).mean(axis=0) * window.periods_per_year
             terms["limits"].append(Limit("min_annual_return", annual, self.min_annual_return))
@@ -102,16 +136,18 @@ class Mandate:
                 if self.max_turnover is not None:
                     cash = abs(1 - float(previous.sum()))
                     terms["max_turnover"] = self.max_turnover + cash
-        if callable(own := self.constraints):
-            terms["custom"] = lambda weights: own(weights, window)
+        custom = self.constraints
+        if callable(custom):
+            terms["custom"] = lambda weights: custom(weights, window)
         return Constraints(**terms)
 
     @cached_property
-    def _constrained(self) -> bool:
-        given = (getattr(self, each.name) for each in fields(Mandate) if each.default is None)
-        return bool(self.turnover_penalty) or any(each is not None for each in given)
+    def _has_constraints(self) -> bool:
+        optional = (getattr(self, field.name) for field in fields(Mandate) if field.default is None)
+        return bool(self.turnover_penalty) or any(value is not None for value in optional)
 
-    def _standing(self, assets: Sequence[str]) -> dict[str, Any]:
+    def _fixed_terms(self, assets: Sequence[str]) -> dict[str, Any]:
+        """The arguments of `Constraints` that depend on the assets alone, and on nothing else in a window."""
         limits = [
             Limit(
                 f"the group {name!r}",
@@ -122,19 +158,21 @@ class Mandate:
             for name, group in (self.groups or {}).items()
         ]
         return {
-            "lower": _in_order(self.min_weight, assets, -(self.max_short or 0.0)),
-            "upper": _in_order(self.max_weight, assets, math.inf),
+            "lower": _bounds_in_order(self.min_weight, assets, -(self.max_short or 0.0)),
+            "upper": _bounds_in_order(self.max_weight, assets, math.inf),
             "limits": limits,
             "max_short": self.max_short,
         }
 
 
-def _by_name(bounds: Any) -> dict[str, float]:
-    return {} if bounds is None else dict(bounds) if hasattr(bounds, "keys") else {OTHERS: bounds}
+def _bounds_by_name(bounds: Any) -> dict[str, float]:
+    if bounds is None:
+        return {}
+    return dict(bounds) if hasattr(bounds, "keys") else {OTHERS: bounds}
 
 
-def _in_order(bounds: Any, assets: Sequence[str], default: float) -> Floats:
-    by_name = _by_name(bounds)
+def _bounds_in_order(bounds: Any, assets: Sequence[str], default: float) -> Floats:
+    by_name = _bounds_by_name(bounds)
     return np.array([by_name.get(asset, by_name.get(OTHERS, default)) for asset in assets], dtype=float)
 
 
@@ -145,5 +183,6 @@ def _check_group(name: str, group: Any) -> None:
         checks.choice(f"field of the group {name!r}:", key, ("assets", "min", "max"))
         if key != "assets":
             checks.number(f"The {key} of the group {name!r}", group[key])
-    if len(group) == 1 or not group["assets"]:
+    has_bound = "min" in group or "max" in group
+    if not has_bound or not group["assets"]:
         raise InputError(f"The group {name!r} needs a list of assets, and a min or a max.")

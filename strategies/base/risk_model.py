@@ -20,8 +20,10 @@ from strategies.shortfall import EmptyAmbiguityError, InfeasibleConstraintsError
 from strategies.shortfall.conic.program import MOST_RETRIES
 from strategies.shortfall.problem.loss_pieces import highest_lines
 
-_FAILURES = (DegenerateWindowError, EmptyAmbiguityError, InfeasibleConstraintsError, SolverError)
-_NO_KINK = "the loss's kink is never reached, so the model optimises a mean and is blind to tails"
+_WINDOW_FAILURES = (DegenerateWindowError, EmptyAmbiguityError, InfeasibleConstraintsError, SolverError)
+_NO_KINK_WARNING = "the loss's kink is never reached, so the model optimises a mean and is blind to tails"
+_FARTHEST_LOSS = 1e12
+"""Stands for infinity in the search for a kink: no loss comes near it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,12 +32,21 @@ class RiskModel(Mandate, ABC):
 
     Parameters
     ----------
-    loss
-        "expectile:0.9", "paper", "cvar:0.95", "piecewise:SLOPES/INTERCEPTS/LEVEL", a `Shortfall` or a `CVaR`.
-    time_limit
+    loss : str, mapping, Shortfall or CVaR, default="expectile:0.9"
+        The risk measure: "expectile:TAU", "cvar:LEVEL", "paper", "piecewise:SLOPES/INTERCEPTS/LEVEL", or a
+        mapping of slopes, intercepts and level. All but CVaR are shortfall risks (1.1), of a loss (1.2).
+    time_limit : float, default=120.0
         Seconds for one decision. Past it the decision is `bound`, or `failed` if there is no portfolio yet.
-    retries
-        How often an inexact solve is repeated with more careful settings. The solver is always Clarabel.
+    retries : int, default=4
+        How often an inexact solve is repeated with more careful settings, from 0 to 4. The solver is always
+        Clarabel.
+    label : str, default=None
+        Its name in the results. None takes the strategy's own name.
+
+    Raises
+    ------
+    InputError
+        If a parameter has the wrong type, or is out of its range.
     """
 
     takes_model_options: ClassVar[bool] = True
@@ -55,38 +66,71 @@ class RiskModel(Mandate, ABC):
 
     @cached_property
     def risk_measure(self) -> RiskMeasure:
-        """What `Decision.risk` forecasts."""
+        """The `Shortfall` or `CVaR` that `loss` stands for, which is what `Decision.risk` forecasts."""
         return risk_measure(self.loss)
 
     def check_setup(self, data: MarketData, window_length: int) -> None:
-        """Refuse, before any decision, what could work in no window."""
+        """Refuse, before any decision, what could work in no window.
+
+        Parameters
+        ----------
+        data : MarketData
+            All the data of the run.
+        window_length : int
+            The number of periods in each window.
+
+        Raises
+        ------
+        InputError
+            If the constraints name an unknown asset or can never be met.
+        """
         self.check_mandate(list(data.returns.columns))
 
     def decide(self, window: Window) -> Decision:
-        """The least risky portfolio. A window that has none gives a `failed` decision with the reason."""
+        """Choose the least risky portfolio for the period after the window.
+
+        Parameters
+        ----------
+        window : Window
+            The periods that the decision may see.
+
+        Returns
+        -------
+        Decision
+            The weights, in the order of `window.assets`, and their `risk` as a decimal loss per period. It is
+            `certified` if optimality was proved, and otherwise `bound`. It is `failed`, with the reason, if
+            the window is degenerate, its ambiguity set is empty, its constraints conflict or the solver gives
+            up.
+
+        Raises
+        ------
+        InputError
+            If the window is too short for the model or lacks its factors, or the problem is over a size
+            limit.
+        """
         try:
             return self._optimise(window)
-        except _FAILURES as error:
+        except _WINDOW_FAILURES as error:
             return Decision.failed(str(error))
 
     @abstractmethod
     def _optimise(self, window: Window) -> Decision: ...
 
     def _kink_warning(self, pieces_reached: int) -> tuple[str, ...]:
-        return (_NO_KINK,) if pieces_reached < 2 and self._has_kink else ()
+        return (_NO_KINK_WARNING,) if pieces_reached < 2 and self._has_kink else ()
 
     @cached_property
     def _has_kink(self) -> bool:
         loss = self.risk_measure
-        return (
-            isinstance(loss, Shortfall) and len(highest_lines(loss.slopes, loss.intercepts, -1e12, 1e12)) > 1
-        )
+        if not isinstance(loss, Shortfall):
+            return False
+        return len(highest_lines(loss.slopes, loss.intercepts, -_FARTHEST_LOSS, _FARTHEST_LOSS)) > 1
 
 
 def most_eligible(data: MarketData, window_length: int) -> int:
     """The most assets that have a full window at one time."""
-    unbroken, most = np.zeros(data.returns.shape[1], dtype=int), 0
+    unbroken_periods, most = np.zeros(data.returns.shape[1], dtype=int), 0
     for present in data.returns.notna().to_numpy():
-        unbroken = (unbroken + 1) * present
-        most = max(most, int(np.count_nonzero(unbroken >= window_length)))
+        unbroken_periods = np.where(present, unbroken_periods + 1, 0)
+        most = max(most, int(np.count_nonzero(unbroken_periods >= window_length)))
     return most

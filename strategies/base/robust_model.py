@@ -28,6 +28,8 @@ from strategies.shortfall.polynomials import term_count
 
 _QUICK_SIDE = 28
 """A moment matrix of this side takes about a second, and one of twice the side half a minute."""
+_NEGLIGIBLE_PROBABILITY = 1e-6
+"""A scenario no likelier than this is the solver's noise, and does not count as reaching a loss piece."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,16 +38,22 @@ class RobustModel(RiskModel):
 
     Parameters
     ----------
-    support, radius
-        The shape of the support, and its radius in standard deviations. "cover" just holds the window, so
-        the set is never empty.
-    splits, resample
-        How many random halves give the moment bounds. "stable" halves carry over from one window to the
-        next; "fresh" ones are drawn anew.
-    seed
-        A seed of its own, in place of the run's.
-    max_order
-        The highest order of relaxation to try. By default the order rises only while a solve stays quick.
+    support : {"ellipsoid", "box"}, default="ellipsoid"
+        The shape of the support. Up to degree 2 an ellipsoid is certified in closed form; a box needs the
+        general algorithm.
+    radius : float or "cover", default="cover"
+        The support's radius in standard deviations, from 0.001 to 1000. "cover" just holds the window, so the
+        ambiguity set is never empty.
+    splits : int, default=3
+        How many random halves of the window give the moment bounds of (5.1), from 1 to 1000. More give wider
+        bounds.
+    resample : {"stable", "fresh"}, default="stable"
+        "stable" halves carry over from one window to the next; "fresh" ones are drawn anew.
+    seed : int, default=None
+        A seed of its own for the halves. None takes the run's, which is 0 in a skfolio estimator.
+    max_order : int, default=None
+        The highest order of relaxation to try. With None the order rises only while the moment matrix has
+        side 28 or less, so that a solve stays quick.
     """
 
     support: Literal["ellipsoid", "box"] = "ellipsoid"
@@ -69,7 +77,7 @@ class RobustModel(RiskModel):
 
     @property
     def uses_seed(self) -> bool:
-        """Whether the run's seed reaches it."""
+        """Whether the run's seed reaches it, which it does unless it has a `seed` of its own."""
         return self.seed is None
 
     @abstractmethod
@@ -77,28 +85,65 @@ class RobustModel(RiskModel):
         """The problem that this window poses. `strategies.shortfall.solve` answers it."""
 
     def assess(self, window: Window, weights: ArrayLike | Mapping[str, float]) -> Decision:
-        """The worst-case risk of a portfolio already held: (assets,) in column order, or by name."""
+        """The worst-case risk of a portfolio already held. The constraints are ignored.
+
+        Parameters
+        ----------
+        window : Window
+            The periods that the decision may see.
+        weights : array-like of shape (assets,) or mapping of str to float
+            Fractions of wealth, in the order of `window.assets` or by name. An asset that is not named has
+            none.
+
+        Returns
+        -------
+        Decision
+            Its `risk` is a decimal loss per period, and its `scenarios` are the worst case, if one was
+            certified.
+
+        Raises
+        ------
+        InputError
+            If the weights do not fit the window's assets, the window is degenerate, or its ambiguity set is
+            empty.
+        SolverError
+            If the solver gives up.
+        """
         problem = self.problem(window)
-        return self._decision(problem, worst_case_risk(problem, weights, **self._caps(problem)))
+        return self._decision(problem, worst_case_risk(problem, weights, **self._solver_limits(problem)))
 
     def _optimise(self, window: Window) -> Decision:
         problem = self.problem(window)
-        return self._decision(problem, solve(problem, **self._caps(problem)))
+        return self._decision(problem, solve(problem, **self._solver_limits(problem)))
 
-    def _caps(self, problem: Problem) -> dict[str, Any]:
-        variables, lowest = len(problem.factors) + (problem.residual is not None), (problem.degree + 1) // 2
-        higher = range(lowest + 1, lowest + EXTRA_ORDERS + 1)
-        quick = lowest + sum(term_count(variables, order) <= _QUICK_SIDE for order in higher)
-        return {"max_order": self.max_order or quick, "time_limit": self.time_limit, "retries": self.retries}
+    def _solver_limits(self, problem: Problem) -> dict[str, Any]:
+        """The keywords of `solve`. Without `max_order`, the order may rise while a solve stays quick."""
+        variables = len(problem.factors)
+        if problem.residual is not None:
+            variables += 1
+        quick_order = lowest_order(problem.degree)
+        for _ in range(EXTRA_ORDERS):
+            if term_count(variables, quick_order + 1) > _QUICK_SIDE:
+                break
+            quick_order += 1
+        max_order = self.max_order or quick_order
+        return {"max_order": max_order, "time_limit": self.time_limit, "retries": self.retries}
 
     def _decision(self, problem: Problem, solution: Solution) -> Decision:
-        scenarios, reached = None, 2
-        if (case := solution.worst_case) is not None:
+        worst_case = solution.worst_case
+        scenarios = None
+        warnings: tuple[str, ...] = ()
+        if worst_case is not None:
             scenarios = Scenarios(
-                problem.factors, case.atoms, case.probabilities, case.portfolio_returns, case.residuals
+                names=problem.factors,
+                values=worst_case.atoms,
+                probabilities=worst_case.probabilities,
+                portfolio_returns=worst_case.portfolio_returns,
+                residuals=worst_case.residuals,
             )
-            charged = zip(case.pieces.tolist(), case.probabilities.tolist(), strict=True)
-            reached = len({piece for piece, probability in charged if probability > 1e-6})
+            atoms = zip(worst_case.pieces.tolist(), worst_case.probabilities.tolist(), strict=True)
+            pieces_reached = {piece for piece, probability in atoms if probability > _NEGLIGIBLE_PROBABILITY}
+            warnings = self._kink_warning(len(pieces_reached))
         diagnostics: dict[str, Scalar] = {
             "objective": solution.objective,
             "lower_bound": solution.lower_bound,
@@ -106,9 +151,14 @@ class RobustModel(RiskModel):
             "method": solution.method,
             "attempts": ", ".join(solution.attempts),
         }
-        told = self._kink_warning(reached)
         return Decision(
-            solution.weights, solution.status, solution.risk, solution.reason, diagnostics, scenarios, told
+            solution.weights,
+            solution.status,
+            risk=solution.risk,
+            reason=solution.reason,
+            diagnostics=diagnostics,
+            scenarios=scenarios,
+            warnings=warnings,
         )
 
     def _support(
@@ -127,4 +177,11 @@ class RobustModel(RiskModel):
     def _require_size(self, variables: int, order: int, way_out: str) -> None:
         if self.max_order is not None:
             checks.whole_number("max_order", self.max_order, order)
-        size_limits.require(variables, order, [2] * (variables if self.support == "box" else 1), 1, way_out)
+        # A box is a quadratic inequality for each variable, and an ellipsoid is a single one.
+        support_degrees = [2] * variables if self.support == "box" else [2]
+        size_limits.require(variables, order, support_degrees, pieces=1, way_out=way_out)
+
+
+def lowest_order(degree: int) -> int:
+    """The first order of relaxation that holds the moments of this degree: half of it, rounded up."""
+    return (degree + 1) // 2

@@ -33,18 +33,19 @@ def explain(
     """Show the worst case behind one decision of a saved run."""
     import backtest
     from backtest.cli.messages import warn
-    from strategies import explanation, shortfall
+    from strategies import shortfall
+    from strategies.explanation import explain as explain_decision
 
-    found = explanation.explain(backtest.load(folder), strategy, date)
-    if found.result.strategies[found.label].look_ahead:
-        warn([f"{found.label}: LOOK-AHEAD. Its polynomials were fitted on the whole sample."])
+    explanation = explain_decision(backtest.load(folder), strategy, date)
+    if explanation.result.strategies[explanation.label].look_ahead:
+        warn([f"{explanation.label}: LOOK-AHEAD. Its polynomials were fitted on the whole sample."])
     if problem:
-        print(json.dumps(shortfall.problem_as_dict(found.problem), indent=2))
+        print(json.dumps(shortfall.problem_as_dict(explanation.problem), indent=2))
         return
-    print(_text(found))
-    picture = plot or folder / f"explain-{found.date:%Y-%m-%d}-{_file_name(found.label)}.png"
+    print(_as_text(explanation))
+    picture = plot or folder / f"explain-{explanation.date:%Y-%m-%d}-{_file_name(explanation.label)}.png"
     try:
-        backtest.plots.save(found.plot(), picture)
+        backtest.plots.save(explanation.plot(), picture)
     except OSError as error:
         raise InputError(
             f"Cannot write {picture}: {error.strerror}. Choose another place with --plot."
@@ -57,26 +58,32 @@ def _file_name(label: str) -> str:
     return safe if safe == label else f"{safe}-{hashlib.sha256(label.encode()).hexdigest()[:6]}"
 
 
-def _text(found: "Explanation") -> str:
+def _as_text(explanation: "Explanation") -> str:
     from backtest.record.wording import aligned, marked
 
-    scenarios, decision, weights = found.scenarios, found.decision, found.weights
-    shocks = found.result.scenarios(found.label, found.date).residuals is not None  # type: ignore[union-attr]
-    styles = [".2%"] * (scenarios.shape[1] - shocks) + [".2f"] * shocks
+    result, label = explanation.result, explanation.label
+    scenarios, decision, weights = explanation.scenarios, explanation.decision, explanation.weights
+    worst_case = result.scenarios(label, explanation.date)
+    styles = [".2%"] * scenarios.shape[1]
+    if worst_case is not None and worst_case.residuals is not None:
+        styles[-1] = ".2f"  # the shock is in standard deviations
     rows = [
         [format(value, style) for value, style in zip(row, styles, strict=True)]
         for row in scenarios.to_numpy()
     ]
     lines = [
-        f"{marked(found.result, found.label)}, period ending {found.date:%Y-%m-%d}: {decision['status']}",
-        f"Worst-case risk: {decision['risk']:.6g} ({found.result.strategies[found.label].risk_measure})",
+        f"{marked(result, label)}, period ending {explanation.date:%Y-%m-%d}: {decision['status']}",
+        f"Worst-case risk: {decision['risk']:.6g} ({result.strategies[label].risk_measure})",
         "Portfolio: " + ", ".join(f"{name} {weight:.2%}" for name, weight in weights[weights != 0].items()),
-        *([decision["reason"]] if decision["reason"] else []),
+    ]
+    if decision["reason"]:
+        lines.append(decision["reason"])
+    lines += [
         "\nWorst-case scenarios, as returns over one period:",
-        aligned([list(scenarios.columns), *rows], 0),
+        aligned([list(scenarios.columns), *rows], text_columns=0),
     ]
     try:
-        moments = found.moments
+        moments = explanation.moments
     except InputError as error:
         return "\n".join([*lines, f"\nThe moment bounds are not shown. {error}"])
     binding = moments[moments["binds"] != ""]
@@ -85,4 +92,4 @@ def _text(found: "Explanation") -> str:
         for name, row in binding.iterrows()
     ]
     lines.append(f"\nMoment bounds that bind ({len(binding)} of {len(moments)}):")
-    return "\n".join([*lines, aligned([["moment", "binds at", "lower", "upper"], *cells], 2)])
+    return "\n".join([*lines, aligned([["moment", "binds at", "lower", "upper"], *cells], text_columns=2)])

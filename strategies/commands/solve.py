@@ -42,7 +42,8 @@ def solve(
 
 def _as_dict(problem: "Problem", solution: "Solution") -> dict[str, Any]:
     """What `drofolio solve` prints."""
-    case, (risk, weights, w) = solution.worst_case, solution.sos
+    case = solution.worst_case
+    t, x, w = solution.sos  # the variables of (3.9)
     worst_case = None
     if case is not None:
         parts = ("probabilities", "atoms", "portfolio_returns", "residuals")
@@ -58,5 +59,5 @@ def _as_dict(problem: "Problem", solution: "Solution") -> dict[str, Any]:
         "lower_bound": solution.lower_bound if math.isfinite(solution.lower_bound) else None,
         "method": solution.method,
         "reason": solution.reason,
-        "sos": {"t": risk, "x": weights.tolist(), "w": w.tolist()},
+        "sos": {"t": t, "x": x.tolist(), "w": w.tolist()},
     }

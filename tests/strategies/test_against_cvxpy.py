@@ -113,7 +113,7 @@ def test_constrained_optima_are_certified_and_right(model, loss, case):
     assert decision.status == "certified", decision.reason
     assert decision.diagnostics["objective"] == pytest.approx(cvxpy_optimum(strategy, allowed), abs=1e-6)
     x = cp.Variable(5, value=decision.weights)
-    assert max(np.max(each.violation()) for each in allowed(x)) < 1e-6
+    assert max(np.max(constraint.violation()) for constraint in allowed(x)) < 1e-6
     if case not in ("none", "shorts"):  # the constraint must bite, or the comparison shows nothing
         assert decision.diagnostics["objective"] > model(loss=loss).decide(WINDOW).risk + 1e-6
 

@@ -38,8 +38,9 @@ def test_the_kink_warning():
         "tails": FactorDRO(),
         "mean": SAA(loss="expectile:0.5"),
     }
-    told = backtest.run(market(), models, window=85).warnings
-    assert [text.partition(":")[0] for text in told if "kink is never reached" in text] == ["paper", "saa"]
+    run_warnings = backtest.run(market(), models, window=85).warnings
+    warned = [text.partition(":")[0] for text in run_warnings if "kink is never reached" in text]
+    assert warned == ["paper", "saa"]
 
 
 def test_an_empty_ambiguity_set_is_a_recorded_failure():
@@ -135,7 +136,8 @@ def test_a_turnover_limit_holds_in_the_ledger():
 def test_whole_sample_is_marked_and_does_see_the_future():
     data, strategy = market(), FactorDRO(fit="whole-sample")
     result, shorter = (
-        backtest.run(each, strategy, window=70) for each in (data, data.select(end=data.returns.index[75]))
+        backtest.run(history, strategy, window=70)
+        for history in (data, data.select(end=data.returns.index[75]))
     )
     assert result.decisions["look_ahead"].all()
     assert any("LOOK-AHEAD" in text for text in result.warnings)
@@ -147,10 +149,10 @@ def test_whole_sample_is_marked_and_does_see_the_future():
 )
 def test_an_explanation_rebuilds_that_weeks_problem(options):
     result = backtest.run(market(), FactorDRO(**options), window=80, delay=1, seed=4)
-    found = explain(result, date=result.dates[5])
-    solution, scenarios, moments = solve(found.problem), found.scenarios, found.moments
-    assert solution.risk == found.decision["risk"]
-    np.testing.assert_allclose(solution.weights, found.weights, atol=1e-8)
+    explanation = explain(result, date=result.dates[5])
+    solution, scenarios, moments = solve(explanation.problem), explanation.scenarios, explanation.moments
+    assert solution.risk == explanation.decision["risk"]
+    np.testing.assert_allclose(solution.weights, explanation.weights, atol=1e-8)
     realised = backtest.Shortfall.expectile(0.9).of(-scenarios["portfolio"], scenarios["probability"])
     assert realised == pytest.approx(solution.risk, abs=1e-7)
     assert moments.loc["f0^2", "worst_case"] == pytest.approx(scenarios["probability"] @ scenarios["f0"] ** 2)
@@ -163,7 +165,7 @@ def test_a_round_trip_through_prices_changes_no_decision(strategy):
     prices = (1 + data.returns).cumprod()
     rebuilt = replace(data, returns=prices / prices.shift(fill_value=1.0) - 1)
     assert not rebuilt.returns.equals(data.returns)
-    first, second = (backtest.run(each, strategy, window=70).decisions for each in (data, rebuilt))
+    first, second = (backtest.run(history, strategy, window=70).decisions for history in (data, rebuilt))
     assert first["risk"].tolist() == second["risk"].tolist()
 
 

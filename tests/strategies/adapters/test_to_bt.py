@@ -46,8 +46,10 @@ def test_changing_later_factors_changes_only_later_decisions(data: MarketData) -
     risks = []
     for factors in (data.factors, changed):
         test = run(prices_of(data.returns), WeighByStrategy("factor-dro", window=60, factors=factors))
-        assert {each.status for each in test.strategy.perm["decisions"].values()} == {"certified"}
-        risks.append(pd.Series({now: each.risk for now, each in test.strategy.perm["decisions"].items()}))
+        assert {decision.status for decision in test.strategy.perm["decisions"].values()} == {"certified"}
+        risks.append(
+            pd.Series({now: decision.risk for now, decision in test.strategy.perm["decisions"].items()})
+        )
     assert list((risks[0] != risks[1])[lambda differs: differs].index) == list(changed.index[66:])
 
 
@@ -73,7 +75,8 @@ def test_a_failure_keeps_the_positions_and_is_told(data: MarketData) -> None:
 
     with pytest.warns(RunWarning, match="once failed on 202.*no luck"):
         test = run(prices_of(data.returns), WeighByStrategy(once, window=60))
-    assert [each.status for each in test.strategy.perm["decisions"].values()] == ["ok"] + ["failed"] * 12
+    statuses = [decision.status for decision in test.strategy.perm["decisions"].values()]
+    assert statuses == ["ok"] + ["failed"] * 12
     held = test.positions.loc[data.returns.index[59] :]
     assert len(held.drop_duplicates()) == 1
     assert (held > 0).all(axis=None)
@@ -81,7 +84,7 @@ def test_a_failure_keeps_the_positions_and_is_told(data: MarketData) -> None:
 
 def test_time_zones_do_not_matter(data: MarketData) -> None:
     prices, algo = prices_of(data.returns), WeighByStrategy("factor-dro", window=70, factors=data.factors)
-    naive, zoned = (run(each, algo).strategy.value for each in (prices, prices.tz_localize("Asia/Tokyo")))
+    naive, zoned = (run(table, algo).strategy.value for table in (prices, prices.tz_localize("Asia/Tokyo")))
     assert naive == zoned != 1e6
 
 

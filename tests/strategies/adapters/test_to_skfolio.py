@@ -29,12 +29,16 @@ WEEKLY = WalkForward(test_size=1, train_size=60)
 IMPOSSIBLE = {"min_annual_return": 50.0}
 
 
+def defaults(cls):
+    return {name: parameter.default for name, parameter in inspect.signature(cls).parameters.items()}
+
+
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_the_signature_is_in_step_with_the_strategy(kind: type) -> None:
-    ours = {each.name: each.default for each in fields(getattr(strategies, kind.__name__))}
-    theirs = {name: each.default for name, each in inspect.signature(BaseOptimization).parameters.items()}
+    ours = {field.name: field.default for field in fields(getattr(strategies, kind.__name__))}
+    theirs = defaults(BaseOptimization)
     expected = {name: value for name, value in ours.items() if name not in ("fit", "label")} | theirs
-    assert {name: each.default for name, each in inspect.signature(kind).parameters.items()} == expected
+    assert defaults(kind) == expected
     assert kind().get_params() == expected
 
 
@@ -56,17 +60,22 @@ def test_certificates_survive_cross_val_predict(data: MarketData, routing: bool,
             FactorDRO(), data.returns, cv=WEEKLY, params={"factors": data.factors}, n_jobs=jobs
         )
     ours = backtest.run(data, "factor-dro", window=60, jobs=1, progress=False)
-    found = decisions(pickle.loads(pickle.dumps(path)))
-    assert list(found) == list(ours.dates)
-    assert {each.status for each in found.values()} == {portfolio.tag for portfolio in path} == {"certified"}
-    assert [each.risk for each in found.values()] == pytest.approx(list(ours.decisions["risk"]), abs=1e-10)
-    assert all(each.scenarios and each.scenarios.names == tuple(data.factors) for each in found.values())
+    by_date = decisions(pickle.loads(pickle.dumps(path)))
+    assert list(by_date) == list(ours.dates)
+    statuses = {decision.status for decision in by_date.values()}
+    assert statuses == {portfolio.tag for portfolio in path} == {"certified"}
+    risks = [decision.risk for decision in by_date.values()]
+    assert risks == pytest.approx(list(ours.decisions["risk"]), abs=1e-10)
+    assert all(
+        decision.scenarios and decision.scenarios.names == tuple(data.factors)
+        for decision in by_date.values()
+    )
 
 
 def test_a_tag_of_the_users_is_kept_and_other_portfolios_have_no_decision(data: MarketData) -> None:
     portfolio = SAA(portfolio_params={"tag": "mine"}).fit_predict(data.returns)
     assert portfolio.tag == "mine"
-    assert [each.status for each in decisions(portfolio).values()] == ["certified"]
+    assert [decision.status for decision in decisions(portfolio).values()] == ["certified"]
     for other in (2 * portfolio, EqualWeighted().fit_predict(data.returns)):
         with pytest.raises(InputError, match="has no decision"):
             decisions(other)
@@ -79,7 +88,7 @@ def test_periods_serve_as_dates(data: MarketData) -> None:
 
 def test_combinatorial_paths(data: MarketData) -> None:
     paths = cross_val_predict(ClassicDRO(), data.returns, cv=CombinatorialPurgedCV(4, 2))
-    assert [each.status for each in decisions(paths[0]).values()] == ["certified"] * 4
+    assert [decision.status for decision in decisions(paths[0]).values()] == ["certified"] * 4
     with pytest.raises(InputError, match="several paths"):
         decisions(paths)
 
@@ -104,9 +113,9 @@ def test_in_a_pipeline(data: MarketData) -> None:
     with sklearn.config_context(transform_output="pandas", enable_metadata_routing=True):
         model = Pipeline([("select", SelectKExtremes(k=3)), ("optimise", FactorDRO())])
         path = cross_val_predict(model, data.returns, cv=WEEKLY, params={"factors": data.factors})
-    assert {(each.status, np.size(np.asarray(each.weights))) for each in decisions(path).values()} == {
-        ("certified", 3)
-    }
+    assert {
+        (decision.status, np.size(np.asarray(decision.weights))) for decision in decisions(path).values()
+    } == {("certified", 3)}
 
 
 def test_an_asset_with_a_gap_gets_no_weight_and_names_need_not_be_text(data: MarketData) -> None:
@@ -120,7 +129,7 @@ def test_an_asset_with_a_gap_gets_no_weight_and_names_need_not_be_text(data: Mar
 def test_factors_beyond_the_returns_are_not_used(data: MarketData) -> None:
     early = data.returns.iloc[:60]
     cut, whole = (
-        FactorDRO().fit(early, factors=each).weights_ for each in (data.factors.iloc[:60], data.factors)
+        FactorDRO().fit(early, factors=factors).weights_ for factors in (data.factors.iloc[:60], data.factors)
     )
     assert np.array_equal(cut, whole)
 
@@ -177,7 +186,7 @@ def test_a_failed_decision_follows_skfolios_rules(data: MarketData) -> None:
             SAA(raise_on_failure=False).set_params(**IMPOSSIBLE), data.returns, cv=WEEKLY
         )
     assert all(isinstance(portfolio, FailedPortfolio) for portfolio in path)
-    assert [each.status for each in decisions(path).values()] == ["failed"] * 12
+    assert [decision.status for decision in decisions(path).values()] == ["failed"] * 12
 
 
 def test_a_constant_factor_is_a_failed_decision(data: MarketData) -> None:

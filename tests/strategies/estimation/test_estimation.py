@@ -49,7 +49,9 @@ def test_stable_halves_carry_over_and_fresh_ones_do_not():
     days = 7 * np.arange(251)
 
     def changes(fresh):
-        now, next_week = (random_halves(each, 3, 0, fresh=fresh) for each in (days[:-1], days[1:]))
+        now, next_week = (
+            random_halves(window_days, 3, 0, fresh=fresh) for window_days in (days[:-1], days[1:])
+        )
         return (now[:, 1:] != next_week[:, :-1]).sum(axis=1)
 
     assert changes(False).max() <= 1
