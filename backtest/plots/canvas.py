@@ -1,6 +1,7 @@
 """What every figure shares: its style, text that stays text, and saving."""
 
 import io
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
@@ -25,11 +26,15 @@ from backtest.record.wording import LOOK_AHEAD, printable
 
 INK, MUTED, GRID, ALARM = "#1c2430", "#566170", "#e3e7ec", "#b3261e"
 
-_WIDTH = 6.4
+_FIGURE_WIDTH = 6.4
 """Inches: the width of the text on a printed page."""
-_LINE = 0.17
+_LINE_HEIGHT = 0.17
 """Inches for a line of text."""
 _LEGEND_CELLS = 78
+"""Characters that fit across a legend."""
+_HANDLE_CELLS = 7
+"""Those of them that an entry's handle and padding take."""
+_TITLE_CELLS_PER_INCH, _SUBTITLE_CELLS_PER_INCH = 9, 14
 # The settings cover new text; the arguments cover titles, labels and ticks that the axes already have.
 _AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 _PLAIN_TEXT: dict[Any, Any] = {"text.parse_math": False, "text.usetex": False}
@@ -53,7 +58,11 @@ _FALLBACK_FONTS = (
     *("Noto Sans CJK JP", "Noto Sans CJK SC", "WenQuanYi Zen Hei", "Noto Sans Devanagari", "Noto Sans Thai"),
     *("Arial Unicode MS", "Hiragino Sans", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Leelawadee UI"),
 )
-_UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_UNDATED_METADATA: dict[str, dict[str, None]] = {
+    "png": {},
+    "svg": {"Date": None},
+    "pdf": {"CreationDate": None},
+}
 
 
 class Picture(Figure):
@@ -69,49 +78,53 @@ class Canvas:
 
     figure: Figure
     axes: Axes
-    own: bool
+    owns_figure: bool
 
     def title(self, title: str, subtitle: str = "", *, alarm: bool = False) -> None:
         """Head the axes. With `alarm`, the subtitle is a warning."""
-        inches = _WIDTH if self.own else max(self.axes.bbox.width / self.figure.dpi, 2)
-        title, subtitle = wrap(title, int(9 * inches), 3), wrap(subtitle, int(14 * inches), 5)
-        below = _lines(subtitle)
-        top = self.axes.set_title(
-            title, loc="left", fontweight="bold", size="large", pad=11 + 12 * below, y=1, **_AS_TYPED
+        inches = _FIGURE_WIDTH if self.owns_figure else max(self.axes.bbox.width / self.figure.dpi, 2)
+        title = wrap(title, int(_TITLE_CELLS_PER_INCH * inches), 3)
+        subtitle = wrap(subtitle, int(_SUBTITLE_CELLS_PER_INCH * inches), 5)
+        subtitle_lines = _line_count(subtitle)
+        title_text = self.axes.set_title(
+            title, loc="left", fontweight="bold", size="large", pad=11 + 12 * subtitle_lines, y=1, **_AS_TYPED
         )
-        if self.own:
+        if self.owns_figure:
             # From the figure's edge, since long names at the side can leave the axes too narrow for it.
-            top.set_x(0.008)
-            top.set_transform(blended_transform_factory(self.figure.transFigure, top.get_transform()))
+            title_text.set_x(0.008)
+            title_text.set_transform(
+                blended_transform_factory(self.figure.transFigure, title_text.get_transform())
+            )
         self.axes.annotate(
             subtitle,
             (0, 1),
             (0, 8),
-            xycoords=(top, "axes fraction"),
+            xycoords=(title_text, "axes fraction"),
             textcoords="offset points",
             size=9,
             color=ALARM if alarm else MUTED,
             verticalalignment="bottom",
             in_layout=False,
         )
-        self.grow(_lines(title) + below)
+        self.grow(_line_count(title) + subtitle_lines)
 
     def legend(self, handles: Sequence[Artist], labels: Sequence[str]) -> None:
         """Name the handles: under our own axes, and inside a user's."""
-        texts = [wrap(label, 66 if self.own else 36, 2) for label in labels]
-        if self.own:
+        texts = [wrap(label, 66 if self.owns_figure else 36, 2) for label in labels]
+        if self.owns_figure:
             widest = max(cell_len(line) for text in texts for line in text.split("\n"))
-            rows = -(-len(texts) // max(_LEGEND_CELLS // (widest + 7), 1))
+            most_columns = max(_LEGEND_CELLS // (widest + _HANDLE_CELLS), 1)
+            rows = math.ceil(len(texts) / most_columns)
             legend = self.figure.legend(
                 handles,
                 texts,
                 loc="outside lower center",
-                ncols=-(-len(texts) // rows),
+                ncols=math.ceil(len(texts) / rows),
                 frameon=False,
                 columnspacing=1.4,
                 handletextpad=0.5,
             )
-            self.grow(0.25 * rows + sum(sorted(map(_lines, texts))[-rows:]))
+            self.grow(0.25 * rows + sum(sorted(map(_line_count, texts))[-rows:]))
         else:
             # Before 3.10, matplotlib drops a label that starts with an underscore, so the text comes after.
             legend = self.axes.legend(
@@ -133,36 +146,35 @@ class Canvas:
 
     def grow(self, lines: float) -> None:
         """Make room for so many lines of text."""
-        if self.own:
-            self.figure.set_figheight(self.figure.get_figheight() + lines * _LINE)
+        if self.owns_figure:
+            self.figure.set_figheight(self.figure.get_figheight() + lines * _LINE_HEIGHT)
 
-    def say(self, reason: str) -> None:
+    def show_reason(self, reason: str) -> None:
         """Give the reason why there is nothing to draw."""
         self.axes.set_axis_off()
         self.axes.text(0.5, 0.5, wrap(reason, 70, 4), ha="center", color=MUTED, transform=self.axes.transAxes)
 
 
 @contextmanager
-def canvas(ax: Axes | None, height: float = 3.1) -> Iterator[Canvas]:
+def open_canvas(ax: Axes | None, height: float = 3.1) -> Iterator[Canvas]:
     """A new figure in our style, `height` inches without heading and legend, or a user's axes."""
     with _our_style() if ax is None else nullcontext():
-        axes = ax or Picture(figsize=(_WIDTH, height), layout="constrained").add_subplot()
+        axes = ax or Picture(figsize=(_FIGURE_WIDTH, height), layout="constrained").add_subplot()
         with mpl.rc_context(_PLAIN_TEXT):
-            yield Canvas(axes.figure.figure, axes, own=ax is None)
+            yield Canvas(axes.figure.figure, axes, owns_figure=ax is None)
 
 
-def wrap(text: object, width: int, most: int) -> str:
-    """Break text into lines of `width` cells. Past `most` its middle goes, never its look-ahead mark."""
+def wrap(text: object, width: int, most_lines: int) -> str:
+    """Break text into lines of `width` cells. Past `most_lines` its middle goes, never a look-ahead mark."""
     whole = printable(text)
-    body, mark = (
-        (whole[: -len(LOOK_AHEAD) - 1], LOOK_AHEAD) if whole.endswith(f" {LOOK_AHEAD}") else (whole, "")
-    )
+    body = whole.removesuffix(f" {LOOK_AHEAD}")
     lines = _fill(body, width)
-    if len(lines) > most:
-        start, end = chop_cells(lines[most - 1], width // 2)[:1], chop_cells(body[::-1], width // 2 - 1)[0]
-        lines[most - 1 :] = ["".join(start) + "…" + end[::-1]]
-    if mark:
-        lines[-1:] = _fill(f"{lines[-1]} {mark}", width)
+    if len(lines) > most_lines:
+        start = "".join(chop_cells(lines[most_lines - 1], width // 2)[:1])
+        end = chop_cells(body[::-1], width // 2 - 1)[0][::-1]
+        lines[most_lines - 1 :] = [f"{start}…{end}"]
+    if body != whole:
+        lines[-1:] = _fill(f"{lines[-1]} {LOOK_AHEAD}", width)
     return "\n".join(lines)
 
 
@@ -172,8 +184,8 @@ def freeze(figure: Figure) -> Figure:
     outer = axes.get_tightbbox(for_layout_only=True)
     if outer is not None and not colour_bars:
         gap = 0.06 * figure.dpi
-        legend = sum(each.get_window_extent().y1 for each in figure.legends)
-        room = figure.bbox.padded(-gap).get_points() + np.array([[0, legend], [0, 0]])
+        legend_top = sum(legend.get_window_extent().y1 for legend in figure.legends)
+        room = figure.bbox.padded(-gap).get_points() + np.array([[0, legend_top], [0, 0]])
         inner = room + axes.bbox.get_points() - outer.get_points()
         axes.set_position(Bbox(inner / figure.bbox.size))
         with _our_style():
@@ -185,14 +197,30 @@ def render(figure: Figure, kind: str, *, dpi: int = 200, outline_text: bool = Tr
     """The figure as a `png`, `svg` or `pdf` file. Without `outline_text`, an SVG uses its reader's fonts."""
     stream = io.BytesIO()
     with _our_style(), mpl.rc_context({"svg.fonttype": "path" if outline_text else "none"}):
-        figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED[kind])
+        figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED_METADATA[kind])
     return stream.getvalue()
 
 
 def save(figure: Figure, path: str | PathLike[str]) -> None:
-    """Write PNG (200 dots an inch), SVG or PDF, by the suffix of `path`. It appears whole or not at all."""
+    """Write a figure to a file, which appears whole or not at all.
+
+    Parameters
+    ----------
+    figure : Figure
+        Any matplotlib figure.
+    path : str or path-like
+        Its suffix chooses the format: .png (200 dots an inch), .svg or .pdf. A file already there is
+        replaced.
+
+    Raises
+    ------
+    InputError
+        If the suffix is none of these.
+    OSError
+        If the file cannot be written.
+    """
     target = Path(path)
-    checks.choice("picture format", target.suffix.lower(), [f".{kind}" for kind in _UNDATED])
+    checks.choice("picture format", target.suffix.lower(), [f".{kind}" for kind in _UNDATED_METADATA])
     content = render(figure, target.suffix.lower()[1:])
     with atomic_file(target) as stream:
         stream.write(content)
@@ -202,7 +230,9 @@ def undrawable(text: str) -> str:
     """The characters of `text` that none of our fonts has."""
     fonts = [get_font(findfont(FontProperties(family=[name]))) for name in ("DejaVu Sans", *_fonts()[1:])]
     letters = dict.fromkeys(printable(text))
-    return "".join(each for each in letters if not any(font.get_char_index(ord(each)) for font in fonts))
+    return "".join(
+        letter for letter in letters if not any(font.get_char_index(ord(letter)) for font in fonts)
+    )
 
 
 def _our_style() -> AbstractContextManager[None]:
@@ -225,5 +255,5 @@ def _fill(text: str, width: int) -> list[str]:
     return lines
 
 
-def _lines(text: str) -> int:
+def _line_count(text: str) -> int:
     return text.count("\n") + 1 if text else 0

@@ -9,21 +9,33 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from backtest import checks
 from backtest.arrays import Floats
-from backtest.plots.canvas import MUTED, canvas
-from backtest.plots.marks import colour, date_axis, draw_lines, edges, head, percent_axis
+from backtest.plots.canvas import MUTED, open_canvas
+from backtest.plots.marks import add_heading, colour, date_axis, draw_lines, percent_axis, period_boundaries
 from backtest.record.run_record import RunRecord
 from backtest.record.wording import counted, heading, period_name
 from backtest.statistics.metrics import drawdowns, net_returns, wealth
 
 _LINEAR_RANGE = 10
 """Past this ratio of highest to lowest wealth, a linear scale flattens the early years."""
-_DRAWABLE = 1e100
+_MOST_DRAWABLE_WEALTH = 1e100
 
 
 def cumulative(result: RunRecord, *, log: bool | None = None, ax: Axes | None = None) -> Figure:
     """Cumulative return after costs, with a band from the worst seed to the best where there are several.
 
-    With `log` it shows the growth of 1 on a logarithmic scale, the default once wealth ranges over tenfold.
+    Parameters
+    ----------
+    result : Result
+        A run, fresh or loaded.
+    log : bool, default=None
+        Whether to show the growth of 1 on a logarithmic scale. None does so once wealth ranges over tenfold.
+    ax : matplotlib Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Figure
+        The new figure, or the one that holds `ax`.
     """
     paths = {label: _growth(values.to_numpy()) for label, values in net_returns(result).items()}
     repeated = result.labels if result.settings.seeds > 1 else []
@@ -32,60 +44,96 @@ def cumulative(result: RunRecord, *, log: bool | None = None, ax: Axes | None = 
     positive = np.concatenate([path[path > 0] for path in paths.values()])
     if log is None:
         log = bool(positive.max() > _LINEAR_RANGE * positive.min())
-    dates, start = edges(result), 0.0 if log else 1.0
-    with canvas(ax, 3.3) as sheet:
-        axes = sheet.axes
+    dates = period_boundaries(result)
+    offset = 0.0 if log else 1.0  # the log scale shows wealth, and the linear one wealth less 1
+    with open_canvas(ax, 3.3) as canvas:
+        axes = canvas.axes
         if log:
             _log_axis(axes, positive.max() / positive.min())
         else:
             percent_axis(axes.yaxis)
         for label, band in bands.items():
-            low, high = band.min(axis=1) - start, band.max(axis=1) - start
+            low, high = band.min(axis=1) - offset, band.max(axis=1) - offset
             axes.fill_between(dates, low, high, color=colour(result, label), alpha=0.16, linewidth=0)
-        draw_lines(sheet, result, dates, {str(label): path - start for label, path in paths.items()})
-        axes.axhline(1 - start, color=MUTED, linewidth=0.6, zorder=1)
+        draw_lines(canvas, result, dates, {str(label): path - offset for label, path in paths.items()})
+        axes.axhline(1 - offset, color=MUTED, linewidth=0.6, zorder=1)
         date_axis(axes, dates)
         seeds = f". Bands: the range of {result.settings.seeds} seeds" if bands else ""
         title = "Cumulative growth of 1, on a log scale" if log else "Cumulative return"
-        head(sheet, result, title, heading(result) + seeds, result.labels)
-    return sheet.figure
+        add_heading(canvas, result, title, heading(result) + seeds, result.labels)
+    return canvas.figure
 
 
 def drawdown(result: RunRecord, *, ax: Axes | None = None) -> Figure:
-    """The fall of wealth from its highest point so far, after costs."""
+    """The fall of wealth from its highest point so far, after costs.
+
+    Parameters
+    ----------
+    result : Result
+        A run, fresh or loaded.
+    ax : matplotlib Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Figure
+        The new figure, or the one that holds `ax`.
+    """
     falls = {str(label): -drawdowns(values.to_numpy()) for label, values in net_returns(result).items()}
-    with canvas(ax) as sheet:
-        draw_lines(sheet, result, edges(result), falls, width=0.9)
-        percent_axis(sheet.axes.yaxis)
-        date_axis(sheet.axes, edges(result))
-        head(sheet, result, "Drawdown", "Wealth against its highest point so far, after costs", result.labels)
-    return sheet.figure
+    with open_canvas(ax) as canvas:
+        draw_lines(canvas, result, period_boundaries(result), falls, width=0.9)
+        percent_axis(canvas.axes.yaxis)
+        date_axis(canvas.axes, period_boundaries(result))
+        add_heading(
+            canvas, result, "Drawdown", "Wealth against its highest point so far, after costs", result.labels
+        )
+    return canvas.figure
 
 
 def rolling_risk(result: RunRecord, *, window: int | None = None, ax: Axes | None = None) -> Figure:
-    """Annual volatility over the last `window` periods (default: a year, at most half the run)."""
+    """Annual volatility after costs, over a trailing window.
+
+    Parameters
+    ----------
+    result : Result
+        A run, fresh or loaded.
+    window : int, default=None
+        In periods, at least 2. None takes a year, or half the run if that is less.
+    ax : matplotlib Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Figure
+        The new figure, or the one that holds `ax`.
+
+    Raises
+    ------
+    InputError
+        If `window` is out of range.
+    """
     returns, per_year = net_returns(result), result.data.periods_per_year
     length = max(min(per_year, len(returns) // 2), 2) if window is None else window
     checks.whole_number("window", length, 2)
     span = counted(length, period_name(result))
-    with canvas(ax) as sheet:
+    with open_canvas(ax) as canvas:
         if len(returns) < length:
-            sheet.say(f"The run is shorter than the window of {span}.")
+            canvas.show_reason(f"The run is shorter than the window of {span}.")
         else:
             risks = returns.rolling(length).std().iloc[length - 1 :] * math.sqrt(per_year)
             dates = risks.index.to_numpy()
-            draw_lines(sheet, result, dates, {label: risks[label].to_numpy() for label in returns.columns})
-            sheet.axes.set_ylim(bottom=0)
-            percent_axis(sheet.axes.yaxis)
-            date_axis(sheet.axes, dates)
-        head(sheet, result, "Rolling risk", f"Annual volatility over the last {span}", result.labels)
-    return sheet.figure
+            draw_lines(canvas, result, dates, {label: risks[label].to_numpy() for label in returns.columns})
+            canvas.axes.set_ylim(bottom=0)
+            percent_axis(canvas.axes.yaxis)
+            date_axis(canvas.axes, dates)
+        add_heading(canvas, result, "Rolling risk", f"Annual volatility over the last {span}", result.labels)
+    return canvas.figure
 
 
 def _growth(returns: Floats) -> Floats:
     """Wealth, with a gap where it is too large for matplotlib to place ticks."""
     values = wealth(returns)
-    return np.where(values < _DRAWABLE, values, np.nan)
+    return np.where(values < _MOST_DRAWABLE_WEALTH, values, np.nan)
 
 
 def _log_axis(axes: Axes, span: float) -> None:

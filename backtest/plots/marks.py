@@ -38,29 +38,31 @@ def colour(result: RunRecord, label: str) -> str:
     return str(line_style(result, label)["color"])
 
 
-def head(sheet: Canvas, result: RunRecord, title: str, subtitle: str, labels: Iterable[str]) -> None:
+def add_heading(canvas: Canvas, result: RunRecord, title: str, subtitle: str, labels: Iterable[str]) -> None:
     """Head a figure of these strategies, with a warning if one of them looked ahead."""
     alarm = any(looks_ahead(result, label) for label in labels)
-    sheet.title(title, f"{subtitle}. {LOOK_AHEAD_NOTE}" if alarm else subtitle, alarm=alarm)
+    canvas.title(title, f"{subtitle}. {LOOK_AHEAD_NOTE}" if alarm else subtitle, alarm=alarm)
 
 
 def draw_lines(
-    sheet: Canvas,
+    canvas: Canvas,
     result: RunRecord,
-    across: Dates | Floats,
+    x_values: Dates | Floats,
     columns: Mapping[str, Floats],
     width: float = 1.2,
 ) -> None:
     """Draw a line for each label, and name them."""
     lines: list[Line2D] = []
     for label, values in columns.items():
-        dot = "o" if len(values) == 1 else None
-        lines += sheet.axes.plot(across, values, linewidth=width, marker=dot, **line_style(result, label))
-    sheet.axes.grid(axis="y")
-    sheet.legend(lines, [marked(result, label) for label in columns])
+        marker = "o" if len(values) == 1 else None
+        lines += canvas.axes.plot(
+            x_values, values, linewidth=width, marker=marker, **line_style(result, label)
+        )
+    canvas.axes.grid(axis="y")
+    canvas.legend(lines, [marked(result, label) for label in columns])
 
 
-def edges(result: RunRecord) -> Dates:
+def period_boundaries(result: RunRecord) -> Dates:
     """(periods + 1,) the start of the first period held, then the end of each."""
     return result.data.returns.index[result.settings.first_row - 1 :].to_numpy()
 

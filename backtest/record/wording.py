@@ -14,6 +14,11 @@ MISSING = "n/a"
 LOOK_AHEAD = "[LOOK-AHEAD]"
 LOOK_AHEAD_NOTE = f"{LOOK_AHEAD} saw the whole sample: nobody could have earned this."
 
+_EXPONENT_FROM = 1e7
+"""From this size on, a number's digits would stretch its column."""
+_UNPRINTABLE = ("Cc", "Cs", "Cn", "Zl", "Zp")
+"""Unicode's categories for controls, surrogates, unassigned points, and line and paragraph separators."""
+
 
 def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
     """Rows of cells as columns: the first `text_columns` to the left, the rest to the right."""
@@ -23,7 +28,9 @@ def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
         padding = " " * (widths[column] - cell_len(cell))
         return cell + padding if column < text_columns else padding + cell
 
-    return "\n".join("  ".join(padded(*each) for each in enumerate(row)).rstrip() for row in rows)
+    return "\n".join(
+        "  ".join(padded(column, cell) for column, cell in enumerate(row)).rstrip() for row in rows
+    )
 
 
 def heading(result: RunRecord) -> str:
@@ -49,16 +56,18 @@ def number(value: Any, style: str) -> str:
         return MISSING
     if math.isinf(value):
         return "overflow"
-    if style != "d" and abs(value) >= 1e7:
+    if style == "d":
+        return format(value, style)
+    if abs(value) >= _EXPONENT_FROM:
         return f"{100 * value:.2e}%" if style.endswith("%") else f"{value:.2e}"
-    return format(value, style if style == "d" else style.replace(".", "z."))
+    return format(value, style.replace(".", "z."))  # z drops the sign of what rounds to zero
 
 
 def printable(name: object) -> str:
     """A user's text on one line, with control characters spelt out."""
     return "".join(
-        ascii(each)[1:-1] if unicodedata.category(each) in ("Cc", "Cs", "Cn", "Zl", "Zp") else each
-        for each in str(name)
+        ascii(character)[1:-1] if unicodedata.category(character) in _UNPRINTABLE else character
+        for character in str(name)
     )
 
 

@@ -24,26 +24,39 @@ _NO_GLYPH = r"Glyph \d+ .* missing from|Matplotlib currently does not support \w
 def write_report(result: RunRecord, folder: Path) -> None:
     """Write the files named in `FILES` into `folder`, each whole or not at all.
 
-    A table with no rows, such as the seed spread of a run with one seed, gets no file.
+    A table with no rows, such as the seed spread of a run with one seed, gets no file, and an earlier file of
+    its name is removed.
+
+    Parameters
+    ----------
+    result : Result
+        A run, fresh or loaded.
+    folder : Path
+        It is made if need be. Files of the same names are replaced.
+
+    Raises
+    ------
+    OSError
+        If the folder or a file cannot be written.
     """
     from backtest import plots
     from backtest.plots.canvas import freeze, undrawable
     from backtest.report.findings import Findings
     from backtest.report.page import page
 
-    found = Findings.of(result)
+    findings = Findings.of(result)
     folder.mkdir(parents=True, exist_ok=True)
-    for name, table in found.tables().items():
+    for name, table in findings.tables().items():
         if table.empty:
             (folder / name).unlink(missing_ok=True)
         else:
             write_csv(folder / name, table)
     notices = []
-    if characters := undrawable("".join(found.summary.index)):
+    if characters := undrawable("".join(findings.summary.index)):
         notices.append(f"cumulative.png shows boxes for {characters}: no font was found that has them.")
     with warnings.catch_warnings():
         # Said once in the page instead, whose own figures take their fonts from the browser.
         warnings.filterwarnings("ignore", _NO_GLYPH)
         cumulative = freeze(plots.cumulative(result))
         plots.save(cumulative, folder / "cumulative.png")
-        write_text(folder / "report.html", page(found, cumulative, notices))
+        write_text(folder / "report.html", page(findings, cumulative, notices))

@@ -24,8 +24,14 @@ class Findings:
 
     @classmethod
     def of(cls, result: RunRecord) -> "Findings":
-        """Compute them."""
-        return cls(result, summarize(result), Comparison(result), promised_risk(result), seed_spread(result))
+        """Compute the statistics of a run."""
+        return cls(
+            result,
+            summary=summarize(result),
+            comparison=Comparison(result),
+            promises=promised_risk(result),
+            seeds=seed_spread(result),
+        )
 
     @property
     def sharpe(self) -> pd.DataFrame:

@@ -32,11 +32,11 @@ class Image:
     description: str
 
 
-def page(found: Findings, cumulative: Figure, notices: list[str]) -> str:
+def page(findings: Findings, cumulative: Figure, notices: list[str]) -> str:
     """The whole page. `cumulative` is that figure, already drawn, and `notices` join the run's warnings."""
-    result, data = found.result, found.result.data
-    headline, evidence = verdict.on_sharpe(result, found.comparison)
-    first = [*HEADLINE, "uncertified"]
+    result, data = findings.result, findings.result.data
+    headline, evidence = verdict.on_sharpe(result, findings.comparison)
+    headline_metrics = [*HEADLINE, "uncertified"]
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("backtest.report", "."),
         autoescape=True,
@@ -51,26 +51,26 @@ def page(found: Findings, cumulative: Figure, notices: list[str]) -> str:
         period=period_name(result),
         headline=headline,
         evidence=evidence,
-        promise_verdict=verdict.on_promises(result, found.promises),
-        seed_verdict=verdict.on_seeds(result, found.seeds),
-        looked_ahead=listing(map(printable, found.comparison.looked_ahead), 20),
+        promise_verdict=verdict.on_promises(result, findings.promises),
+        seed_verdict=verdict.on_seeds(result, findings.seeds),
+        looked_ahead=listing(map(printable, findings.comparison.looked_ahead), 20),
         warnings=[*result.warnings, *data.warnings, *notices],
-        summary=tables.metrics(found, first),
+        summary=tables.metrics(findings, headline_metrics),
         more_metrics=tables.metrics(
-            found, [name for name in found.summary if name in COLUMNS.keys() - first]
+            findings, [name for name in findings.summary if name in COLUMNS.keys() - headline_metrics]
         ),
-        sharpe=tables.sharpe(found),
-        left_out=verdict.left_out(result, found.comparison),
-        differences=tables.differences(found),
-        seeds=tables.seeds(found),
-        promises=tables.promises(found),
-        cash_offset=bool(found.promises["cash"].any()),
+        sharpe=tables.sharpe(findings),
+        left_out=verdict.left_out(result, findings.comparison),
+        differences=tables.differences(findings),
+        seeds=tables.seeds(findings),
+        promises=tables.promises(findings),
+        cash_offset=bool(findings.promises["cash"].any()),
         statuses=tables.statuses(result),
         troubles=tables.troubles(result),
         events=tables.events(result),
         strategies=tables.strategies(result),
         sources=tables.sources(result),
-        images=_images(found, cumulative),
+        images=_images(findings, cumulative),
         undrawn=max(len(result.labels) - _MOST_PANELS, 0),
         data=data,
         facts=_facts(result),
@@ -78,23 +78,26 @@ def page(found: Findings, cumulative: Figure, notices: list[str]) -> str:
         settings_text=_pairs(asdict(result.settings)),
         command=result.provenance.get("command"),
         study=result.provenance.get("study"),
-        python=_python(result),
+        python=_python_to_repeat(result),
         versions=_pairs(result.provenance.get("versions", {})),
         timings=_pairs(result.provenance.get("timings", {})),
     )
 
 
-def _images(found: Findings, cumulative: Figure) -> dict[str, list[Image]]:
-    result = found.result
+def _images(findings: Findings, cumulative: Figure) -> dict[str, list[Image]]:
+    result = findings.result
     labels = result.labels[:_MOST_PANELS]
-    judged = found.promises[found.promises["promised"].notna()]
-    rolling = [label for label in labels if label in judged.index[judged["periods"] > promise_window(result)]]
+    judged = findings.promises[findings.promises["promised"].notna()]
+    long_enough = judged.index[judged["periods"] > promise_window(result)]
+    rolling = [label for label in labels if label in long_enough]
     robust = [label for label in labels if result.scenarios(label) is not None]
     return {
         "cumulative": [_image(cumulative, "Cumulative return of each strategy")],
-        "sharpe": [_image(draw_sharpe(result, found.comparison.intervals), "Sharpe ratios with intervals")],
+        "sharpe": [
+            _image(draw_sharpe(result, findings.comparison.intervals), "Sharpe ratios with intervals")
+        ],
         "promises": [
-            _image(draw_promise(result, found.promises), "Promised and realised risk"),
+            _image(draw_promise(result, findings.promises), "Promised and realised risk"),
             *(
                 _image(plots.rolling_promise(result, label), f"Risk through time: {marked(result, label)}")
                 for label in rolling
@@ -106,7 +109,7 @@ def _images(found: Findings, cumulative: Figure) -> dict[str, list[Image]]:
             _image(plots.costs(result), "Annual return against the cost of trading"),
         ],
         "weights": [
-            _image(plots.weights(result, each), f"Weights: {marked(result, each)}") for each in labels
+            _image(plots.weights(result, label), f"Weights: {marked(result, label)}") for label in labels
         ],
         "scenarios": [
             _image(plots.scenarios(result, label), f"Worst case: {marked(result, label)}") for label in robust
@@ -135,7 +138,7 @@ def _facts(result: RunRecord) -> dict[str, str]:
     }
 
 
-def _python(result: RunRecord) -> str:
+def _python_to_repeat(result: RunRecord) -> str:
     defaults = asdict(Settings())
     changed = {key: value for key, value in asdict(result.settings).items() if value != defaults[key]}
     arguments = "".join(f", {key}={value!r}" for key, value in changed.items())

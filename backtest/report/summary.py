@@ -47,23 +47,45 @@ HEADLINE = (
 
 
 def summary_text(result: RunRecord) -> str:
-    """The headline metrics as plain text, a line for each strategy. No label is cut or wrapped."""
+    """The headline metrics as plain text, a line for each strategy. No label is cut or wrapped.
+
+    Parameters
+    ----------
+    result : Result
+        A run, fresh or loaded.
+
+    Returns
+    -------
+    str
+        The dates and the cost, the table after costs, and a note if a strategy looked ahead.
+    """
     return "\n".join([heading(result), aligned(_summary_cells(result)), *_footnotes(result)])
 
 
 def summary_html(result: RunRecord) -> str:
-    """The table of `summary_text` as an HTML fragment."""
+    """The table of `summary_text` as an HTML fragment.
+
+    Parameters
+    ----------
+    result : Result
+        A run, fresh or loaded.
+
+    Returns
+    -------
+    str
+        One `div`, with every label escaped.
+    """
     header, *rows = ([escape(cell) for cell in row] for row in _summary_cells(result))
     body = "".join(
         f'<tr><th style="text-align:left">{name}</th>{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>'
         for name, *cells in rows
     )
-    head = "".join(f"<th>{cell}</th>" for cell in header)
+    header_cells = "".join(f"<th>{cell}</th>" for cell in header)
     notes = "".join(f"<p>{escape(note)}</p>" for note in _footnotes(result))
     # The classes stop notebooks from typesetting a label such as $X$ as mathematics.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(heading(result))}</p>'
-        f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}</div>"
+        f"<table><thead><tr>{header_cells}</tr></thead><tbody>{body}</tbody></table>{notes}</div>"
     )
 
 

@@ -22,53 +22,53 @@ class Table:
 
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
-    words: Sequence[str] = ()
+    text_columns: Sequence[str] = ()
     """The headings of the columns that hold words, not numbers."""
     colours: Sequence[str] = ()
     """One for each row, where the rows are strategies."""
     omitted: int = 0
 
 
-def metrics(found: Findings, names: Sequence[str]) -> Table:
+def metrics(findings: Findings, names: Sequence[str]) -> Table:
     """Some columns of the summary."""
     return _by_strategy(
-        found.result,
-        found.summary,
+        findings.result,
+        findings.summary,
         {COLUMNS[name].heading: _cell(name, COLUMNS[name].style) for name in names},
     )
 
 
-def sharpe(found: Findings) -> Table:
+def sharpe(findings: Findings) -> Table:
     """Sharpe ratios, their intervals, and who may be the best."""
     cells = {
         "Sharpe": _cell("sharpe", ".2f"),
         "95% interval": lambda row: _range(row.low, row.high, ".2f"),
         "May be the best": lambda row: {True: "yes", False: "no"}.get(row.in_confidence_set, MISSING),
     }
-    return _by_strategy(found.result, found.sharpe, cells, words=["May be the best"])
+    return _by_strategy(findings.result, findings.sharpe, cells, text_columns=["May be the best"])
 
 
-def differences(found: Findings) -> Table:
+def differences(findings: Findings) -> Table:
     """The pairwise tests, strongest evidence first."""
-    pairs = found.comparison.differences
+    pairs = findings.comparison.differences
     pairs = pairs.sort_values(["adjusted_p_value", "difference"], ascending=[True, False], kind="stable")
     rows = [
         [
-            marked(found.result, pair["first"]),
-            marked(found.result, pair["second"]),
+            marked(findings.result, pair["first"]),
+            marked(findings.result, pair["second"]),
             number(pair["difference"], ".2f"),
             _range(pair["low"], pair["high"], ".2f"),
-            _chance(pair["p_value"]),
-            _chance(pair["adjusted_p_value"]),
+            _p_value(pair["p_value"]),
+            _p_value(pair["adjusted_p_value"]),
             "yes" if pair["significant"] else "no",
         ]
         for pair in pairs.head(_MOST_ROWS).to_dict("records")
     ]
     headings = ["Higher", "Lower", "Gap", "95% interval", "p alone", "p, adjusted", "Beyond luck"]
-    return Table(headings, rows, ["Lower", "Beyond luck"], omitted=len(pairs) - len(rows))
+    return Table(headings, rows, text_columns=["Lower", "Beyond luck"], omitted=len(pairs) - len(rows))
 
 
-def seeds(found: Findings) -> Table:
+def seeds(findings: Findings) -> Table:
     """The spread over seeds."""
     cells = {
         "Seeds": _cell("seeds", "d"),
@@ -77,10 +77,10 @@ def seeds(found: Findings) -> Table:
         "Median Sharpe": _cell("sharpe_median", ".2f"),
         "Lowest to highest": lambda row: _range(row.sharpe_min, row.sharpe_max, ".2f"),
     }
-    return _by_strategy(found.result, found.seeds, cells)
+    return _by_strategy(findings.result, findings.seeds, cells)
 
 
-def promises(found: Findings) -> Table:
+def promises(findings: Findings) -> Table:
     """Promised and realised risk, above the risk of cash."""
     cells: dict[str, Callable[[Any], str]] = {
         "Verdict": lambda row: f"{row.verdict}: {row.note}" if row.note else row.verdict,
@@ -92,7 +92,7 @@ def promises(found: Findings) -> Table:
         "Periods": _cell("periods", "d"),
         "Measure": lambda row: row.measure,
     }
-    return _by_strategy(found.result, found.promises, cells, words=["Verdict", "Measure"])
+    return _by_strategy(findings.result, findings.promises, cells, text_columns=["Verdict", "Measure"])
 
 
 def statuses(result: RunRecord) -> Table:
@@ -128,27 +128,35 @@ def strategies(result: RunRecord) -> Table:
         [
             marked(result, label),
             printable(info.name),
-            ", ".join(printable(f"{key}={value!r}") for key, value in _given(info.parameters)),
+            ", ".join(printable(f"{key}={value!r}") for key, value in _with_values(info.parameters)),
         ]
         for label, info in result.strategies.items()
     ]
     headings = ["Label", "Strategy", "Parameters that have a value"]
-    return Table(headings, rows, headings, [colour(result, label) for label in result.labels])
+    return Table(
+        headings, rows, text_columns=headings, colours=[colour(result, label) for label in result.labels]
+    )
 
 
 def sources(result: RunRecord) -> Table:
     """Where the data came from."""
-    given = result.data.sources
-    rows = [[each.role, printable(each.origin), printable(each.vintage or "")] for each in given[:_MOST_ROWS]]
+    all_sources = result.data.sources
+    rows = [
+        [source.role, printable(source.origin), printable(source.vintage or "")]
+        for source in all_sources[:_MOST_ROWS]
+    ]
     headings = ["Part", "Source", "Vintage"]
-    return Table(headings, rows, headings, omitted=len(given) - len(rows))
+    return Table(headings, rows, text_columns=headings, omitted=len(all_sources) - len(rows))
 
 
 def _by_strategy(
-    result: RunRecord, frame: pd.DataFrame, cells: dict[str, Callable[[Any], str]], words: Sequence[str] = ()
+    result: RunRecord,
+    frame: pd.DataFrame,
+    cells: dict[str, Callable[[Any], str]],
+    text_columns: Sequence[str] = (),
 ) -> Table:
     rows = [[marked(result, row[0]), *(cell(row) for cell in cells.values())] for row in frame.itertuples()]
-    return Table(["Strategy", *cells], rows, words, [colour(result, label) for label in frame.index])
+    return Table(["Strategy", *cells], rows, text_columns, [colour(result, label) for label in frame.index])
 
 
 def _dated(result: RunRecord, frame: pd.DataFrame, cells: dict[str, Callable[[Any], str]]) -> Table:
@@ -161,10 +169,10 @@ def _dated(result: RunRecord, frame: pd.DataFrame, cells: dict[str, Callable[[An
         for row in frame.head(_MOST_ROWS).to_dict("records")
     ]
     headings = ["Date", "Strategy", *(name.capitalize() for name in cells)]
-    return Table(headings, rows, headings, omitted=len(frame) - len(rows))
+    return Table(headings, rows, text_columns=headings, omitted=len(frame) - len(rows))
 
 
-def _given(parameters: Mapping[str, Any]) -> list[tuple[str, Any]]:
+def _with_values(parameters: Mapping[str, Any]) -> list[tuple[str, Any]]:
     return [(key, value) for key, value in parameters.items() if value is not None]
 
 
@@ -176,5 +184,5 @@ def _range(low: float, high: float, style: str) -> str:
     return MISSING if pd.isna(low) else f"{number(low, style)} to {number(high, style)}"
 
 
-def _chance(value: float) -> str:
+def _p_value(value: float) -> str:
     return "< 0.001" if value < 0.001 else f"{value:.3f}"

@@ -10,11 +10,13 @@ from backtest.statistics.bootstrap import FEWEST_PERIODS
 from backtest.statistics.sharpe import Comparison
 
 _MOST_NAMED = 6
+_INVISIBLE_GAP = 0.005
+"""A gap between Sharpe ratios that rounds to zero at two decimals."""
 
 
 def on_sharpe(result: RunRecord, comparison: Comparison) -> tuple[str, str]:
     """A headline on whether the Sharpe ratios differ, and the evidence for it."""
-    intervals, fair = comparison.intervals, comparison.candidates
+    intervals, candidates = comparison.intervals, comparison.candidates
     span = counted(len(result.dates), period_name(result))
     if len(result.dates) < FEWEST_PERIODS:
         return (
@@ -22,18 +24,23 @@ def on_sharpe(result: RunRecord, comparison: Comparison) -> tuple[str, str]:
             f"Intervals and tests need at least {FEWEST_PERIODS} periods.",
         )
     unjudged = left_out(result, comparison)
-    aside = f" Left out of this verdict: {_series(unjudged)}." if unjudged else ""
-    if not fair:
+    aside = f" Left out of this verdict: {_in_prose(unjudged)}." if unjudged else ""
+    if not candidates:
         return "This run supports no claim about Sharpe ratios.", aside.strip()
-    if len(fair) == 1:
-        ratio, low, high = intervals.loc[fair, ["sharpe", "low", "high"]].to_numpy()[0]
-        side = "is above zero" if low > 0 else "is below zero" if high < 0 else "cannot be told from zero"
+    if len(candidates) == 1:
+        ratio, low, high = intervals.loc[candidates, ["sharpe", "low", "high"]].to_numpy()[0]
+        if low > 0:
+            side = "is above zero"
+        elif high < 0:
+            side = "is below zero"
+        else:
+            side = "cannot be told from zero"
         return (
-            f"The Sharpe ratio of {marked(result, fair[0])} {side} on this data.",
+            f"The Sharpe ratio of {marked(result, candidates[0])} {side} on this data.",
             f"It was {ratio:z.2f} over {span}, with a 95% interval of {low:z.2f} to {high:z.2f}. "
             f"There is no other strategy to test it against.{aside}",
         )
-    headline, evidence = _on_pairs(result, comparison.fair_pairs, len(fair), span)
+    headline, evidence = _on_pairs(result, comparison.fair_pairs, len(candidates), span)
     return headline, evidence + aside
 
 
@@ -58,7 +65,7 @@ def on_promises(result: RunRecord, table: pd.DataFrame) -> str:
         rows = table[table["verdict"] == verdict].iterrows()
         cases = [f"{marked(result, str(label))} ({row['note'] or _risks(row)})" for label, row in rows]
         if cases:
-            sentences.append(f"{opening} {_series(cases)}.")
+            sentences.append(f"{opening} {_in_prose(cases)}.")
     if sentences and table["cash"].any():
         sentences.append("These risks are less that of holding cash, so they can be negative.")
     return " ".join(sentences)
@@ -75,16 +82,16 @@ def on_seeds(result: RunRecord, spread: pd.DataFrame) -> str:
     )
     return (
         f"Over {result.settings.seeds} seeds, the seed alone moved the cumulative return of "
-        f"{_series(ranges)}. The tables and tests are for seed {result.settings.seed}."
+        f"{_in_prose(ranges)}. The tables and tests are for seed {result.settings.seed}."
     )
 
 
 def _on_pairs(result: RunRecord, pairs: pd.DataFrame, count: int, span: str) -> tuple[str, str]:
-    real = pairs[pairs["significant"]]
+    significant = pairs[pairs["significant"]]
     allowing = ", allowing for every pair compared" if len(pairs) > 1 else ""
-    if real.empty:
+    if significant.empty:
         widest = pairs.iloc[int(pairs["difference"].to_numpy().argmax())]
-        if pairs["high"].max() < 0.005:
+        if pairs["high"].max() < _INVISIBLE_GAP:
             return (
                 "These strategies have the same Sharpe ratio.",
                 "They agree to two decimals, luck included.",
@@ -96,29 +103,35 @@ def _on_pairs(result: RunRecord, pairs: pd.DataFrame, count: int, span: str) -> 
             f"{allowing}{',' if allowing else ''} runs from {widest['low']:z.2f} to {widest['high']:z.2f}, "
             "so luck could explain it. That does not show that they are equally good.",
         )
-    beaten = real.groupby("first", sort=False)["second"].agg(list)
-    leaders = [str(label) for label, others in beaten.items() if len(others) == count - 1]
+    beaten = significant.groupby("first", sort=False)["second"].agg(list)
+    leaders = [str(label) for label, losers in beaten.items() if len(losers) == count - 1]
     wins = (
-        f"{marked(result, str(label))} was ahead of {_series(marked(result, each) for each in others)}"
-        for label, others in beaten.items()
+        f"{marked(result, str(label))} was ahead of {_in_prose(marked(result, loser) for loser in losers)}"
+        for label, losers in beaten.items()
     )
-    rest = len(pairs) - len(real)
-    return (
-        f"On this data {marked(result, leaders[0])} had the best Sharpe ratio, by more than luck explains."
-        if leaders
-        else "Some Sharpe ratios differ by more than luck explains, but none is ahead of all the others.",
-        f"Over {span}, at the 5% level{allowing}: {'; '.join(wins)}. "
-        + (f"Luck could explain the gap in the other {counted(rest, 'pair')}. " if rest else "")
-        + "This holds for these assets, dates and seed, and ignores any other runs that were tried.",
-    )
+    if leaders:
+        best = marked(result, leaders[0])
+        headline = f"On this data {best} had the best Sharpe ratio, by more than luck explains."
+    else:
+        headline = (
+            "Some Sharpe ratios differ by more than luck explains, but none is ahead of all the others."
+        )
+    evidence = f"Over {span}, at the 5% level{allowing}: {'; '.join(wins)}. "
+    undecided = len(pairs) - len(significant)
+    if undecided:
+        evidence += f"Luck could explain the gap in the other {counted(undecided, 'pair')}. "
+    evidence += "This holds for these assets, dates and seed, and ignores any other runs that were tried."
+    return headline, evidence
 
 
 def _risks(row: pd.Series) -> str:
     return f"{row['realised'] - row['cash']:z.2%} realised, {row['promised'] - row['cash']:z.2%} promised"
 
 
-def _series(items: Iterable[str]) -> str:
+def _in_prose(items: Iterable[str]) -> str:
     names = list(items)
     if len(names) > _MOST_NAMED:
         names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    *leading, last = names
+    start = ", ".join(leading)
+    return f"{start} and {last}" if start else last

@@ -23,8 +23,12 @@ RESAMPLES = 1999
 # One such pair of strategies would hide every other pair's difference, and one crash would put no useful
 # limit on a risk. So a resample's standard error is at least this share of the sample's.
 _LEAST_SHARPE_ERROR, _LEAST_MEAN_ERROR = 1 / 2, 1 / 3
-_CHUNK = 50_000
+_CHUNK_SIZE = 50_000
+"""About how many block means are drawn at once, which bounds the memory."""
 _ROUNDING = 1e-12
+"""A variance or a standard error below this is only rounding."""
+_CEILING_SLACK = 1e-9
+"""Keeps a whole number that rounding left slightly too high from being raised to the next."""
 
 
 @dataclass(frozen=True)
@@ -44,9 +48,14 @@ def check_level(level: float) -> None:
     checks.number("The confidence level", level, 0.5, 0.999)
 
 
+def round_up(value: float) -> int:
+    """The ceiling of a computed value, which rounding does not push past a whole number."""
+    return math.ceil(value - _CEILING_SLACK)
+
+
 def block_length(periods: int) -> int:
     """The cube root of the length: returns themselves have a short memory."""
-    return math.ceil(math.cbrt(periods) - 1e-9)
+    return round_up(math.cbrt(periods))
 
 
 def sharpe_estimates(excess: Floats, seed: int) -> tuple[Estimates, Estimates]:
@@ -55,41 +64,46 @@ def sharpe_estimates(excess: Floats, seed: int) -> tuple[Estimates, Estimates]:
     The differences are first less second, in the order of `np.triu_indices(series, 1)`. A pivot is infinite
     where a resample does not vary.
     """
-    periods, count = excess.shape
+    periods, series = excess.shape
     if periods < FEWEST_PERIODS:
         raise InputError(f"A bootstrap needs {FEWEST_PERIODS} periods, and there are {periods}.")
     block = block_length(periods)
     ratios = excess.mean(axis=0) / excess.std(axis=0)
-    standard = (excess - excess.mean(axis=0)) / excess.std(axis=0)
-    firsts, seconds = _block_means(standard, block), _block_means(standard**2, block)
-    one, other = np.triu_indices(count, 1)
+    standardised = (excess - excess.mean(axis=0)) / excess.std(axis=0)
+    block_means, block_squares = _block_means(standardised, block), _block_means(standardised**2, block)
+    left, right = np.triu_indices(series, 1)
 
-    def statistics(first: Floats, second: Floats, scale: float) -> tuple[Floats, Floats]:
+    def statistics(means: Floats, squares: Floats, scale: float) -> tuple[Floats, Floats]:
         """Values and standard errors (samples, statistics) from block means (samples, series, blocks)."""
-        mean, square = first.mean(axis=2, keepdims=True), second.mean(axis=2, keepdims=True)
+        mean, square = means.mean(axis=2, keepdims=True), squares.mean(axis=2, keepdims=True)
         variance = np.where(square - mean**2 > _ROUNDING, square - mean**2, np.nan)
         ratio = (ratios[:, None] + mean) / np.sqrt(variance)
+        # The delta method: how far each block's two moments move the ratio.
         slope = ratio / (2 * variance)
-        influence = (first - mean) * (variance**-0.5 + 2 * mean * slope) - (second - square) * slope
-        moments = influence @ influence.transpose(0, 2, 1) * scale
-        own = np.diagonal(moments, axis1=1, axis2=2)
-        both = own[:, one] + own[:, other]
-        apart = np.maximum(both - 2 * moments[:, one, other], _ROUNDING * both)
+        influence = (means - mean) * (variance**-0.5 + 2 * mean * slope) - (squares - square) * slope
+        covariance = influence @ influence.transpose(0, 2, 1) * scale
+        variances = np.diagonal(covariance, axis1=1, axis2=2)
+        summed = variances[:, left] + variances[:, right]
+        gap_variances = np.maximum(summed - 2 * covariance[:, left, right], _ROUNDING * summed)
         ratio = ratio[..., 0]
-        return np.hstack([ratio, ratio[:, one] - ratio[:, other]]), np.sqrt(np.hstack([own, apart]))
+        gaps = ratio[:, left] - ratio[:, right]
+        return np.hstack([ratio, gaps]), np.sqrt(np.hstack([variances, gap_variances]))
 
-    (values,), (errors,) = statistics(firsts[None], seconds[None], block / periods / (periods - block))
+    # The sample has a block at every period, and they overlap; those of a resample are independent.
+    overlapping_scale = block / periods / (periods - block)
+    (values,), (errors,) = statistics(block_means[None], block_squares[None], overlapping_scale)
     chunks = []
-    for starts in _block_starts(periods, block, count, seed):
+    for starts in _block_starts(periods, block, series, seed):
         blocks = starts.shape[1]
-        first, second = (each.take(starts, axis=1).swapaxes(0, 1) for each in (firsts, seconds))
-        drawn, drawn_errors = statistics(first, second, 1 / (blocks * (blocks - 1)))
+        means = block_means.take(starts, axis=1).swapaxes(0, 1)
+        squares = block_squares.take(starts, axis=1).swapaxes(0, 1)
+        drawn, drawn_errors = statistics(means, squares, 1 / (blocks * (blocks - 1)))
         with np.errstate(divide="ignore", invalid="ignore"):
             chunks.append((drawn - values) / np.maximum(drawn_errors, _LEAST_SHARPE_ERROR * errors))
     pivots = np.concatenate(chunks)
     pivots[np.isnan(pivots)] = np.inf
     values = values * math.sqrt(1 - 1 / periods)  # as in the summary, whose deviation divides by periods - 1
-    singles, pairs = slice(count), slice(count, None)
+    singles, pairs = slice(series), slice(series, None)
     return (
         Estimates(values[singles], errors[singles], pivots[:, singles]),
         Estimates(values[pairs], errors[pairs], pivots[:, pairs]),
@@ -98,16 +112,16 @@ def sharpe_estimates(excess: Floats, seed: int) -> tuple[Estimates, Estimates]:
 
 def mean_interval(values: Floats, block: int, level: float, seed: int) -> tuple[Floats, Floats]:
     """Equal-tailed limits (series,) for the means of `values` (periods, series)."""
-    periods, count = values.shape
+    periods, series = values.shape
     centre = values.mean(axis=0)
     means = _block_means(values - centre, block)
     errors = np.sqrt((means**2).mean(axis=1) * block / (periods - block))
-    least = np.maximum(_LEAST_MEAN_ERROR * errors, _ROUNDING)
+    least_errors = np.maximum(_LEAST_MEAN_ERROR * errors, _ROUNDING)
     means, chunks = np.ascontiguousarray(means.T), []
-    for starts in _block_starts(periods, block, count, seed):
+    for starts in _block_starts(periods, block, series, seed):
         drawn = means[starts.T]
         spread = drawn.std(axis=0, ddof=1) / math.sqrt(len(drawn))
-        chunks.append(drawn.mean(axis=0) / np.maximum(spread, least))
+        chunks.append(drawn.mean(axis=0) / np.maximum(spread, least_errors))
     pivots = np.concatenate(chunks)
     above, below = critical_value(pivots, (1 + level) / 2), critical_value(-pivots, (1 + level) / 2)
     return centre - above * errors, centre + below * errors
@@ -115,7 +129,7 @@ def mean_interval(values: Floats, block: int, level: float, seed: int) -> tuple[
 
 def critical_value(pivots: Floats, level: float) -> Floats:
     """The value along the first axis of `pivots` beyond which `p_values` are at most 1 - level."""
-    rank = min(math.ceil(level * (len(pivots) + 1) - 1e-9), len(pivots)) - 1
+    rank = min(round_up(level * (len(pivots) + 1)), len(pivots)) - 1
     value: Floats = np.partition(pivots, rank, axis=0)[rank]
     return value
 
@@ -135,4 +149,4 @@ def _block_means(values: Floats, block: int) -> Floats:
 def _block_starts(periods: int, block: int, series: int, seed: int) -> Iterator[Ints]:
     """(resamples, blocks) in chunks that bound the memory. The draws do not depend on `series`."""
     starts = np.random.default_rng(seed).integers(periods, size=(RESAMPLES, periods // block))
-    yield from np.array_split(starts, min(RESAMPLES, math.ceil(starts.size * series / _CHUNK)))
+    yield from np.array_split(starts, min(RESAMPLES, math.ceil(starts.size * series / _CHUNK_SIZE)))

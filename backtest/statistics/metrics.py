@@ -21,22 +21,34 @@ _RELATIVE = ("active_return", "tracking_error", "information_ratio", "beta")
 
 
 def summarize(result: RunRecord) -> pd.DataFrame:
-    """(strategies, metrics) after costs, in decimals, with a last row for the benchmark if there is one.
+    """Every metric of every strategy, after costs.
 
-    A metric that does not exist, such as the Sharpe ratio of cash, is NaN.
+    Parameters
+    ----------
+    result : Result
+        A run, fresh or loaded.
+
+    Returns
+    -------
+    DataFrame of shape (strategies, metrics)
+        The metrics of `performance`; then `turnover` (the mean per period), `costs_paid` (in units of the
+        starting wealth), `concentration` (1/k for k equal holdings), the counts of `failed` and `uncertified`
+        decisions, and `look_ahead`. A benchmark gets a last row, and adds the annual `active_return`,
+        `tracking_error` and `information_ratio`, and `beta`. Returns are decimal. A metric that does not
+        exist, such as the Sharpe ratio of cash, is NaN.
     """
-    returns, per_year = net_returns(result), result.data.periods_per_year
+    returns, periods_per_year = net_returns(result), result.data.periods_per_year
     cash, benchmark = _risk_free(result), benchmark_label(result)
     turnover, decisions = result.turnover, result.decisions
     rows = []
     for label, net in zip(returns.columns, returns.to_numpy().T, strict=True):
-        row = _performance(net, per_year, cash)
+        row = _performance(net, periods_per_year, cash)
         if label != benchmark:
             row["turnover"] = float(turnover[label].mean())
             row["costs_paid"] = _costs_paid(net, turnover[label].to_numpy(), result.settings.cost_bps)
             row["concentration"] = _concentration(result.weights(label).to_numpy())
             if benchmark is not None:
-                row |= _relative(net, returns[benchmark].to_numpy(), per_year)
+                row |= _relative(net, returns[benchmark].to_numpy(), periods_per_year)
         rows.append(row)
     relative = _RELATIVE if benchmark is not None else ()
     columns = [*_HEADLINE, "turnover", *_DOWNSIDE, "costs_paid", "concentration", *relative]
@@ -51,9 +63,30 @@ def summarize(result: RunRecord) -> pd.DataFrame:
 
 
 def performance(returns: pd.Series, periods_per_year: float, risk_free: pd.Series | None = None) -> pd.Series:
-    """The metrics that need only `returns` (periods,): simple decimal returns after costs, never prices.
+    """The metrics that need only a series of returns.
 
-    `risk_free` holds the return of cash in each period, and may run longer. It is not an annual rate.
+    Parameters
+    ----------
+    returns : Series of shape (periods,)
+        Simple decimal returns after costs, never prices.
+    periods_per_year : float
+        252, 52 or 12 for daily, weekly or monthly returns.
+    risk_free : Series, default=None
+        The decimal return of cash in each period, not an annual rate. It may run longer than `returns`. None
+        takes it as zero.
+
+    Returns
+    -------
+    Series
+        `cumulative_return`, `annual_return` (compounded), annual `volatility`, `sharpe` and `sortino`,
+        `max_drawdown` (a positive fraction), `calmar`, and `cvar_95` (a loss per period). A metric that does
+        not exist is NaN.
+
+    Raises
+    ------
+    InputError
+        If `returns` is empty or has a value that is missing, infinite or below -1; if `risk_free` is not a
+        Series with one value for each period; or if `periods_per_year` is below 1.
     """
     checks.number("periods_per_year", periods_per_year, 1)
     values = returns.to_numpy(dtype=float)
@@ -72,7 +105,9 @@ def performance(returns: pd.Series, periods_per_year: float, risk_free: pd.Serie
         rates = risk_free.set_axis(_local_dates(risk_free.index))
         dates = _local_dates(returns.index)
         # Daily rates would match every weekly date, and be taken for a week's return.
-        if not rates.index.is_unique or np.diff(np.flatnonzero(rates.index.isin(dates))).max(initial=1) > 1:
+        matched_rows = np.flatnonzero(rates.index.isin(dates))
+        skips_rows = (np.diff(matched_rows) > 1).any()
+        if not rates.index.is_unique or skips_rows:
             raise InputError("risk_free has more rows than returns over the same dates. Give one a period.")
         cash = rates.reindex(dates).to_numpy(dtype=float)
         if missing := int(np.isnan(cash).sum()):
@@ -81,14 +116,46 @@ def performance(returns: pd.Series, periods_per_year: float, risk_free: pd.Serie
 
 
 def seed_performance(result: RunRecord, label: str) -> pd.DataFrame:
-    """(seeds, metrics) the `performance` of one strategy under each seed that it ran with."""
+    """The `performance` of one strategy under each seed that it ran with.
+
+    Parameters
+    ----------
+    result : Result
+        A run, fresh or loaded.
+    label : str
+        The strategy.
+
+    Returns
+    -------
+    DataFrame of shape (seeds, metrics)
+        After costs. A strategy that was not repeated has one row.
+
+    Raises
+    ------
+    InputError
+        If no strategy has that label.
+    """
     returns, cash = result.seed_returns(label), _risk_free(result)
-    rows = [_performance(each, result.data.periods_per_year, cash) for each in returns.to_numpy().T]
+    rows = [
+        _performance(seed_returns, result.data.periods_per_year, cash)
+        for seed_returns in returns.to_numpy().T
+    ]
     return pd.DataFrame(rows, returns.columns)
 
 
 def net_returns(result: RunRecord) -> pd.DataFrame:
-    """(periods, strategies) decimal returns after costs, then the benchmark's if there is one."""
+    """The returns of the strategies after costs, and those of the benchmark.
+
+    Parameters
+    ----------
+    result : Result
+        A run, fresh or loaded.
+
+    Returns
+    -------
+    DataFrame of shape (periods, strategies)
+        Decimal returns, dated by the end of each period held. A benchmark gets a last column.
+    """
     returns = result.returns
     if result.data.benchmark is not None:
         returns[benchmark_label(result)] = result.data.benchmark
@@ -96,7 +163,18 @@ def net_returns(result: RunRecord) -> pd.DataFrame:
 
 
 def excess_returns(result: RunRecord) -> pd.DataFrame:
-    """`net_returns` less the risk-free return; the same where the data has none."""
+    """`net_returns` less the risk-free return; the same where the data has none.
+
+    Parameters
+    ----------
+    result : Result
+        A run, fresh or loaded.
+
+    Returns
+    -------
+    DataFrame of shape (periods, strategies)
+        Decimal returns, dated by the end of each period held. A benchmark gets a last column.
+    """
     return net_returns(result).sub(_risk_free(result), axis=0)
 
 
@@ -111,6 +189,7 @@ def drawdowns(returns: Floats) -> Floats:
     # In logarithms, because wealth itself can overflow over a long history.
     with np.errstate(divide="ignore"):
         growth = np.cumsum(np.concatenate([np.zeros_like(returns[:1]), np.log1p(returns)]), axis=0)
+    # Taken from 0.0, since negating would give -0.0 at a peak.
     lost: Floats = 0.0 - np.expm1(growth - np.maximum.accumulate(growth, axis=0))
     return lost
 
@@ -141,32 +220,37 @@ def _local_dates(index: pd.Index) -> pd.Index:
     return index.tz_localize(None).normalize() if isinstance(index, pd.DatetimeIndex) else index
 
 
-def _performance(returns: Floats, per_year: float, cash: Floats) -> dict[str, float]:
+def _performance(returns: Floats, periods_per_year: float, cash: Floats) -> dict[str, float]:
     with np.errstate(divide="ignore", over="ignore"):
         growth = np.log1p(returns).sum()
-        cumulative, annual = np.expm1([growth, growth * per_year / len(returns)]).tolist()
-    excess, root = returns - cash, math.sqrt(per_year)
-    reward = float(excess.mean()) * root if has_sharpe(returns) else math.nan
+        cumulative, annual = np.expm1([growth, growth * periods_per_year / len(returns)]).tolist()
+    excess, annualiser = returns - cash, math.sqrt(periods_per_year)
+    reward = float(excess.mean()) * annualiser if has_sharpe(returns) else math.nan
     drawdown = float(drawdowns(returns).max())
-    values = (
-        cumulative,
-        annual,
-        _deviation(returns) * root,
-        _ratio(reward, _deviation(excess)),
-        drawdown,
-        _ratio(reward, math.sqrt(np.mean(np.minimum(excess, 0) ** 2))),
-        _ratio(annual, drawdown),
-        float(CVaR(0.95).of(-returns)),
-    )
-    return dict(zip(_HEADLINE + _DOWNSIDE, values, strict=True))
+    downside_deviation = math.sqrt(np.mean(np.minimum(excess, 0) ** 2))
+    return {
+        "cumulative_return": cumulative,
+        "annual_return": annual,
+        "volatility": _deviation(returns) * annualiser,
+        "sharpe": _ratio(reward, _deviation(excess)),
+        "max_drawdown": drawdown,
+        "sortino": _ratio(reward, downside_deviation),
+        "calmar": _ratio(annual, drawdown),
+        "cvar_95": float(CVaR(0.95).of(-returns)),
+    }
 
 
-def _relative(returns: Floats, benchmark: Floats, per_year: float) -> dict[str, float]:
-    active = float(np.mean(returns - benchmark)) * per_year
-    tracking = _deviation(returns - benchmark) * math.sqrt(per_year)
+def _relative(returns: Floats, benchmark: Floats, periods_per_year: float) -> dict[str, float]:
+    active = float(np.mean(returns - benchmark)) * periods_per_year
+    tracking = _deviation(returns - benchmark) * math.sqrt(periods_per_year)
     centred = benchmark - benchmark.mean()
     beta = float(centred @ returns / (centred @ centred)) if np.ptp(benchmark) > RETURN_DUST else math.nan
-    return dict(zip(_RELATIVE, (active, tracking, _ratio(active, tracking), beta), strict=True))
+    return {
+        "active_return": active,
+        "tracking_error": tracking,
+        "information_ratio": _ratio(active, tracking),
+        "beta": beta,
+    }
 
 
 def _costs_paid(net: Floats, turnover: Floats, cost_bps: float) -> float:

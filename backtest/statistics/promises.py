@@ -15,64 +15,117 @@ from backtest.statistics.metrics import RETURN_DUST, benchmark_label, net_return
 
 _DEFAULT_MEASURE = Shortfall.expectile(0.9)
 _BLOCKS = 6
+"""Volatility has a long memory: with more and shorter blocks, the intervals miss far too often."""
 _FEWEST_IN_TAIL = 5
+"""A CVaR gets no interval unless its tail holds this many periods."""
 _MOST_WINDOWS = 150
-_NUMBERS = ["promised", "realised", "low", "high", "excess", "excess_low", "excess_high"]
+"""Each window costs a bootstrap, and a figure shows no more than these."""
+_USUAL_WINDOW_YEARS, _USUAL_WINDOW_PERIODS = 2, 100
+_REALISED_COLUMNS = ["realised", "low", "high"]
+_ROLLING_COLUMNS = ["promised", *_REALISED_COLUMNS]
+_RISK_COLUMNS = [*_ROLLING_COLUMNS, "excess", "excess_low", "excess_high"]
 
 
 def promised_risk(
     result: RunRecord, *, measure: str | RiskMeasure | None = None, level: float = 0.95, seed: int = 0
 ) -> pd.DataFrame:
-    """Each strategy's mean `promised` risk and its `realised` risk, `low` to `high`; decimals per period.
+    """Test each strategy's risk forecasts against the losses that followed.
 
-    `excess` is the risk of loss less forecast, period by period. The `verdict` is `kept` if its interval,
-    `excess_low` to `excess_high`, lies below 0, `broken` if above, `unclear` if it holds 0, and otherwise
-    `untested` or `no promise`, with the reason in `note`. `cash` is the risk of holding nothing, which is 2
-    under the paper's loss. Strategies with no risk measure of their own, and the benchmark, are measured in
-    `measure` (default: the first strategy's that has one, else expectile:0.9).
+    Parameters
+    ----------
+    result : Result
+        A run, fresh or loaded.
+    measure : str, Shortfall or CVaR, default=None
+        The risk measure for the benchmark, and for strategies that have none of their own. None takes that of
+        the first strategy that has one, or else "expectile:0.9".
+    level : float, default=0.95
+        The confidence level, from 0.5 to 0.999.
+    seed : int, default=0
+        The seed of the bootstrap's resamples.
+
+    Returns
+    -------
+    DataFrame
+        A row for each strategy and any benchmark. Risks are decimal losses per period, before costs.
+
+        - `measure`, `periods`: the risk measure, and how many periods were judged.
+        - `promised`: the mean forecast.
+        - `realised`, `low`, `high`: the risk of the losses that followed, with its interval.
+        - `excess`, `excess_low`, `excess_high`: the same for loss less forecast, period by period.
+        - `cash`: the risk of holding nothing, which is 2 under the paper's loss.
+        - `verdict`: "kept" if the interval of `excess` lies below 0, "broken" if above, and "unclear" if it
+          holds 0. Otherwise "no promise", or "untested" with the reason in `note`.
+
+    Raises
+    ------
+    InputError
+        If `measure` cannot be read, or `level` or `seed` is out of range.
     """
     bootstrap.check_level(level)
     checks.whole_number("seed", seed, 0)
     labels = net_returns(result).columns
     rows = [_judge(result, label, measure_of(result, label, measure), level, seed) for label in labels]
-    columns = ["measure", "periods", *_NUMBERS, "cash", "verdict", "note"]
+    columns = ["measure", "periods", *_RISK_COLUMNS, "cash", "verdict", "note"]
     return pd.DataFrame(rows, pd.Index(labels, name="strategy"), columns)
 
 
 def rolling_promise(
     result: RunRecord, label: str, *, window: int | None = None, level: float = 0.95, seed: int = 0
 ) -> pd.DataFrame:
-    """(dates, 4) `promised`, `realised`, `low` and `high` as in `promised_risk`, over a trailing `window`.
+    """One strategy's promised and realised risk, over a trailing window.
 
-    `window` is in periods (default: see `promise_window`). There are at most 150 dates, evenly spaced and
-    ending with the last; none if the run is shorter than the window.
+    Parameters
+    ----------
+    result : Result
+        A run, fresh or loaded.
+    label : str
+        The strategy.
+    window : int, default=None
+        In periods, at least 2. None takes two years or 100 periods, whichever is more, but at most half the
+        run and never under 30 periods.
+    level : float, default=0.95
+        The confidence level, from 0.5 to 0.999.
+    seed : int, default=0
+        The seed of the bootstrap's resamples.
+
+    Returns
+    -------
+    DataFrame of shape (dates, 4)
+        `promised`, `realised`, `low` and `high`, as in `promised_risk`. There are at most 150 dates, evenly
+        spaced and ending with the last; none if the run is shorter than the window.
+
+    Raises
+    ------
+    InputError
+        If no strategy has that label, or `window`, `level` or `seed` is out of range.
     """
     checks.choice("strategy", label, result.labels)
     bootstrap.check_level(level)
     checks.whole_number("seed", seed, 0)
     length = promise_window(result) if window is None else window
     checks.whole_number("window", length, 2)
-    record = _record(result, label)
-    if len(record) < length:
-        return pd.DataFrame(index=record.index[:0], columns=_NUMBERS[:4], dtype=float)
-    count = len(record) - length + 1
+    history = _losses_and_forecasts(result, label)
+    if len(history) < length:
+        return pd.DataFrame(index=history.index[:0], columns=_ROLLING_COLUMNS, dtype=float)
+    count = len(history) - length + 1
     starts = np.linspace(0, count - 1, min(count, _MOST_WINDOWS)).round().astype(int)
-    losses, forecasts = (sliding_window_view(record[name].to_numpy(), length)[starts] for name in record)
-    values = (forecasts.mean(axis=1), *_with_interval(measure_of(result, label), losses, level, seed))
-    return pd.DataFrame(dict(zip(_NUMBERS[:4], values, strict=True)), record.index[starts + length - 1])
+    losses = sliding_window_view(history["loss"].to_numpy(), length)[starts]
+    forecasts = sliding_window_view(history["forecast"].to_numpy(), length)[starts]
+    values = (forecasts.mean(axis=1), *_risk_with_interval(measure_of(result, label), losses, level, seed))
+    return pd.DataFrame(dict(zip(_ROLLING_COLUMNS, values, strict=True)), history.index[starts + length - 1])
 
 
 def promise_window(result: RunRecord) -> int:
     """Two years or 100 periods, whichever is more, but at most half the run and never under 30 periods."""
-    usual = max(2 * result.data.periods_per_year, 100)
+    usual = max(_USUAL_WINDOW_YEARS * result.data.periods_per_year, _USUAL_WINDOW_PERIODS)
     return max(min(usual, len(result.dates) // 2), bootstrap.FEWEST_PERIODS)
 
 
 def measure_of(result: RunRecord, label: str, other: str | RiskMeasure | None = None) -> RiskMeasure:
     """The strategy's own risk measure, else `other`, else the run's first, else the 0.9-expectile."""
     stated = {name: info.risk_measure for name, info in result.strategies.items() if info.risk_measure}
-    shared = next(iter(stated.values()), _DEFAULT_MEASURE) if other is None else risk_measure(other)
-    return stated.get(label, shared)
+    default = next(iter(stated.values()), _DEFAULT_MEASURE) if other is None else risk_measure(other)
+    return stated.get(label, default)
 
 
 def cash_risk(measure: RiskMeasure) -> float:
@@ -80,19 +133,19 @@ def cash_risk(measure: RiskMeasure) -> float:
     return 0.0 - measure.root if isinstance(measure, Shortfall) else 0.0
 
 
-def _record(result: RunRecord, label: str) -> pd.DataFrame:
+def _losses_and_forecasts(result: RunRecord, label: str) -> pd.DataFrame:
     """(periods, 2) `loss` and `forecast`: the periods under a forecast, or all if there is none."""
     dates = result.dates
     if label == benchmark_label(result):
         losses = -net_returns(result)[label].dropna()
         return pd.DataFrame({"loss": losses, "forecast": math.nan})
-    record = pd.DataFrame({"loss": -result.gross_returns[label].to_numpy(), "forecast": math.nan}, dates)
+    history = pd.DataFrame({"loss": -result.gross_returns[label].to_numpy(), "forecast": math.nan}, dates)
     if result.strategies[label].risk_measure is not None:
         # Each forecast stands until the next decision; a decision without one ends it.
-        record["forecast"] = _forecasts(result, label).reindex(dates, method="ffill")
-    ruin = np.flatnonzero(record["loss"] >= 1)
-    record = record.iloc[: ruin[0] + 1] if len(ruin) else record
-    return record.dropna() if record["forecast"].notna().any() else record
+        history["forecast"] = _forecasts(result, label).reindex(dates, method="ffill")
+    ruin = np.flatnonzero(history["loss"] >= 1)
+    history = history.iloc[: ruin[0] + 1] if len(ruin) else history
+    return history.dropna() if history["forecast"].notna().any() else history
 
 
 def _forecasts(result: RunRecord, label: str) -> pd.Series:
@@ -101,40 +154,44 @@ def _forecasts(result: RunRecord, label: str) -> pd.Series:
 
 
 def _judge(result: RunRecord, label: str, measure: RiskMeasure, level: float, seed: int) -> dict[str, object]:
-    losses, forecasts = _record(result, label).to_numpy().T
+    losses, forecasts = _losses_and_forecasts(result, label).to_numpy().T
     row = {"measure": str(measure), "periods": len(losses), "cash": cash_risk(measure), "note": ""}
     if np.isnan(forecasts).all():
         if len(losses):
-            realised = np.ravel(_with_interval(measure, losses[None], level, seed))
-            row |= dict(zip(_NUMBERS[1:4], realised, strict=True))
-        unnamed = label in result.strategies and result.strategies[label].risk_measure is None
-        if unnamed and _forecasts(result, label).notna().any():
+            realised = np.ravel(_risk_with_interval(measure, losses[None], level, seed))
+            row |= dict(zip(_REALISED_COLUMNS, realised, strict=True))
+        names_no_measure = label in result.strategies and result.strategies[label].risk_measure is None
+        if names_no_measure and _forecasts(result, label).notna().any():
             return row | {"verdict": "untested", "note": "it forecasts a risk but names no risk_measure"}
         return row | {"verdict": "no promise"}
     # Realised less mean promised would fault a forecast that is right but changes through time.
     realised, excess = np.transpose(
-        _with_interval(measure, np.stack([losses, losses - forecasts]), level, seed)
+        _risk_with_interval(measure, np.stack([losses, losses - forecasts]), level, seed)
     )
-    row |= dict(zip(_NUMBERS, (forecasts.mean(), *realised, *excess), strict=True))
+    row |= dict(zip(_RISK_COLUMNS, (forecasts.mean(), *realised, *excess), strict=True))
     _, low, high = excess
     if math.isnan(low):
         return row | {"verdict": "untested", "note": f"fewer than {_fewest_periods(measure)} periods"}
-    return row | {"verdict": "kept" if high < RETURN_DUST else "broken" if low > RETURN_DUST else "unclear"}
+    if high < RETURN_DUST:
+        return row | {"verdict": "kept"}
+    if low > RETURN_DUST:
+        return row | {"verdict": "broken"}
+    return row | {"verdict": "unclear"}
 
 
 def _fewest_periods(measure: RiskMeasure) -> int:
-    tail = math.ceil(_FEWEST_IN_TAIL / (1 - measure.confidence) - 1e-9) if isinstance(measure, CVaR) else 0
-    return max(bootstrap.FEWEST_PERIODS, tail)
+    if not isinstance(measure, CVaR):
+        return bootstrap.FEWEST_PERIODS
+    return max(bootstrap.FEWEST_PERIODS, bootstrap.round_up(_FEWEST_IN_TAIL / (1 - measure.confidence)))
 
 
-def _with_interval(
+def _risk_with_interval(
     measure: RiskMeasure, losses: Floats, level: float, seed: int
 ) -> tuple[Floats, Floats, Floats]:
     """The risk (series,) of `losses` (series, periods), and its lower and upper limits."""
     risk, periods = measure.of(losses), losses.shape[1]
     if periods < _fewest_periods(measure):
         return risk, np.full_like(risk, math.nan), np.full_like(risk, math.nan)
-    # Volatility has a long memory: with short blocks, the intervals miss far too often.
     low, high = bootstrap.mean_interval(_influence(measure, losses, risk).T, periods // _BLOCKS, level, seed)
     return risk, risk + low, risk + high
 

@@ -15,7 +15,10 @@ from backtest.statistics.metrics import RETURN_DUST, excess_returns, has_sharpe,
 
 _SAME_RATIO = 1e-6
 """Sharpe ratios per period that differ by less are one strategy's, up to a solver's tolerance."""
-_MOST_ROWS = 2000
+_MOST_RESAMPLED_ROWS = 2000
+"""arch resamples row by row, so a longer history is averaged into batches first."""
+_LEVEL_SLACK = 1e-12
+"""A p-value that equals 1 - level is significant, however that difference was rounded."""
 
 
 def sharpe_intervals(
@@ -25,10 +28,30 @@ def sharpe_intervals(
     level: float = 0.95,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Each annual `sharpe` ratio with its interval, `low` to `high`; a row for each strategy.
+    """Each Sharpe ratio with its interval, from a studentised circular block bootstrap.
 
-    `source` is a result, or (periods, strategies) decimal excess returns with their `periods_per_year`.
-    Where there is no interval it is NaN, and `note` says why.
+    Parameters
+    ----------
+    source : Result or DataFrame of shape (periods, strategies)
+        A run, whose returns are taken after costs and with any benchmark; or decimal excess returns.
+    periods_per_year : float, default=None
+        252, 52 or 12 for daily, weekly or monthly returns. Give it with a table, and never with a run.
+    level : float, default=0.95
+        The confidence level, from 0.5 to 0.999.
+    seed : int, default=0
+        The seed of the bootstrap's resamples.
+
+    Returns
+    -------
+    DataFrame of shape (strategies, 4)
+        The annual `sharpe` ratio, and its interval from `low` to `high`. Where there is no interval, as with
+        under 30 periods, it is NaN and `note` says why.
+
+    Raises
+    ------
+    InputError
+        If a table is empty, repeats a column's name or holds text; if `periods_per_year` is missing for a
+        table or given with a run; or if `level` or `seed` is out of range.
     """
     return Comparison(source, periods_per_year, level, seed).intervals
 
@@ -40,22 +63,63 @@ def sharpe_differences(
     level: float = 0.95,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """A row for each pair that has intervals: `first`, `second`, and the `difference` of their annual ratios.
+    """Test whether the gap between each pair of Sharpe ratios is more than luck.
 
-    `first` has the higher ratio. `p_value` is two-sided, for that pair alone. `adjusted_p_value`, the
-    interval `low` to `high` and `significant` allow for all the pairs at once. See `sharpe_intervals` for
-    `source`.
+    Parameters
+    ----------
+    source : Result or DataFrame of shape (periods, strategies)
+        A run, whose returns are taken after costs and with any benchmark; or decimal excess returns.
+    periods_per_year : float, default=None
+        252, 52 or 12 for daily, weekly or monthly returns. Give it with a table, and never with a run.
+    level : float, default=0.95
+        The confidence level, from 0.5 to 0.999.
+    seed : int, default=0
+        The seed of the bootstrap's resamples.
+
+    Returns
+    -------
+    DataFrame of shape (pairs, 8)
+        A row for each pair that has intervals. `first` has the higher annual ratio, `second` the lower, and
+        `difference` is their gap. `p_value` is two-sided, for that pair alone. `adjusted_p_value`, the
+        interval from `low` to `high`, and `significant` allow for all the pairs at once.
+
+    Raises
+    ------
+    InputError
+        If a table is empty, repeats a column's name or holds text; if `periods_per_year` is missing for a
+        table or given with a run; or if `level` or `seed` is out of range.
     """
     return Comparison(source, periods_per_year, level, seed).differences
 
 
 def confidence_set(source: RunRecord | pd.DataFrame, *, level: float = 0.95, seed: int = 0) -> pd.DataFrame:
-    """The strategies that may have the best Sharpe ratio: `p_value` and `included`, a row for each candidate.
+    """The strategies that may have the best Sharpe ratio.
 
-    Strategies that looked ahead or have no interval are not candidates. `source` is a result, or
-    (periods, strategies) decimal excess returns.
+    This is the model confidence set of Hansen, Lunde and Nason (2011). A strategy is left out only if
+    `sharpe_differences` also finds it beaten.
+
+    Parameters
+    ----------
+    source : Result or DataFrame of shape (periods, strategies)
+        A run, whose returns are taken after costs and with any benchmark; or decimal excess returns.
+    level : float, default=0.95
+        The confidence level, from 0.5 to 0.999.
+    seed : int, default=0
+        The seed of the bootstrap's resamples.
+
+    Returns
+    -------
+    DataFrame of shape (candidates, 2)
+        `p_value` and `included`. Strategies that looked ahead or have no interval are not candidates.
+
+    Raises
+    ------
+    InputError
+        If a table is empty, repeats a column's name or holds text; or if `level` or `seed` is out of range.
     """
-    return Comparison(source, None if isinstance(source, RunRecord) else 1, level, seed).confidence_set
+    # The set does not depend on how the ratios are annualised, so any number will do for a table.
+    periods_per_year = None if isinstance(source, RunRecord) else 1
+    return Comparison(source, periods_per_year, level, seed).confidence_set
 
 
 class Comparison:
@@ -64,7 +128,7 @@ class Comparison:
     def __init__(
         self,
         source: RunRecord | pd.DataFrame,
-        per_year: float | None = None,
+        periods_per_year: float | None = None,
         level: float = 0.95,
         seed: int = 0,
     ) -> None:
@@ -73,22 +137,24 @@ class Comparison:
         self._level, self._seed = level, seed
         self.looked_ahead: list[str] = []
         if isinstance(source, RunRecord):
-            if per_year is not None:
+            if periods_per_year is not None:
                 raise InputError("A result knows its periods_per_year: leave that argument out.")
             returns, self._excess = net_returns(source), excess_returns(source)
-            per_year = source.data.periods_per_year
+            periods_per_year = source.data.periods_per_year
             self.looked_ahead = [label for label, info in source.strategies.items() if info.look_ahead]
         else:
             returns = self._excess = checked_table(source)
-            if per_year is None:
+            if periods_per_year is None:
                 raise InputError("Give periods_per_year with a table of returns: 252, 52 or 12.")
-            checks.number("periods_per_year", per_year, 1)
-        self._annual = math.sqrt(per_year)
-        self._notes = {label: _obstacle(returns[label], self._excess[label]) for label in returns.columns}
-        self._ratios = [label for label, note in self._notes.items() if not note]
+            checks.number("periods_per_year", periods_per_year, 1)
+        self._annualiser = math.sqrt(periods_per_year)
+        self._notes = {
+            label: _why_no_sharpe(returns[label], self._excess[label]) for label in returns.columns
+        }
+        self._with_ratio = [label for label, note in self._notes.items() if not note]
         if len(returns) < FEWEST_PERIODS:
-            self._notes |= dict.fromkeys(self._ratios, f"fewer than {FEWEST_PERIODS} periods")
-        self._estimates = self._resample()
+            self._notes |= dict.fromkeys(self._with_ratio, f"fewer than {FEWEST_PERIODS} periods")
+        self._singles, self._pairs = self._resample()
 
     @property
     def tested(self) -> list[str]:
@@ -108,11 +174,11 @@ class Comparison:
     @cached_property
     def intervals(self) -> pd.DataFrame:
         """See `sharpe_intervals`."""
-        excess, singles = self._excess[self._ratios], self._estimates[0]
-        reach = bootstrap.critical_value(np.abs(singles.pivots), self._level) * singles.errors
-        margin = pd.Series(reach * self._annual, self.tested)
+        excess, singles = self._excess[self._with_ratio], self._singles
+        half_width = bootstrap.critical_value(np.abs(singles.pivots), self._level) * singles.errors
+        margin = pd.Series(half_width * self._annualiser, self.tested)
         table = pd.DataFrame(index=pd.Index(self._excess.columns, name="strategy"))
-        table["sharpe"] = (excess.mean() / excess.std() * self._annual).astype(float)
+        table["sharpe"] = (excess.mean() / excess.std() * self._annualiser).astype(float)
         table["low"], table["high"] = table["sharpe"] - margin, table["sharpe"] + margin
         table["note"] = list(self._notes.values())
         return table
@@ -120,8 +186,8 @@ class Comparison:
     @cached_property
     def differences(self) -> pd.DataFrame:
         """See `sharpe_differences`."""
-        pairs, labels = self._estimates[1], np.array(self.tested, dtype=object)
-        one, other = np.triu_indices(len(labels), 1)
+        pairs, labels = self._pairs, np.array(self.tested, dtype=object)
+        left, right = np.triu_indices(len(labels), 1)
         gaps, pivots = np.abs(pairs.values), np.abs(pairs.pivots)
         observed = np.where(gaps < _SAME_RATIO, 0.0, gaps / pairs.errors)
         largest = pivots.max(axis=1, keepdims=True, initial=0.0)
@@ -130,14 +196,14 @@ class Comparison:
         in_order = pairs.values > -_SAME_RATIO
         return pd.DataFrame(
             {
-                "first": labels[np.where(in_order, one, other)],
-                "second": labels[np.where(in_order, other, one)],
-                "difference": gaps * self._annual,
-                "low": (gaps - margin) * self._annual,
-                "high": (gaps + margin) * self._annual,
+                "first": labels[np.where(in_order, left, right)],
+                "second": labels[np.where(in_order, right, left)],
+                "difference": gaps * self._annualiser,
+                "low": (gaps - margin) * self._annualiser,
+                "high": (gaps + margin) * self._annualiser,
                 "p_value": bootstrap.p_values(observed, pivots),
                 "adjusted_p_value": adjusted,
-                "significant": adjusted <= 1 - self._level + 1e-12,
+                "significant": adjusted <= 1 - self._level + _LEVEL_SLACK,
             }
         )
 
@@ -145,12 +211,14 @@ class Comparison:
     def confidence_set(self) -> pd.DataFrame:
         """See the function `confidence_set`."""
         labels = self.candidates
-        chances = self._survival(self._excess[labels]) if len(labels) > 1 else [1.0] * len(labels)
+        p_values = (
+            self._confidence_set_p_values(self._excess[labels]) if len(labels) > 1 else [1.0] * len(labels)
+        )
         # Alone, arch's set drops good strategies too often in short samples: the pairwise test must agree.
         pairs = self.fair_pairs
-        beaten = pairs.groupby("second")["adjusted_p_value"].min().reindex(labels, fill_value=1.0)
-        agreed = np.maximum(chances, beaten.to_numpy(dtype=float))
-        included = agreed > 1 - self._level + 1e-12
+        pairwise_p_values = pairs.groupby("second")["adjusted_p_value"].min().reindex(labels, fill_value=1.0)
+        agreed = np.maximum(p_values, pairwise_p_values.to_numpy(dtype=float))
+        included = agreed > 1 - self._level + _LEVEL_SLACK
         return pd.DataFrame({"p_value": agreed, "included": included}, pd.Index(labels, name="strategy"))
 
     @property
@@ -162,9 +230,11 @@ class Comparison:
 
     def _resample(self) -> tuple[Estimates, Estimates]:
         if not self.tested:
-            return (Estimates(np.empty(0), np.empty(0), np.empty((1, 0))),) * 2
+            nothing = Estimates(values=np.empty(0), errors=np.empty(0), pivots=np.empty((1, 0)))
+            return nothing, nothing
         singles, pairs = bootstrap.sharpe_estimates(self._excess[self.tested].to_numpy(), self._seed)
-        # Such a series has no usable interval, and would widen those of all the other pairs.
+        # A resample that does not vary has an infinite pivot. Where those fill over a tenth of the tail, the
+        # series has no usable interval, and would widen those of all the other pairs.
         unsteady = np.isinf(singles.pivots).mean(axis=0) > (1 - self._level) / 10
         if not unsteady.any():
             return singles, pairs
@@ -172,14 +242,14 @@ class Comparison:
         self._notes |= dict.fromkeys(dropped, "too few of its returns vary")
         return self._resample()
 
-    def _survival(self, excess: pd.DataFrame) -> list[float]:
+    def _confidence_set_p_values(self, excess: pd.DataFrame) -> list[float]:
         from arch.bootstrap import MCS
 
         # A loss whose mean is minus the Sharpe ratio, and whose noise is that of the estimated ratio.
         values = excess.to_numpy()
         ratios = values.mean(axis=0) / values.std(axis=0)
-        standard = values / values.std(axis=0) - ratios
-        losses = ratios * (standard**2 - 1) / 2 - standard - ratios
+        standardised = values / values.std(axis=0) - ratios
+        losses = ratios * (standardised**2 - 1) / 2 - standardised - ratios
         # The set is undefined for equal series, so the first of them stands for the rest.
         twins = [
             int(np.argmax(np.abs(losses - column[:, None]).max(axis=0) < _SAME_RATIO)) for column in losses.T
@@ -187,17 +257,16 @@ class Comparison:
         distinct = sorted(set(twins))
         if len(distinct) == 1:
             return [1.0] * len(twins)
-        # arch resamples row by row, so a long history is averaged into batches first.
-        batch = math.ceil(len(losses) / _MOST_ROWS)
+        batch = math.ceil(len(losses) / _MOST_RESAMPLED_ROWS)
         rows = len(losses) // batch
         batches = losses[len(losses) - rows * batch :, distinct].reshape(rows, batch, -1).mean(axis=1)
         block = math.ceil(bootstrap.block_length(len(losses)) / batch)
-        test = MCS(
+        model_confidence_set = MCS(
             batches, 1 - self._level, bootstrap.RESAMPLES, block, bootstrap="circular", seed=self._seed
         )
-        test.compute()
-        chances = test.pvalues["Pvalue"]
-        return [float(chances.loc[distinct.index(twin)]) for twin in twins]
+        model_confidence_set.compute()
+        p_values = model_confidence_set.pvalues["Pvalue"]
+        return [float(p_values.loc[distinct.index(twin)]) for twin in twins]
 
 
 def checked_table(returns: pd.DataFrame) -> pd.DataFrame:
@@ -208,12 +277,12 @@ def checked_table(returns: pd.DataFrame) -> pd.DataFrame:
         )
     if not returns.columns.is_unique:
         raise InputError("Two columns of the returns have the same name. Give each its own.")
-    if not all(kind.kind in "fiu" for kind in returns.dtypes):
+    if not all(dtype.kind in "fiu" for dtype in returns.dtypes):
         raise InputError("Every column of the returns must hold numbers. Move dates to the index.")
     return returns.astype(float)
 
 
-def _obstacle(returns: pd.Series, excess: pd.Series) -> str:
+def _why_no_sharpe(returns: pd.Series, excess: pd.Series) -> str:
     """Why there is no Sharpe ratio; empty if there is one."""
     if not np.isfinite(excess.to_numpy()).all():
         return "some of its returns, or of the risk-free returns, are missing"

@@ -117,7 +117,7 @@ def test_300_assets_give_ten_names_and_short_positions_go_below_zero():
     figure = plots.weights(run(market(700, 300), [Fixed(weights)], rebalance_every=1))
     assert legend(figure)[:2] == ["S7", "S9"]
     assert legend(figure)[10:] == ["290 others"]
-    heights = np.concatenate([each.get_paths()[0].vertices[:, 1] for each in figure.axes[0].collections])
+    heights = np.concatenate([layer.get_paths()[0].vertices[:, 1] for layer in figure.axes[0].collections])
     assert (heights.min(), heights.max()) == pytest.approx((-0.4, 1.4))
 
 

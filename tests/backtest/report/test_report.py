@@ -61,9 +61,9 @@ def test_the_verdict_follows_the_truth(ratios, expected):
 
 def test_the_verdict_ignores_a_pair_that_stands_out_only_among_many():
     samples = simulations.samples("normal", 50, 100, [0.5] * 6)
-    tables = ((each, sharpe_differences(each, periods_per_year=52)) for each in samples)
+    tables = ((sample, sharpe_differences(sample, periods_per_year=52)) for sample in samples)
     lucky = next(
-        each for each, pairs in tables if pairs["p_value"].min() < 0.03 and not pairs["significant"].any()
+        sample for sample, pairs in tables if pairs["p_value"].min() < 0.03 and not pairs["significant"].any()
     )
     assert "does not show that any" in said(run_each({f"s{name}": lucky[name] for name in lucky}))
 
@@ -199,5 +199,5 @@ def test_in_a_browser_it_fits_fetches_nothing_and_keeps_names_as_text(folder):
         loaded = page.evaluate("[...document.images].map(image => image.naturalWidth > 0 && image.alt != '')")
     assert len(loaded) >= 12
     assert all(loaded)
-    assert [each for each in requests if not each.startswith("data:")] == [address]
+    assert [request for request in requests if not request.startswith("data:")] == [address]
     assert complaints == []

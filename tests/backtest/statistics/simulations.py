@@ -20,8 +20,8 @@ def shocks(market, trials, periods, series, seed, correlation=0.8):
     """(trials, periods, series) with mean 0 and variance 1; the series are exchangeable."""
     rng = np.random.default_rng(seed)
     length = periods + _BURN_IN
-    common, own = rng.normal(size=(trials, length, 1)), rng.normal(size=(trials, length, series))
-    values = math.sqrt(correlation) * common + math.sqrt(1 - correlation) * own
+    common, idiosyncratic = rng.normal(size=(trials, length, 1)), rng.normal(size=(trials, length, series))
+    values = math.sqrt(correlation) * common + math.sqrt(1 - correlation) * idiosyncratic
     if market in ("fat tails", "clustered"):
         freedom = 4 if market == "fat tails" else 6
         values *= np.sqrt((freedom - 2) / rng.chisquare(freedom, (trials, length, 1)))
@@ -52,17 +52,18 @@ def comparisons(market, trials, periods, ratios):
 
 def rejection_rate(compared):
     """How often any pair is called different at the 5% level."""
-    return np.mean([each.differences["significant"].any() for each in compared])
+    return np.mean([comparison.differences["significant"].any() for comparison in compared])
 
 
 def miss_rate(compared, truth):
     """How often the first strategy's 95% interval misses its true Sharpe ratio."""
-    return np.mean([not each.intervals["low"][0] <= truth <= each.intervals["high"][0] for each in compared])
+    intervals = (comparison.intervals for comparison in compared)
+    return np.mean([not table["low"][0] <= truth <= table["high"][0] for table in intervals])
 
 
 def drop_rate(compared):
     """How often the 95% confidence set leaves a strategy out."""
-    return np.mean([not each.may_be_best.all() for each in compared])
+    return np.mean([not comparison.may_be_best.all() for comparison in compared])
 
 
 def risk_misses(market, trials, periods, loss):
@@ -70,7 +71,7 @@ def risk_misses(market, trials, periods, loss):
     measure = risk_measure(loss)
     truth = measure.of(shocks(market, 2000, 1000, 1, seed=1).ravel())
     losses = shocks(market, trials, periods, 1, seed=2)[..., 0]
-    _, low, high = promises._with_interval(measure, losses, 0.95, 0)
+    _, low, high = promises._risk_with_interval(measure, losses, 0.95, 0)
     return np.mean(high < truth), np.mean(low > truth)
 
 

@@ -27,13 +27,13 @@ def test_equally_good_strategies_are_called_different_about_5_percent_of_the_tim
 def test_many_pairs_do_not_multiply_false_findings():
     compared = simulations.comparisons("fat tails", 150, 200, [0.5] * 6)
     assert simulations.rejection_rate(compared) <= 0.08
-    assert np.mean([(each.differences["p_value"] <= 0.05).any() for each in compared]) > 0.2
+    assert np.mean([(comparison.differences["p_value"] <= 0.05).any() for comparison in compared]) > 0.2
 
 
 def test_a_large_true_difference_is_found():
     compared = simulations.comparisons("clustered", 40, 520, [0.2, 1.2])
     assert simulations.rejection_rate(compared) >= 0.9
-    assert all(each.differences["first"][0] == 1 for each in compared)
+    assert all(comparison.differences["first"][0] == 1 for comparison in compared)
 
 
 def test_the_interval_of_a_long_normal_sample_is_the_textbook_one():
@@ -73,7 +73,7 @@ def test_intervals_tests_and_order_agree(seed, periods, level):
     # Neither the order of the columns nor leverage changes a Sharpe ratio.
     other = sharpe_differences(returns[[2, 0, 1]] * [0.5, 2, 3], periods_per_year=52, level=level)
     pd.testing.assert_frame_equal(
-        *(each.set_index(["first", "second"]).sort_index() for each in (table, other))
+        *(pairs.set_index(["first", "second"]).sort_index() for pairs in (table, other))
     )
 
 
