@@ -36,7 +36,7 @@ __all__ = [
 ]
 
 # Names load on first use, so that `drofolio --help` does not wait for pandas.
-_HOMES = {
+_NAMES_BY_MODULE = {
     "engine.latest": ("weights",),
     "engine.result": ("Result", "load"),
     "engine.run": ("run",),
@@ -52,7 +52,7 @@ _PUBLIC_MODULES = ("metrics", "plots", "report", "statistics", "table", "testing
 def __getattr__(name: str) -> Any:
     if name in _PUBLIC_MODULES:
         return import_module(f"backtest.{name}")
-    for module, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
             return getattr(import_module(f"backtest.{module}"), name)
     raise AttributeError(f"module 'backtest' has no attribute {name!r}")

@@ -36,4 +36,6 @@ def unknown_name(kind: str, name: str, known: Sequence[str]) -> InputError:
 def _range(least: float, most: float) -> str:
     if most < math.inf:
         return f" from {least:,} to {most:,}"
-    return f", {least:,} or more" if least > -math.inf else ""
+    if least > -math.inf:
+        return f", {least:,} or more"
+    return ""

@@ -13,8 +13,8 @@ from backtest.errors import InputError
 from datafeeds.text import escape_cell
 
 PARTIAL_SUFFIX = ".partial"
-_LARGEST_TEXT = 2**28
-_MARKS = (
+_MOST_TEXT_BYTES = 256 * 2**20  # a larger file is surely not a study or a problem
+_BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
@@ -43,12 +43,12 @@ def write_text(path: Path, text: str) -> None:
 def csv_text(table: pd.DataFrame) -> str:
     """A table without its index as CSV: full precision, ISO dates, and no text that runs as a formula."""
     safe = table.copy()
-    for position, kind in enumerate(safe.dtypes):
-        if kind.kind == "O":
+    for position, dtype in enumerate(safe.dtypes):
+        if dtype.kind == "O":
             cells = safe.iloc[:, position]
-            texts = {cell for cell in cells.unique() if isinstance(cell, str) and escape_cell(cell) != cell}
-            if texts:
-                safe.isetitem(position, [escape_cell(cell) if cell in texts else cell for cell in cells])
+            risky = {cell for cell in cells.unique() if isinstance(cell, str) and escape_cell(cell) != cell}
+            if risky:
+                safe.isetitem(position, [escape_cell(cell) if cell in risky else cell for cell in cells])
     header = [escape_cell(str(name)) for name in safe.columns]
     return safe.to_csv(index=False, header=header, date_format="%Y-%m-%d", lineterminator="\n")
 
@@ -61,15 +61,15 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 def read_text(path: Path) -> str:
     """Read a study or problem file, as UTF-8 or as its byte-order mark says, with any line ends."""
     try:
-        if path.stat().st_size > _LARGEST_TEXT:
+        if path.stat().st_size > _MOST_TEXT_BYTES:
             raise InputError(
-                f"{path} is over the limit of {_LARGEST_TEXT // 2**20} MiB for this kind of file."
+                f"{path} is over the limit of {_MOST_TEXT_BYTES // 2**20} MiB for this kind of file."
             )
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    encoding = next((name for marks, name in _MARKS if raw.startswith(marks)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
+    encoding = next((name for marks, name in _BYTE_ORDER_MARKS if raw.startswith(marks)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in raw[:2]:  # UTF-16 without a mark: half of an ASCII letter is 0
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
         text = raw.decode(encoding)

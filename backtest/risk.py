@@ -14,6 +14,8 @@ from backtest.arrays import Floats
 from backtest.errors import InputError
 
 _FORMS = "expectile:0.9, paper, cvar:0.95 or piecewise:SLOPES/INTERCEPTS/LEVEL (piecewise:0.1,1/1,0.1/0.6)"
+_MOST_NEWTON_STEPS = 200  # a safeguard: the steps end by themselves once no outcome changes its piece
+_ROUNDING_STEP = 1e-15  # a few units in the last place: a relative step this small is only rounding
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,8 @@ class Shortfall:
                 f"An expectile's level must be at least 0.5 and below 1, not {tau:g}: outside that range "
                 "the loss is not convex and increasing. Try expectile:0.9."
             )
-        return cls((tau, round(1 - tau, 15)), (0.0, 0.0))
+        # Rounded, so that 1 - 0.9 is the 0.1 that a user would type.
+        return cls(slopes=(tau, round(1 - tau, 15)), intercepts=(0.0, 0.0))
 
     @cached_property
     def pieces(self) -> tuple[tuple[float, float], ...]:
@@ -80,18 +83,18 @@ class Shortfall:
 
     def of(self, losses: ArrayLike, probabilities: ArrayLike | None = None) -> Floats:
         """The risk of losses (..., outcomes) along the last axis; outcomes are equally likely by default."""
-        values, chances = _distribution(losses, probabilities)
+        values, masses = _distribution(losses, probabilities)
         slopes, intercepts = np.array(self.slopes), np.array(self.intercepts)
         # Jensen's inequality puts this start below the answer, and from there Newton's steps on a convex
         # piecewise-linear function rise to it in finitely many.
-        risk: Floats = values @ chances - self.root
-        for _ in range(200):
+        risk: Floats = values @ masses - self.root
+        for _ in range(_MOST_NEWTON_STEPS):
             shifted = values - risk[..., None]
             active = np.argmax(shifted[..., None] * slopes + intercepts, axis=-1)
-            excess = (slopes[active] * shifted + intercepts[active]) @ chances - self.level
-            step = excess / (slopes[active] @ chances)
+            excess = (slopes[active] * shifted + intercepts[active]) @ masses - self.level
+            step = excess / (slopes[active] @ masses)
             risk = risk + step
-            if not np.any(step > 1e-15 * (1 + np.abs(risk))):
+            if not np.any(step > _ROUNDING_STEP * (1 + np.abs(risk))):
                 break
         return risk
 
@@ -118,10 +121,10 @@ class CVaR:
 
     def of(self, losses: ArrayLike, probabilities: ArrayLike | None = None) -> Floats:
         """The risk of losses (..., outcomes) along the last axis; outcomes are equally likely by default."""
-        values, chances = _distribution(losses, probabilities)
+        values, masses = _distribution(losses, probabilities)
         worst_first = np.argsort(-values, axis=-1)
         tail = 1 - self.confidence
-        shares = np.diff(np.minimum(np.cumsum(chances[worst_first], axis=-1), tail), prepend=0.0) / tail
+        shares = np.diff(np.minimum(np.cumsum(masses[worst_first], axis=-1), tail), prepend=0.0) / tail
         risk: Floats = (np.take_along_axis(values, worst_first, axis=-1) * shares).sum(axis=-1)
         return risk
 
@@ -150,9 +153,9 @@ def _parse(text: str) -> RiskMeasure:
     kind, _, rest = text.strip().lower().partition(":")
     checks.choice("loss", kind, ("expectile", "paper", "cvar", "piecewise"))
     try:
-        numbers = [[float(each) for each in part.split(",")] for part in rest.split("/") if rest]
+        numbers = [[float(number) for number in part.split(",")] for part in rest.split("/") if rest]
     except ValueError:
-        numbers = [[], [], []]
+        numbers = [[], [], []]  # matches no form below
     match kind, numbers:
         case "paper", []:
             return PAPER_LOSS
@@ -168,4 +171,6 @@ def _parse(text: str) -> RiskMeasure:
 def _distribution(losses: ArrayLike, probabilities: ArrayLike | None) -> tuple[Floats, Floats]:
     values = np.asarray(losses, dtype=float)
     count = values.shape[-1]
-    return values, np.full(count, 1 / count) if probabilities is None else np.asarray(probabilities, float)
+    if probabilities is None:
+        return values, np.full(count, 1 / count)
+    return values, np.asarray(probabilities, float)

@@ -5,6 +5,10 @@ from dataclasses import dataclass
 from backtest import checks
 from backtest.errors import InputError
 
+_LARGEST_SEED = 2**62  # seed + seeds still fits a signed 64-bit integer
+_MOST_SEEDS = 10_000
+_MOST_COST_BPS = 5_000  # at this cost, selling everything to buy something else takes all the wealth
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -30,9 +34,9 @@ class Settings:
         checks.whole_number("window", self.window, 2)
         checks.whole_number("rebalance_every", self.rebalance_every, 1)
         checks.whole_number("delay", self.delay, 0)
-        checks.whole_number("seed", self.seed, 0, 2**62)
-        checks.whole_number("seeds", self.seeds, 1, 10_000)
-        checks.number("cost_bps", self.cost_bps, 0, 5_000)
+        checks.whole_number("seed", self.seed, 0, _LARGEST_SEED)
+        checks.whole_number("seeds", self.seeds, 1, _MOST_SEEDS)
+        checks.number("cost_bps", self.cost_bps, 0, _MOST_COST_BPS)
         checks.number("delisting_return", self.delisting_return, -1, 1)
         if self.expanding not in (True, False):
             raise InputError(f"expanding must be true or false, not {self.expanding!r}.")

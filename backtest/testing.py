@@ -23,7 +23,7 @@ from datafeeds import MarketData, sample
 
 __all__ = ["CHECKS", "check_strategy"]
 
-_DATES = 6
+_DATES_TRIED = 6
 
 
 class _FaultError(Exception):
@@ -61,10 +61,11 @@ def check_strategy(
     if not isinstance(data, MarketData):
         raise InputError(f"The data must be a datafeeds.MarketData, not a {type(data).__name__}.")
     loaded, settings = load_strategy(strategy), Settings(window=window)
-    possible = settings.decision_rows(len(data.returns))
-    rows = sorted({possible[round(each)] for each in np.linspace(0, len(possible) - 1, _DATES)})
+    all_rows = settings.decision_rows(len(data.returns))
+    rows = sorted({all_rows[round(place)] for place in np.linspace(0, len(all_rows) - 1, _DATES_TRIED)})
     check_setup(loaded, data, settings.window)
-    trial = _Trial(data, Task("", loaded.info.label, loaded.strategy, settings), rows, tolerance)
+    task = Task(key="", label=loaded.info.label, strategy=loaded.strategy, settings=settings)
+    trial = _Trial(data, task, rows, tolerance)
 
     faults = []
     for name, check in _CHECKS.items():
@@ -94,11 +95,11 @@ class _Trial:
         return decide_rows(self.data if data is None else data, task, self.rows).outcomes
 
     @cached_property
-    def first(self) -> dict[int, Outcome]:
+    def baseline(self) -> dict[int, Outcome]:
         return self.decide(self.task())
 
     def require_same(self, other: Mapping[int, Outcome], when: str, remedy: str, within: float = 0.0) -> None:
-        for row, first in self.first.items():
+        for row, first in self.baseline.items():
             second = other[row]
             if first.weights is None or second.weights is None:
                 same = first.weights is second.weights and first.status == second.status
@@ -119,9 +120,9 @@ def _describe(outcome: Outcome) -> str:
 
 
 def _valid_weights(trial: _Trial) -> None:
-    outcomes = trial.first.values()
-    if all(each.weights is None for each in outcomes):
-        reason = next((each.reason for each in outcomes if each.reason), "it always holds")
+    outcomes = trial.baseline.values()
+    if all(outcome.weights is None for outcome in outcomes):
+        reason = next((outcome.reason for outcome in outcomes if outcome.reason), "it always holds")
         raise _FaultError(f"It chose no portfolio on any of {len(outcomes)} dates: {reason}")
 
 
@@ -142,9 +143,8 @@ def _window_unchanged(trial: _Trial) -> None:
             strategy.decide(given)
         for name in ("returns", "factors", "return_values", "factor_values", "days"):
             after, before = getattr(given, name), getattr(untouched, name)
-            if not (
-                np.array_equal(after, before) if isinstance(before, np.ndarray) else before.equals(after)
-            ):
+            same = np.array_equal(after, before) if isinstance(before, np.ndarray) else before.equals(after)
+            if not same:
                 raise _FaultError(f"Deciding for {dates[row].date()} changed window.{name}. Work on a copy.")
 
 
@@ -153,10 +153,10 @@ def _column_order(trial: _Trial) -> None:
     # Each order alone would miss a rule that is symmetric under it.
     for order in (columns[::-1], np.roll(columns, 1)):
         reordered = trial.data.select(list(trial.data.returns.columns[order]))
-        restored = {
-            row: each if each.weights is None else replace(each, weights=each.weights[order.argsort()])
-            for row, each in trial.decide(trial.task(), reordered).items()
-        }
+        restored = trial.decide(trial.task(), reordered)
+        for row, outcome in restored.items():
+            if outcome.weights is not None:
+                restored[row] = replace(outcome, weights=outcome.weights[order.argsort()])
         remedy = "Choose assets by their names or returns, not by position."
         trial.require_same(restored, "With the assets reordered", remedy, trial.tolerance)
 

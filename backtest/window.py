@@ -45,17 +45,17 @@ class Window:
         `previous_weights` are fractions of wealth by asset name; the default is all cash.
         """
         returns = data.returns.dropna(axis="columns")
-        held = pd.Series(dtype=float) if previous_weights is None else previous_weights
+        holdings = pd.Series(dtype=float) if previous_weights is None else previous_weights
         return cls(
-            np.array(returns, dtype=float, order="C"),
-            np.array(data.factors, dtype=float, order="C"),
-            day_numbers(data),
-            tuple(returns.columns),
-            tuple(data.factors.columns),
-            data.periods_per_year,
-            seed,
-            held.reindex(returns.columns, fill_value=0.0).to_numpy(dtype=float),
-            data,
+            return_values=np.array(returns, dtype=float, order="C"),
+            factor_values=np.array(data.factors, dtype=float, order="C"),
+            days=day_numbers(data),
+            assets=tuple(returns.columns),
+            factor_names=tuple(data.factors.columns),
+            periods_per_year=data.periods_per_year,
+            seed=seed,
+            _previous=holdings.reindex(returns.columns, fill_value=0.0).to_numpy(dtype=float),
+            _whole_sample=data,
         )
 
     @cached_property
@@ -76,7 +76,8 @@ class Window:
     @cached_property
     def rng(self) -> np.random.Generator:
         """Random numbers fixed by the run's seed and the window's last date."""
-        return np.random.default_rng([self.seed, int(self.days[-1]) % 2**32])
+        last_day = int(self.days[-1]) % 2**32  # a seed cannot be negative, as days before 1970 are
+        return np.random.default_rng([self.seed, last_day])
 
     @property
     def previous_weights(self) -> pd.Series:

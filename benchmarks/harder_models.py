@@ -24,6 +24,6 @@ if __name__ == "__main__":
             started = time.perf_counter()
             decisions = [strategy.decide(window) for window in chosen]
             seconds = (time.perf_counter() - started) / len(chosen)
-        proved = sum(each.status == "certified" for each in decisions)
-        gap = max(1 - each.diagnostics["lower_bound"] / each.risk for each in decisions)
+        proved = sum(decision.status == "certified" for decision in decisions)
+        gap = max(1 - decision.diagnostics["lower_bound"] / decision.risk for decision in decisions)
         print(f"| {name} | {duration(seconds)} | {proved} of {len(chosen)} | {gap:.3%} |", flush=True)

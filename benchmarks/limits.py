@@ -20,5 +20,5 @@ if __name__ == "__main__":
     resource.setrlimit(resource.RLIMIT_AS, (CAP_BYTES, CAP_BYTES))
     print("| Work | Time | Peak MiB |\n|---|---|---|")
     for work, workload in SIZES:
-        found = measure(workload)
-        print(f"| {work} | {duration(found['seconds'])} | {found['peak_bytes'] / 2**20:.0f} |", flush=True)
+        usage = measure(workload)
+        print(f"| {work} | {duration(usage['seconds'])} | {usage['peak_bytes'] / 2**20:.0f} |", flush=True)

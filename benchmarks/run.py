@@ -68,7 +68,7 @@ ROWS = [
 def measure(workload: str) -> dict[str, float]:
     """Seconds and peak memory of one workload, in a process of its own."""
     if workload in COMMANDS:
-        return min((_timed(COMMANDS[workload]) for _ in range(5)), key=lambda each: each["seconds"])
+        return min((_timed(COMMANDS[workload]) for _ in range(5)), key=lambda usage: usage["seconds"])
     command = [sys.executable, str(HERE / "workloads.py"), *workload.split()]
     printed = subprocess.run(command, env=os.environ | ONE_THREAD, check=True, stdout=subprocess.PIPE).stdout
     return dict(json.loads(printed.splitlines()[-1]))
@@ -81,7 +81,7 @@ def _timed(command: list[str]) -> dict[str, float]:
     assert process.returncode == 0
     return {
         "seconds": time.perf_counter() - started,
-        "peak_bytes": usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024),
+        "peak_bytes": usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024),  # Linux counts in KiB
     }
 
 
@@ -97,9 +97,9 @@ def main(words: list[str]) -> None:
         if words and not any(word in f"{work} {workload} {peer}" for word in words):
             continue
         rounds = [(measure(workload), measure(peer_workload)) for _ in range(ROUNDS)]
-        ours, theirs = (min(side, key=lambda each: each["seconds"]) for side in zip(*rounds, strict=True))
+        ours, theirs = (min(side, key=lambda usage: usage["seconds"]) for side in zip(*rounds, strict=True))
         faster = kind == "faster"
-        ratio = (theirs["seconds"] / ours["seconds"]) ** (1 if faster else -1)
+        ratio = theirs["seconds"] / ours["seconds"] if faster else ours["seconds"] / theirs["seconds"]
         goal = ""
         if target is not None:
             met = ratio >= target if faster else ratio <= target

@@ -47,8 +47,8 @@ def solve_and_note(*arguments: Any, **options: Any) -> Any:
 if __name__ == "__main__":
     chosen = windows(sample(), 200) * 10
     PAPER.decide(chosen[0])
-    for each in STAGES:
-        watch(*each)
+    for watched in STAGES:
+        watch(*watched)
     robust_model.solve = solve_and_note
     with threadpool_limits(1):
         started = time.perf_counter()

@@ -35,7 +35,7 @@ def simulated(assets: int, decisions: int) -> datafeeds.MarketData:
     betas = rng.normal([1, 0, 0, 0], 0.35, (assets, 4))
     noise = rng.normal(0.002, rng.uniform(0.02, 0.05, assets), (periods, assets))
     dates = pd.date_range("1900-01-05", periods=periods, freq="W-FRI" if periods < 10_000 else "B")
-    returns = pd.DataFrame(factors @ betas.T + noise, dates, [f"S{each}" for each in range(assets)])
+    returns = pd.DataFrame(factors @ betas.T + noise, dates, [f"S{number}" for number in range(assets)])
     return datafeeds.MarketData(returns, pd.DataFrame(factors, dates, list("abcd")))
 
 
@@ -92,9 +92,9 @@ def clarabel_alone(kind: str) -> float:
             self.solver = solver(*arguments)
 
         def solve(self) -> Any:
-            found = self.solver.solve()
-            seconds.append(found.solve_time)
-            return found
+            solution = self.solver.solve()
+            seconds.append(solution.solve_time)
+            return solution
 
     clarabel.DefaultSolver = Timed
     per_item(in_cvxpy if kind == "cvxpy" else certified(PAPER), windows(sample(), 100), 5)

@@ -50,12 +50,14 @@ def market(periods=90, assets=4, factors=2, seed=0):
     )
     returns += rng.normal(0, 0.02, returns.shape)
     names = (
-        [chr(65 + each) for each in range(assets)] if assets <= 26 else [f"S{each}" for each in range(assets)]
+        [chr(ord("A") + number) for number in range(assets)]
+        if assets <= 26
+        else [f"S{number}" for number in range(assets)]
     )
     dates = fridays(periods)
     return MarketData(
         pd.DataFrame(returns, dates, names),
-        pd.DataFrame(shocks, dates, [f"f{each}" for each in range(factors)]),
+        pd.DataFrame(shocks, dates, [f"f{number}" for number in range(factors)]),
     )
 
 
@@ -73,7 +75,12 @@ def table(rows):
 
 def drofolio(*arguments, cwd, code=0, **options):
     done = subprocess.run(
-        [COMMAND, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, timeout=900, **options
+        [COMMAND, *map(str, arguments)],
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        timeout=_HUNG_SECONDS,
+        **options,
     )
     assert done.returncode == code, done.stderr
     return done
@@ -86,7 +93,7 @@ def offline(folder: Path) -> Iterator[dict[str, str]]:
     guard.mkdir()
     (guard / "sitecustomize.py").write_text(_GUARD)
     yield {"PYTHONPATH": str(guard)}
-    attempts = [each.read_text() for each in guard.glob("*.attempts")]
+    attempts = [log.read_text() for log in guard.glob("*.attempts")]
     assert not attempts, f"It tried to use the network: {attempts}"
 
 

@@ -17,6 +17,10 @@ from backtest.errors import InputError, RunError
 GROUP = "drofolio.commands"
 """Other packages add commands here, as functions that typer can read."""
 
+_EXIT_FAILED = 1
+_EXIT_BAD_INPUT = 2
+_EXIT_INTERRUPTED = 130  # as shells report Ctrl-C: 128 + SIGINT
+
 
 def main() -> None:
     """Run the command line."""
@@ -31,7 +35,7 @@ def build_app() -> typer.Typer:
     """Our commands, and those that installed packages add."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_about)
-    ours = (
+    built_in = (
         commands.run,
         commands.data,
         commands.weights,
@@ -40,7 +44,8 @@ def build_app() -> typer.Typer:
         commands.strategies,
     )
     added = {point.name: _load(point) for point in entry_points(group=GROUP)}
-    for name, command in ({each.__name__: each for each in ours} | added).items():
+    by_name = {command.__name__: command for command in built_in} | added
+    for name, command in by_name.items():
         app.command(name)(_guarded(command))
     return app
 
@@ -73,7 +78,7 @@ def _load(point: EntryPoint) -> Any:
 
 
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn our errors into one message, and exit 2 for bad input or 1 for a failed run."""
+    """Turn our errors into one message and an exit code."""
 
     @wraps(command)
     def guarded(**arguments: Any) -> None:
@@ -82,13 +87,15 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
         try:
             return command(**arguments)
         except (InputError, DataError) as error:
-            message, code = f"Error: {error}", 2
+            message, code = f"Error: {error}", _EXIT_BAD_INPUT
         except RunError as error:
-            message, code = f"Error: {error}", 1
+            message, code = f"Error: {error}", _EXIT_FAILED
         except MemoryError:
-            message, code = "Error: Out of memory. Use fewer assets, seeds or --jobs.", 1
+            message, code = "Error: Out of memory. Use fewer assets, seeds or --jobs.", _EXIT_FAILED
         except KeyboardInterrupt:
-            message, code = "Stopped." + " Run the same command to resume." * ("out" in arguments), 130
+            message, code = "Stopped.", _EXIT_INTERRUPTED
+            if "out" in arguments:
+                message += " Run the same command to resume."
         print(message, file=sys.stderr)
         raise typer.Exit(code)
 

@@ -23,20 +23,18 @@ def run(study: StudyPath = None, **flags: Any) -> None:
     """Backtest strategies, print the comparison, and write the run folder."""
     from backtest.cli.request import Request
     from backtest.engine.plan import Planner
-    from backtest.engine.run import carry_out
+    from backtest.engine.run import run_plan
     from backtest.loading.plugins import load_strategies
 
     request = Request.of(study, flags)
     chosen, settings, resources = request.options.get("strategy"), request.settings, request.resources
     loaded_strategies = load_strategies(chosen, request.model)
     plan = Planner(load_data(request.options)).plan(loaded_strategies, settings, defaults=chosen is None)
-    warn([*request.unused(loaded_strategies), *plan.notices])
-    warn(
-        ["The study's [sweep] table is ignored here; `drofolio sweep` runs it."]
-        * ("sweep" in request.options)
-    )
+    warn([*request.unused_option_warnings(loaded_strategies), *plan.notices])
+    if "sweep" in request.options:
+        warn(["The study's [sweep] table is ignored here; `drofolio sweep` runs it."])
     out = request.folder(plan.identity)
-    result = carry_out(plan, resources, out, force=bool(flags["force"]), origin=request.origin)
+    result = run_plan(plan, resources, out, force=bool(flags["force"]), origin=request.origin)
     warn(text for text in result.warnings if text not in plan.notices)
     print(repr(result))
     print(f"Wrote {out}. Open {out / 'report.html'}.", file=sys.stderr)
@@ -96,14 +94,17 @@ def sweep(
 
     request = Request.of(study, flags)
     # A flag beats the study file, its grid included.
-    grid = {name: each for name, each in request.options.get("sweep", {}).items() if flags.get(name) is None}
+    grid = {
+        name: values for name, values in request.options.get("sweep", {}).items() if flags.get(name) is None
+    }
     settings, resources, chosen = request.settings, request.resources, request.options.get("strategy")
     planned = PlannedSweep(load_data(request.options), chosen, request.model, settings, grid, stored=True)
-    warn(request.unused(planned.plans[0][1].loaded_strategies))
+    _, first_plan = planned.plans[0]
+    warn(request.unused_option_warnings(first_plan.loaded_strategies))
     out = request.folder(planned.identity)
-    found = planned.carry_out(resources, out, force=bool(flags["force"]), origin=request.origin)
-    warn(found.warnings)
-    print(sweep_text(found))
+    finished = planned.run(resources, out, force=bool(flags["force"]), origin=request.origin)
+    warn(finished.warnings)
+    print(sweep_text(finished))
     print(f"Wrote {out / 'sweep.csv'} and {out / 'heatmap.png'}.", file=sys.stderr)
 
 

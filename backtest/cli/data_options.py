@@ -103,13 +103,16 @@ def load_data(options: Mapping[str, Any], *, verbose: bool = False) -> "MarketDa
     import datafeeds
 
     given = {
-        each.name: options[each.name] for each in fields(DataOptions) if options.get(each.name) is not None
+        field.name: options[field.name]
+        for field in fields(DataOptions)
+        if options.get(field.name) is not None
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", datafeeds.DataWarning)
         data = datafeeds.load(**given)
-    for note in data.notes if verbose else ():
-        print(note, file=sys.stderr)
+    if verbose:
+        for note in data.notes:
+            print(note, file=sys.stderr)
     for warning in data.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     return data

@@ -22,7 +22,7 @@ def _flags(panel: str) -> Callable[..., Any]:
     return flag
 
 
-_choice, _model, _limit = _flags("Strategies"), _flags("Model"), _flags("Constraints")
+_choice, _model, _constraint = _flags("Strategies"), _flags("Model"), _flags("Constraints")
 _engine, _output = _flags("Engine"), _flags("Output and workers")
 
 StudyPath = Annotated[str | None, typer.Argument(metavar="[STUDY.toml]", help="A study file. Flags beat it.")]
@@ -67,18 +67,24 @@ class ModelOptions:
     max_order: Annotated[int | None, _model("K", "The highest order of relaxation to try.")] = None
     time_limit: Annotated[float | None, _model("SECONDS", "For one decision. Default 120.")] = None
     retries: Annotated[int | None, _model("0..4", "Repeats of an inexact solve. Default 4.")] = None
-    min_weight: Annotated[str | None, _limit("W|A=W,*=W", "Lower bounds, for all assets or by name.")] = None
-    max_weight: Annotated[str | None, _limit("W|A=W,*=W", "Upper bounds, for all assets or by name.")] = None
+    min_weight: Annotated[
+        str | None, _constraint("W|A=W,*=W", "Lower bounds, for all assets or by name.")
+    ] = None
+    max_weight: Annotated[
+        str | None, _constraint("W|A=W,*=W", "Upper bounds, for all assets or by name.")
+    ] = None
     groups: Annotated[
-        list[str] | None, _limit("NAME=A,B:MIN:MAX", "Bounds on a total weight. Repeatable.", "--group")
+        list[str] | None, _constraint("NAME=A,B:MIN:MAX", "Bounds on a total weight. Repeatable.", "--group")
     ] = None
-    max_short: Annotated[float | None, _limit("W", "Allow short positions up to this total.")] = None
+    max_short: Annotated[float | None, _constraint("W", "Allow short positions up to this total.")] = None
     min_annual_return: Annotated[
-        float | None, _limit("R", "A floor on the window's mean return, a year.")
+        float | None, _constraint("R", "A floor on the window's mean return, a year.")
     ] = None
-    max_turnover: Annotated[float | None, _limit("T", "For each rebalance.")] = None
-    turnover_penalty: Annotated[float | None, _limit("P", "Added to the risk per unit of turnover.")] = None
-    constraints: Annotated[str | None, _limit("file.py:function", "Your own cvxpy constraints.")] = None
+    max_turnover: Annotated[float | None, _constraint("T", "For each rebalance.")] = None
+    turnover_penalty: Annotated[float | None, _constraint("P", "Added to the risk per unit of turnover.")] = (
+        None
+    )
+    constraints: Annotated[str | None, _constraint("file.py:function", "Your own cvxpy constraints.")] = None
 
 
 @dataclass(frozen=True)
@@ -123,25 +129,25 @@ BACKTEST_OPTIONS = (DataOptions, ChoiceOptions, ModelOptions, WindowOptions, Eng
 
 def names_of(*groups: Any) -> list[str]:
     """The options in these groups."""
-    return [each.name for group in groups for each in fields(group)]
+    return [field.name for group in groups for field in fields(group)]
 
 
 def with_options(*groups: Any) -> Callable[[Command], Command]:
     """Give a command that takes `**flags` every option in these groups."""
 
     def splice(command: Command) -> Command:
-        own = [
-            each
-            for each in inspect.signature(command).parameters.values()
-            if each.kind is not each.VAR_KEYWORD
+        declared = [
+            parameter
+            for parameter in inspect.signature(command).parameters.values()
+            if parameter.kind is not parameter.VAR_KEYWORD
         ]
         shared = [
-            inspect.Parameter(each.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=each.type)
+            inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=field.type)
             for group in groups
-            for each in fields(group)
+            for field in fields(group)
         ]
-        command.__signature__ = inspect.Signature(own + shared)  # type: ignore[attr-defined]
-        command.__annotations__ = {each.name: each.annotation for each in own + shared}
+        command.__signature__ = inspect.Signature(declared + shared)  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in declared + shared}
         return command
 
     return splice

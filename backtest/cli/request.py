@@ -16,6 +16,7 @@ from backtest.loading.plugins import LoadedStrategy
 from backtest.settings import Settings
 from backtest.storage.fingerprint import digest
 
+_FOLDER_NAME_DIGITS = 8
 _ASSET_SOURCES = ("prices", "returns", "tickers")
 _PAPER = {
     "loss": "paper",
@@ -41,17 +42,20 @@ class Request:
     @classmethod
     def of(cls, study: str | None, flags: Mapping[str, Any]) -> "Request":
         """Merge a command's flags with its study file."""
-        typed = {name: _from_text(name, value) for name, value in flags.items() if value not in (None, [])}
+        from_flags = {
+            name: _from_text(name, value) for name, value in flags.items() if value not in (None, [])
+        }
         origin = {"command": shlex.join(["drofolio", *sys.argv[1:]])}
-        stored: dict[str, Any] = {}
+        from_study: dict[str, Any] = {}
         if study is not None:
             from backtest.cli.study import read_study
 
-            stored, origin["study"] = read_study(Path(study))
-        for rivals in (_ASSET_SOURCES, ("jobs", "scheduler"), ("offline", "refresh")):
-            if typed.keys() & rivals:
-                stored = {name: value for name, value in stored.items() if name not in rivals}
-        options, preset = stored | typed, {}
+            from_study, origin["study"] = read_study(Path(study))
+        # A flag also beats the study's alternatives to it.
+        for alternatives in (_ASSET_SOURCES, ("jobs", "scheduler"), ("offline", "refresh")):
+            if from_flags.keys() & alternatives:
+                from_study = {name: value for name, value in from_study.items() if name not in alternatives}
+        options, preset = from_study | from_flags, {}
         if "preset" in options:
             checks.choice("preset", options["preset"], ("paper",))
             preset = _PAPER if options.keys() & {"prices", "returns"} else _PAPER | _PAPER_DOWNLOADS
@@ -74,18 +78,17 @@ class Request:
 
     def folder(self, identity: Mapping[str, str]) -> Path:
         """The output folder. By default it is named for the work, so only the same command resumes there."""
-        return Path(
-            self.options.get("out") or Path("runs", digest(sorted(identity.items()))[:8])
-        ).expanduser()
+        default = Path("runs", digest(sorted(identity.items()))[:_FOLDER_NAME_DIGITS])
+        return Path(self.options.get("out") or default).expanduser()
 
-    def unused(self, loaded_strategies: Sequence[LoadedStrategy]) -> list[str]:
+    def unused_option_warnings(self, loaded_strategies: Sequence[LoadedStrategy]) -> list[str]:
         """Warnings for the model options that reach no strategy."""
-        idle = [
+        unused = [
             name
             for name in self.model
-            if name in self.given and not any(name in each.options_taken for each in loaded_strategies)
+            if name in self.given and not any(name in loaded.options_taken for loaded in loaded_strategies)
         ]
-        return [f"The option {name} has no effect: no strategy in this run takes it." for name in idle]
+        return [f"The option {name} has no effect: no strategy in this run takes it." for name in unused]
 
     def _pick(self, *groups: Any) -> dict[str, Any]:
         return {name: self.options[name] for name in names_of(*groups) if name in self.options}
@@ -110,4 +113,4 @@ def _group(text: str) -> tuple[str, dict[str, Any]]:
     if len(ends) != 2:
         raise InputError(f"Cannot read the group {text!r}. Write NAME=A,B:MIN:MAX; MIN or MAX may be empty.")
     bounds = {key: literal(end) for key, end in zip(("min", "max"), ends, strict=True) if end}
-    return name, {"assets": [each.strip() for each in members.split(",")], **bounds}
+    return name, {"assets": [asset.strip() for asset in members.split(",")], **bounds}

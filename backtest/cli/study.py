@@ -19,10 +19,10 @@ from backtest.loading.plugins import Spec
 from backtest.loading.user_code import REFERENCE
 
 FORMAT = 1
-_PASTED = "\u00a0\u2018\u2019\u201c\u201d"
+_WORD_PROCESSOR_MARKS = "\u00a0\u2018\u2019\u201c\u201d"
 _NAMES = str | list[str]
 _TYPES: dict[str, Any] = {
-    each.name: get_args(each.type)[0] for group in BACKTEST_OPTIONS for each in fields(group)
+    field.name: get_args(field.type)[0] for group in BACKTEST_OPTIONS for field in fields(group)
 } | {
     # TOML has lists, dates and tables, where a flag has only text.
     **dict.fromkeys(("prices", "returns", "factors", "tickers", "assets", "factor_names"), _NAMES),
@@ -37,44 +37,51 @@ _TYPES: dict[str, Any] = {
     "data": dict[str, Any],
     "sweep": dict[str, Any],
 }
-_DATA = names_of(DataOptions)
-_TOP = [name for name in _TYPES if name not in (*_DATA, "force")]
+_DATA_FIELDS = names_of(DataOptions)
+_TOP_FIELDS = [name for name in _TYPES if name not in (*_DATA_FIELDS, "force")]
 
 
 def read_study(path: Path) -> tuple[dict[str, Any], str]:
     """A study's options under the flags' names, with `sweep` for its grid; and the file's text."""
     text = read_text(path)
     try:
-        content = _table(tomllib.loads(text), _TOP, "")
+        content = _checked_table(tomllib.loads(text), _TOP_FIELDS, "")
         if not content:
             raise InputError("The study is empty. To run with the defaults, give no study file.")
         if content.pop("format", FORMAT) != FORMAT:
             raise InputError(f"This drofolio reads study files of format {FORMAT}. Upgrade drofolio.")
-        return _resolved(content | _table(content.pop("data", {}), _DATA, "data."), path.parent), text
+        data_options = _checked_table(content.pop("data", {}), _DATA_FIELDS, "data.")
+        return _resolved(content | data_options, path.parent), text
     except tomllib.TOMLDecodeError as error:
-        hint = " It has a no-break space or curly quotes: retype them." * bool(set(text) & set(_PASTED))
+        hint = ""
+        if any(mark in text for mark in _WORD_PROCESSOR_MARKS):
+            hint = " It has a no-break space or curly quotes: retype them."
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _keys(table: Mapping[str, Any]) -> dict[str, Any]:
+def _normalised_keys(table: Mapping[str, Any]) -> dict[str, Any]:
     """Keys may be written as flags are, and in any case."""
-    plain: dict[str, Any] = {}
+    normalised: dict[str, Any] = {}
     for key, value in table.items():
         name = key.lower().replace("-", "_")
         name = "strategy" if name == "strategies" else name
-        if name in plain:
+        if name in normalised:
             raise InputError(f"{key} is given twice.")
-        plain[name] = value
-    return plain
+        normalised[name] = value
+    return normalised
 
 
-def _table(table: Mapping[str, Any], known: list[str], prefix: str) -> dict[str, Any]:
-    content = _keys(table)
+def _checked_table(table: Mapping[str, Any], known: list[str], prefix: str) -> dict[str, Any]:
+    content = _normalised_keys(table)
     for name, value in content.items():
-        if name not in known and name in (*_TOP, *_DATA):
-            place = "in the [data] table" if name in _DATA else "at the top of the file, above every [table]"
+        if name not in known and name in (*_TOP_FIELDS, *_DATA_FIELDS):
+            place = (
+                "in the [data] table"
+                if name in _DATA_FIELDS
+                else "at the top of the file, above every [table]"
+            )
             raise InputError(f"{prefix}{name} belongs {place}.")
         checks.choice(f"field in [{prefix[:-1]}]:" if prefix else "field", name, known)
         try:
@@ -84,30 +91,33 @@ def _table(table: Mapping[str, Any], known: list[str], prefix: str) -> dict[str,
     return content
 
 
-def _resolved(options: dict[str, Any], home: Path) -> dict[str, Any]:
+def _resolved(options: dict[str, Any], study_folder: Path) -> dict[str, Any]:
     """Paths in a study are relative to the study, so that it runs from any folder."""
     for name in PATH_OPTIONS:
-        if isinstance(given := options.get(name), list):
-            options[name] = [_data_path(each, home) for each in given]
+        given = options.get(name)
+        if isinstance(given, list):
+            options[name] = [_data_path(path, study_folder) for path in given]
         elif given is not None:
-            options[name] = _data_path(given, home)
+            options[name] = _data_path(given, study_folder)
     if "out" in options:
-        options["out"] = str(home / Path(options["out"]).expanduser())
+        options["out"] = str(study_folder / Path(options["out"]).expanduser())
     if "constraints" in options:
-        options["constraints"] = _code_path(options["constraints"], home)
+        options["constraints"] = _code_path(options["constraints"], study_folder)
     if "strategy" in options:
         listed = options["strategy"]
         options["strategy"] = [
-            _spec(each, home) for each in ([listed] if isinstance(listed, str) else listed)
+            _spec(entry, study_folder) for entry in ([listed] if isinstance(listed, str) else listed)
         ]
     if "sweep" in options:
         grid = {key.replace("-", "_"): values for key, values in options["sweep"].items()}
-        options["sweep"] = {key.lower() if key.lower() in _TYPES else key: each for key, each in grid.items()}
+        options["sweep"] = {
+            key.lower() if key.lower() in _TYPES else key: values for key, values in grid.items()
+        }
     return options
 
 
-def _data_path(given: str, home: Path) -> str:
-    path = home / Path(given).expanduser()
+def _data_path(given: str, study_folder: Path) -> str:
+    path = study_folder / Path(given).expanduser()
     is_path = (
         "/" in given or "\\" in given or path.suffix.lower() in (".csv", ".zip", ".gz", ".xlsx", ".parquet")
     )
@@ -115,13 +125,14 @@ def _data_path(given: str, home: Path) -> str:
     return str(path) if path.exists() or (is_path and not given.lower().startswith("french:")) else given
 
 
-def _code_path(given: Any, home: Path) -> Any:
+def _code_path(given: Any, study_folder: Path) -> Any:
     if isinstance(given, str) and REFERENCE.fullmatch(given):
-        return (Text if isinstance(given, Text) else str)(home / Path(given).expanduser())
+        reference = str(study_folder / Path(given).expanduser())
+        return Text(reference) if isinstance(given, Text) else reference
     return given
 
 
-def _spec(given: str | dict[str, Any], home: Path) -> Spec:
+def _spec(given: str | dict[str, Any], study_folder: Path) -> Spec:
     if isinstance(given, str):
         spec = Spec.parse(given)
     else:
@@ -129,10 +140,12 @@ def _spec(given: str | dict[str, Any], home: Path) -> Spec:
             key.lower() if key.lower() in ("name", "label", *_TYPES) else key.replace("-", "_"): value
             for key, value in given.items()
         }
-        if not isinstance(name := parameters.pop("name", None), str):
+        name = parameters.pop("name", None)
+        if not isinstance(name, str):
             raise InputError('Each [[strategy]] needs a name, such as name = "factor-dro".')
         spec = Spec.parse(name)
         spec = Spec(spec.name, {**spec.parameters, **parameters})
     return Spec(
-        _code_path(spec.name, home), {key: _code_path(each, home) for key, each in spec.parameters.items()}
+        _code_path(spec.name, study_folder),
+        {key: _code_path(value, study_folder) for key, value in spec.parameters.items()},
     )

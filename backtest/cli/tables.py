@@ -4,11 +4,13 @@ import inspect
 import textwrap
 from typing import TYPE_CHECKING, Any
 
-from backtest.loading.parameters import plain, signature_of
+from backtest.loading.parameters import json_value, signature_of
+from backtest.loading.plugins import is_ready_made
 
 if TYPE_CHECKING:
     from backtest.engine.sweep import Sweep
 
+_LINE_WIDTH = 100
 _MOST_ROWS = 40
 _SWEEP_COLUMNS = {
     "cumulative_return": ".2%",
@@ -22,13 +24,13 @@ _SWEEP_COLUMNS = {
 
 def sweep_text(sweep: "Sweep") -> str:
     """A sweep's first rows, in the grid's order: sorting by result would invite picking the best."""
-    from backtest.record.wording import LOOK_AHEAD, aligned, number
+    from backtest.engine.sweep import marked_label
+    from backtest.record.wording import aligned, number
 
     rows = [["strategy", *sweep.axes, *_SWEEP_COLUMNS]]
     for row in sweep.table.head(_MOST_ROWS).to_dict("records"):
-        label = row["strategy"] + f" {LOOK_AHEAD}" * row["look_ahead"]
         figures = [number(row[name], style) for name, style in _SWEEP_COLUMNS.items()]
-        rows.append([label, *(str(row[name]) for name in sweep.axes), *figures])
+        rows.append([marked_label(row), *(str(row[name]) for name in sweep.axes), *figures])
     lines = [aligned(rows, 1 + len(sweep.axes))]
     if len(sweep.table) > _MOST_ROWS:
         lines.append(f"... and {len(sweep.table) - _MOST_ROWS:,} more rows in sweep.csv")
@@ -41,21 +43,24 @@ def sweep_text(sweep: "Sweep") -> str:
 
 def strategy_text(name: str, target: Any) -> str:
     """A strategy's name, the first line of its docstring, and its parameters with their defaults."""
-    ready_made = hasattr(target, "decide") and not isinstance(target, type)
-    parameters = [
-        f"{key} (required)"
-        if each.default is each.empty and each.kind is not each.VAR_KEYWORD
-        else "..."
-        if each.kind is each.VAR_KEYWORD
-        else f"{key}={'none' if each.default is None else plain(each.default)}"
-        for key, each in sorted({}.items() if ready_made else signature_of(target).items())
-        if key != "label"
-    ]
+    signature = {} if is_ready_made(target) else signature_of(target)
+    parameters = [_parameter_text(signature[key]) for key in sorted(signature) if key != "label"]
     summary = (inspect.getdoc(target) or "").partition("\n")[0]
-    parts = [summary, "Parameters: " + ", ".join(parameters) if parameters else ""]
-    body = [
-        textwrap.fill(each, 100, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False)
-        for each in parts
-        if each
-    ]
-    return "\n".join([name, *body, ""])
+    wrapper = textwrap.TextWrapper(
+        _LINE_WIDTH, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False
+    )
+    lines = [name]
+    if summary:
+        lines.append(wrapper.fill(summary))
+    if parameters:
+        lines.append(wrapper.fill("Parameters: " + ", ".join(parameters)))
+    return "\n".join([*lines, ""])
+
+
+def _parameter_text(parameter: inspect.Parameter) -> str:
+    if parameter.kind is parameter.VAR_KEYWORD:
+        return "..."
+    if parameter.default is parameter.empty:
+        return f"{parameter.name} (required)"
+    default = "none" if parameter.default is None else json_value(parameter.default)
+    return f"{parameter.name}={default}"

@@ -9,7 +9,7 @@ import pandas as pd
 from backtest.cli.data_options import load_data
 from backtest.cli.messages import warn
 from backtest.cli.request import Request
-from backtest.engine.latest import decide_next, staleness
+from backtest.engine.latest import HOLDINGS_ROUNDING, decide_next, staleness
 from backtest.engine.windows import WindowCutter
 from backtest.errors import RunError
 from backtest.loading.parameters import parse_weights
@@ -24,15 +24,17 @@ def print_weights(request: Request, holdings_text: str | None, *, as_json: bool)
     loaded_strategies = load_strategies(request.options.get("strategy", "factor-dro"), request.model)
     holdings = None if holdings_text is None else parse_weights(holdings_text)
     settings, data = replace(request.settings, delay=0), load_data(request.options)
-    found = [_record(each, data, settings, holdings) for each in loaded_strategies]
+    records = [_record(loaded, data, settings, holdings) for loaded in loaded_strategies]
     stale, last = staleness(data), f"{data.returns.index[-1]:%Y-%m-%d}"
-    warn([*request.unused(loaded_strategies), *([stale] if stale else [])])
+    warn(request.unused_option_warnings(loaded_strategies))
+    if stale:
+        warn([stale])
     if as_json:
-        print(json.dumps({"last_date": last, "stale": bool(stale), "strategies": found}, indent=2))
+        print(json.dumps({"last_date": last, "stale": bool(stale), "strategies": records}, indent=2))
     else:
         print(f"The data's last date is {last}. Weights and risks are for the next {data.frequency} period.")
-        print(*map(_text, found), sep="\n")
-    if failed := [each for each in found if each["status"] == "failed"]:
+        print(*map(_text, records), sep="\n")
+    if failed := [record for record in records if record["status"] == "failed"]:
         raise RunError(f"{failed[0]['strategy']} found no portfolio. {failed[0]['reason']}")
 
 
@@ -50,14 +52,13 @@ def _record(
         "status": decision.status,
         "reason": decision.reason,
         "risk": decision.risk,
-        "risk_measure": info.risk_measure and str(info.risk_measure),
+        "risk_measure": None if info.risk_measure is None else str(info.risk_measure),
         "weights": chosen[chosen != 0].to_dict() if isinstance(chosen, pd.Series) else None,
     }
     if holdings is not None and decision.status != "failed" and hasattr(strategy, "assess"):
-        window = WindowCutter(data, settings, in_order=True, looks_ahead=True).window(
-            len(data.returns), None
-        )[0]
-        if abs(sum(holdings.values()) - 1) <= 1e-3 and holdings.keys() <= set(window.assets):
+        cutter = WindowCutter(data, settings, in_order=True, looks_ahead=True)
+        window, _ = cutter.window(len(data.returns), None)
+        if abs(sum(holdings.values()) - 1) <= HOLDINGS_ROUNDING and holdings.keys() <= set(window.assets):
             held = strategy.assess(window, holdings)
             record["holdings"] = {"risk": held.risk, "status": held.status}
         else:
@@ -66,12 +67,10 @@ def _record(
 
 
 def _text(record: dict[str, Any]) -> str:
-    risk = (
-        ""
-        if record["risk"] is None
-        else f", risk {record['risk']:.6g} ({record['risk_measure'] or 'its own measure'})"
-    )
-    lines = ["", f"{record['strategy']}: {record['status']}{risk}"]
+    heading = f"{record['strategy']}: {record['status']}"
+    if record["risk"] is not None:
+        heading += f", risk {record['risk']:.6g} ({record['risk_measure'] or 'its own measure'})"
+    lines = ["", heading]
     if record["reason"]:
         lines.append(record["reason"])
     if held := record.get("holdings"):
@@ -79,6 +78,5 @@ def _text(record: dict[str, Any]) -> str:
     if record["weights"] is None:
         return "\n".join([*lines, "Keep the portfolio as it is."])
     largest_first = sorted(record["weights"].items(), key=lambda pair: -pair[1])
-    return "\n".join(
-        [*lines, aligned([["asset", "weight"], *([name, f"{each:.4f}"] for name, each in largest_first)])]
-    )
+    rows = [[name, f"{weight:.4f}"] for name, weight in largest_first]
+    return "\n".join([*lines, aligned([["asset", "weight"], *rows])])

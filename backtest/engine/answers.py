@@ -20,6 +20,9 @@ BUDGET_DUST = 1e-6
 WEIGHT_DUST = 1e-9
 """Weights smaller than this in size become zero."""
 
+_SUM_ROUNDING = 1e-14
+"""A sum this near 1 is off by rounding alone, which rescaling would not mend."""
+
 _STATUSES = get_args(Status)
 
 
@@ -58,33 +61,33 @@ def checked_weights(answer: Any, assets: Sequence[str]) -> Floats:
         raise StrategyError(f"returned {got} for {len(assets)} assets: the length must match")
     total = float(values.sum())
     if not math.isfinite(total):
-        names = listing(assets[each] for each in np.flatnonzero(~np.isfinite(values)).tolist())
+        names = listing(assets[column] for column in np.flatnonzero(~np.isfinite(values)).tolist())
         raise StrategyError(f"returned weights that are NaN or infinite, for {names}")
     if abs(total - 1) > BUDGET_DUST:
         raise StrategyError(f"returned weights that sum to {total:.9g}: the budget is 1")
     values[np.abs(values) < WEIGHT_DUST] = 0.0
     total = float(values.sum())
-    return values if abs(total - 1) < 1e-14 else values / total
+    return values if abs(total - 1) < _SUM_ROUNDING else values / total
 
 
-def plain_diagnostics(diagnostics: Mapping[str, Any]) -> dict[str, Scalar]:
+def checked_diagnostics(diagnostics: Mapping[str, Any]) -> dict[str, Scalar]:
     """Diagnostics as values that JSON and CSV can hold."""
-    plain = {}
+    scalars = {}
     for name, given in diagnostics.items():
         value = given.item() if isinstance(given, np.generic) else given
         if name in DECISION_COLUMNS:
             raise StrategyError(f"returned a diagnostic named {name!r}, which the engine fills; rename it")
         if value is not None and not isinstance(value, float | int | str):
             raise StrategyError(f"returned the diagnostic {name!r}, which is not one number or text")
-        plain[str(name)] = value
-    return plain
+        scalars[str(name)] = value
+    return scalars
 
 
 def _in_column_order(names: list[Any], values: Floats, assets: Sequence[str]) -> Floats:
     columns = {name: column for column, name in enumerate(assets)}
-    if strangers := [name for name in names if name not in columns]:
+    if unknown := [name for name in names if name not in columns]:
         raise StrategyError(
-            f"returned weights for unknown assets: {listing(map(repr, strangers))}; "
+            f"returned weights for unknown assets: {listing(map(repr, unknown))}; "
             f"the window has {listing(assets)}"
         )
     if len(set(names)) < len(names):

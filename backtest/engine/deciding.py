@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backtest.arrays import Ints
-from backtest.engine.answers import checked_decision, plain_diagnostics
+from backtest.engine.answers import checked_decision, checked_diagnostics
 from backtest.engine.windows import Position, WindowCutter
 from backtest.errors import InputError, StrategyError
 from backtest.execution.threads import one_thread
@@ -55,50 +55,54 @@ class Batch(NamedTuple):
 
 def decide_rows(data: MarketData, task: Task, rows: Sequence[int], position: Position | None = None) -> Batch:
     """Make the decisions for ascending `rows`. `position` is the last target set before them."""
-    own = data if task.assets is None else data.select(task.assets)
-    past = WindowCutter(
-        own, task.settings, in_order=task.in_order, looks_ahead=getattr(task.strategy, "looks_ahead", False)
+    task_data = data if task.assets is None else data.select(task.assets)
+    cutter = WindowCutter(
+        task_data,
+        task.settings,
+        in_order=task.in_order,
+        looks_ahead=getattr(task.strategy, "looks_ahead", False),
     )
-    before = Fingerprint(task.strategy).state
+    state_before = Fingerprint(task.strategy).state
     outcomes = {}
     with one_thread.limited():
         for row in rows:
             started = time.perf_counter()
             if task.in_order and position is not None:
-                position = past.drifted(position, row)
-            window, columns = past.window(row, position)
-            outcomes[row] = outcome = _decide(task, window, columns, past, row, started)
+                position = cutter.drifted(position, row)
+            window, columns = cutter.window(row, position)
+            outcome = _decide(task, window, columns, cutter, row, started)
+            outcomes[row] = outcome
             if outcome.weights is not None:
                 position = Position(row, outcome.weights)
-    return Batch(outcomes, Fingerprint(task.strategy).state != before)
+    return Batch(outcomes, changed_state=Fingerprint(task.strategy).state != state_before)
 
 
 def _decide(
-    task: Task, window: Window, columns: Ints | None, past: WindowCutter, row: int, started: float
+    task: Task, window: Window, columns: Ints | None, cutter: WindowCutter, row: int, started: float
 ) -> Outcome:
     try:
         answer = task.strategy.decide(window) if window.assets else NO_ASSETS
     except InputError as error:
-        raise type(error)(f"{task.label}, deciding for {past.date(row)}: {error}") from error
+        raise type(error)(f"{task.label}, deciding for {cutter.date(row)}: {error}") from error
     except (Exception, SystemExit) as error:
-        message = f"{task.label} raised an error deciding for {past.date(row)}.\n{user_traceback(error)}"
+        message = f"{task.label} raised an error deciding for {cutter.date(row)}.\n{user_traceback(error)}"
         raise StrategyError(message) from error
     try:
         decision, weights = checked_decision(answer, window.assets)
-        diagnostics = plain_diagnostics(decision.diagnostics)
+        diagnostics = checked_diagnostics(decision.diagnostics)
     except StrategyError as error:
-        raise StrategyError(f"{task.label}, deciding for {past.date(row)}, {error}.") from None
+        raise StrategyError(f"{task.label}, deciding for {cutter.date(row)}, {error}.") from None
     if weights is not None and columns is not None:
-        eligible, weights = weights, np.zeros(len(past.assets))
+        eligible, weights = weights, np.zeros(len(cutter.assets))
         weights[columns] = eligible
     return Outcome(
-        weights,
-        decision.status,
-        None if decision.risk is None else float(decision.risk),
-        str(decision.reason),
-        len(window.assets),
-        diagnostics if task.detailed else {},
-        tuple(decision.warnings),
-        decision.scenarios if task.detailed else None,
-        time.perf_counter() - started,
+        weights=weights,
+        status=decision.status,
+        risk=None if decision.risk is None else float(decision.risk),
+        reason=str(decision.reason),
+        assets=len(window.assets),
+        diagnostics=diagnostics if task.detailed else {},
+        warnings=tuple(decision.warnings),
+        scenarios=decision.scenarios if task.detailed else None,
+        seconds=time.perf_counter() - started,
     )

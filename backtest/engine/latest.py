@@ -18,6 +18,9 @@ from backtest.settings import Settings
 from backtest.strategy import Decision
 from datafeeds import MarketData
 
+HOLDINGS_ROUNDING = 1e-3
+"""Holdings are typed with few digits, so their sum may miss 1 by this much."""
+
 _STALE_AFTER_DAYS = {"daily": 5, "weekly": 10, "monthly": 35}
 """One period, and a few days' grace."""
 
@@ -38,8 +41,8 @@ def weights(
     decision = decide_next(
         data, load_strategy(strategy), Settings(window=window, expanding=expanding, seed=seed), holdings
     )
-    if stale := staleness(data):
-        warnings.warn(stale, RunWarning, stacklevel=2)
+    if message := staleness(data):
+        warnings.warn(message, RunWarning, stacklevel=2)
     return decision
 
 
@@ -49,7 +52,7 @@ def decide_next(
     settings: Settings,
     holdings: Mapping[str, float] | pd.Series | None,
 ) -> Decision:
-    """`weights`, for a strategy that is ready."""
+    """What `weights` returns, for a strategy that is already loaded."""
     row, assets = len(data.returns), list(data.returns.columns)
     if row < settings.window:
         raise InputError(
@@ -63,15 +66,23 @@ def decide_next(
             checks.choice("asset in the holdings:", name, assets)
             checks.number(f"The holding of {name}", weight)
         position = Position(row, np.array([holdings.get(name, 0.0) for name in assets], dtype=float))
-        if position.weights.sum() > 1.001:
+        if position.weights.sum() > 1 + HOLDINGS_ROUNDING:
             raise InputError(
                 f"The holdings sum to {position.weights.sum():g}. Give them as fractions of wealth."
             )
-    task = Task("", loaded.info.label, loaded.strategy, replace(settings, delay=0))
-    found = decide_rows(data, task, [row], position).outcomes[row]
-    chosen = None if found.weights is None else pd.Series(found.weights, assets, name="weight")
+    task = Task(
+        key="", label=loaded.info.label, strategy=loaded.strategy, settings=replace(settings, delay=0)
+    )
+    outcome = decide_rows(data, task, [row], position).outcomes[row]
+    chosen = None if outcome.weights is None else pd.Series(outcome.weights, assets, name="weight")
     return Decision(
-        chosen, found.status, found.risk, found.reason, found.diagnostics, found.scenarios, found.warnings
+        weights=chosen,
+        status=outcome.status,
+        risk=outcome.risk,
+        reason=outcome.reason,
+        diagnostics=outcome.diagnostics,
+        scenarios=outcome.scenarios,
+        warnings=outcome.warnings,
     )
 
 

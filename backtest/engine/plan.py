@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 
 from backtest.engine.deciding import Task
-from backtest.engine.dispatch import Decided
+from backtest.engine.dispatch import TaskDecisions
 from backtest.engine.result import Result
 from backtest.errors import InputError, LimitError
 from backtest.loading.copying import fresh_copy
@@ -15,7 +15,12 @@ from backtest.storage.fingerprint import Fingerprint, Sources, digest, versions
 from datafeeds import MarketData
 
 MOST_STORED_WEIGHTS = 1_000_000_000
-"""Decisions x assets over all strategies and seeds, at 8 bytes each. A decision's record counts as 100."""
+"""Decisions x assets over all strategies and seeds."""
+_BYTES_PER_WEIGHT = 8
+_WEIGHTS_PER_OUTCOME = 100
+"""The rest of a decision's record takes about as much memory as this many weights."""
+_KEY_DIGITS = 32
+"""128 bits of a digest, which is ample to tell tasks apart."""
 
 
 class Planner:
@@ -29,7 +34,7 @@ class Planner:
             )
         self.data, self._sources, self._versions = data, Sources(), versions()
         self._views: dict[tuple[str, ...] | None, tuple[MarketData, str]] = {}
-        self._planned: set[str] = set()
+        self._planned_keys: set[str] = set()
         self._stored_weights = 0
 
     def plan(
@@ -50,7 +55,7 @@ class Planner:
         decisions = len(settings.decision_rows(len(data.returns)))
         check_eligible(data, settings)
         tasks: dict[str, list[Task]] = {}
-        notices, codes, states = [], [], []
+        notices, all_source_digests, states = [], [], []
         for loaded in loaded_strategies:
             label, strategy = loaded.info.label, loaded.strategy
             try:
@@ -62,40 +67,51 @@ class Planner:
                 continue
             strategy_fingerprint = Fingerprint(strategy)
             # Source files matter only to decisions that outlive this process.
-            code = (
-                sorted(self._sources.of({"backtest", *strategy_fingerprint.modules}).values())
-                if stored
-                else []
-            )
-            codes.append(code)
+            modules = {"backtest", *strategy_fingerprint.modules} if stored else set()
+            source_digests = sorted(self._sources.of(modules).values())
+            all_source_digests.append(source_digests)
             states.append((label, strategy_fingerprint.state))
             seeds = settings.seeds if getattr(strategy, "uses_seed", False) else 1
             tasks[label] = []
             for seed in range(settings.seed, settings.seed + seeds):
-                own = replace(settings, seed=seed, seeds=1, cost_bps=0.0)
+                seeded = replace(settings, seed=seed, seeds=1, cost_bps=0.0)
                 # A strategy that does not say may still read the seed; one that says no is shared.
-                keyed = own if getattr(strategy, "uses_seed", True) else replace(own, seed=0)
-                keep = detailed and seed == settings.seed
+                key_settings = seeded if getattr(strategy, "uses_seed", True) else replace(seeded, seed=0)
+                keeps_details = detailed and seed == settings.seed
                 key = digest(
-                    fingerprint, asdict(keyed), strategy_fingerprint.state, code, self._versions, keep
-                )[:32]
-                tasks[label].append(Task(key, label, strategy, own, assets, keep))
-                self._count(key, decisions * (data.returns.shape[1] + 100))
+                    fingerprint,
+                    asdict(key_settings),
+                    strategy_fingerprint.state,
+                    source_digests,
+                    self._versions,
+                    keeps_details,
+                )[:_KEY_DIGITS]
+                tasks[label].append(Task(key, label, strategy, seeded, assets=assets, detailed=keeps_details))
+                self._count_storage(key, decisions * (data.returns.shape[1] + _WEIGHTS_PER_OUTCOME))
         identity = {
             "data": fingerprint,
             "settings": digest(asdict(settings)),
             "strategies": digest(states),
-            "code or library versions": digest(codes, self._versions),
+            "code or library versions": digest(all_source_digests, self._versions),
         }
-        running = [each for each in loaded_strategies if each.info.label in tasks]
-        return Plan(data, settings, running, tasks, tuple(notices), identity)
+        running = [loaded for loaded in loaded_strategies if loaded.info.label in tasks]
+        return Plan(
+            data=data,
+            settings=settings,
+            loaded_strategies=running,
+            tasks_by_label=tasks,
+            notices=tuple(notices),
+            identity=identity,
+        )
 
-    def _count(self, key: str, weights: int) -> None:
-        self._stored_weights += weights * (key not in self._planned)
-        self._planned.add(key)
+    def _count_storage(self, key: str, weights: int) -> None:
+        if key not in self._planned_keys:
+            self._stored_weights += weights
+        self._planned_keys.add(key)
         if self._stored_weights > MOST_STORED_WEIGHTS:
+            gigabytes = MOST_STORED_WEIGHTS * _BYTES_PER_WEIGHT / 1e9
             raise LimitError(
-                f"This would keep over {MOST_STORED_WEIGHTS * 8 / 1e9:g} GB of decisions, the limit. "
+                f"This would keep over {gigabytes:g} GB of decisions, the limit. "
                 "Use fewer seeds, settings or assets, a shorter span, or --rebalance-every."
             )
 
@@ -116,21 +132,30 @@ class Plan:
         """Every task, under every seed."""
         return [task for tasks in self.tasks_by_label.values() for task in tasks]
 
-    def result(self, decided: Mapping[str, Decided]) -> Result:
+    def result(self, decisions_by_key: Mapping[str, TaskDecisions]) -> Result:
         """The result, given each task's decisions by key."""
         tracks = {
-            label: tuple(Track(task.key, task.settings.seed, decided[task.key].outcomes) for task in tasks)
+            label: tuple(
+                Track(task.key, task.settings.seed, decisions_by_key[task.key].outcomes) for task in tasks
+            )
             for label, tasks in self.tasks_by_label.items()
         }
         stateful = tuple(
             f"{label}: it changes its own state as it decides, so it ran in order in one process, "
             "without checkpoints."
             for label, tasks in self.tasks_by_label.items()
-            if decided[tasks[0].key].keeps_state
+            if decisions_by_key[tasks[0].key].keeps_state
         )
-        infos = {each.info.label: each.info for each in self.loaded_strategies}
+        infos = {loaded.info.label: loaded.info for loaded in self.loaded_strategies}
         provenance = {"identity": dict(self.identity)}
-        return Result(self.data, self.settings, infos, tracks, self.notices + stateful, provenance)
+        return Result(
+            data=self.data,
+            settings=self.settings,
+            strategies=infos,
+            tracks=tracks,
+            notices=self.notices + stateful,
+            provenance=provenance,
+        )
 
 
 def check_eligible(data: MarketData, settings: Settings) -> None:

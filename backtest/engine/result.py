@@ -48,15 +48,17 @@ class Result(RunRecord):
         checks.choice("strategy", label, self.labels)
         outcomes = self.tracks[label][0].outcomes
         row = self._decision_row(date)
-        past = WindowCutter(
+        cutter = WindowCutter(
             self.data, self.settings, in_order=True, looks_ahead=self.strategies[label].look_ahead
         )
         targets = [
-            Position(at, each.weights)
-            for at, each in outcomes.items()
-            if at < row and each.weights is not None
+            Position(earlier, outcome.weights)
+            for earlier, outcome in outcomes.items()
+            if earlier < row and outcome.weights is not None
         ]
-        return past.window(row, past.drifted(targets[-1], row) if targets else None)[0]
+        position = cutter.drifted(targets[-1], row) if targets else None
+        window, _ = cutter.window(row, position)
+        return window
 
 
 def load(path: str | PathLike[str]) -> Result:

@@ -78,13 +78,13 @@ def run(
     plan = Planner(data).plan(
         load_strategies(strategies), settings, defaults=strategies is None, stored=out is not None
     )
-    result = carry_out(plan, resources, None if out is None else Path(out), force=force)
+    result = run_plan(plan, resources, None if out is None else Path(out), force=force)
     for text in result.warnings:
         warnings.warn(text, RunWarning, stacklevel=2)
     return result
 
 
-def carry_out(
+def run_plan(
     plan: Plan,
     resources: Resources,
     out: Path | None,
@@ -106,11 +106,13 @@ def _decide(
     plan: Plan, resources: Resources, checkpoint: Checkpoint | None, origin: Mapping[str, Any] | None
 ) -> Result:
     started = time.perf_counter()
-    decided = decide_all(plan.data, plan.tasks, checkpoint, resources)
+    decisions_by_key = decide_all(plan.data, plan.tasks, checkpoint, resources)
     timings = {"wall_seconds": round(time.perf_counter() - started, 3)}
     for label, tasks in plan.tasks_by_label.items():
-        seconds = sum(each.seconds for task in tasks for each in decided[task.key].outcomes.values())
+        seconds = sum(
+            outcome.seconds for task in tasks for outcome in decisions_by_key[task.key].outcomes.values()
+        )
         timings[f"{label} deciding_seconds"] = round(seconds, 3)
-    result = plan.result(decided)
+    result = plan.result(decisions_by_key)
     provenance = {**result.provenance, "versions": versions(), "timings": timings, **(origin or {})}
     return replace(result, provenance=provenance)

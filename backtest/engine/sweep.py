@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from backtest import checks
-from backtest.engine.dispatch import Decided, decide_all
+from backtest.engine.dispatch import TaskDecisions, decide_all
 from backtest.engine.plan import Plan, Planner
 from backtest.errors import InputError, LimitError, RunWarning
 from backtest.execution.resources import Resources
 from backtest.files import write_csv, write_text
-from backtest.loading.parameters import plain, signature_of
+from backtest.loading.parameters import json_value, signature_of
 from backtest.loading.plugins import FunctionStrategy, LoadedStrategy, Strategies, load_strategies
 from backtest.record.wording import LOOK_AHEAD
 from backtest.settings import Settings
@@ -31,7 +31,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_COMBINATIONS = 100_000
-_SETTINGS = tuple(each.name for each in fields(Settings) if each.name != "seeds")
+_MOST_WARNINGS = 12
+_SETTINGS = tuple(field.name for field in fields(Settings) if field.name != "seeds")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +57,7 @@ class Sweep:
         across = max(shown, key=lambda name: self.table[name].nunique())
         down = [name for name in shown if name != across]
         rows = [
-            ", ".join(
-                [
-                    row["strategy"] + f" {LOOK_AHEAD}" * row["look_ahead"],
-                    *(f"{name}={row[name]}" for name in down),
-                ]
-            )
+            ", ".join([marked_label(row), *(f"{name}={row[name]}" for name in down)])
             for row in self.table.to_dict("records")
         ]
         cells = pd.DataFrame(
@@ -77,6 +73,12 @@ class Sweep:
 
     def _repr_html_(self) -> str:
         return self.table.to_html(index=False, max_rows=40, float_format="{:.4g}".format)
+
+
+def marked_label(row: Mapping[Any, Any]) -> str:
+    """The strategy in a row of a sweep's table, marked if it looked ahead."""
+    label: str = row["strategy"]
+    return f"{label} {LOOK_AHEAD}" if row["look_ahead"] else label
 
 
 def sweep(
@@ -99,12 +101,12 @@ def sweep(
     for name in settings:
         checks.choice("setting", name, (*_SETTINGS, "seeds"))
     planned = PlannedSweep(data, strategies, {}, Settings(**settings), grid, stored=out is not None)
-    found = planned.carry_out(
+    finished = planned.run(
         Resources(jobs, scheduler, progress), None if out is None else Path(out), force=force
     )
-    for text in found.warnings:
+    for text in finished.warnings:
         warnings.warn(text, RunWarning, stacklevel=2)
-    return found
+    return finished
 
 
 class PlannedSweep:
@@ -122,22 +124,24 @@ class PlannedSweep:
     ) -> None:
         self.data, self.settings, self.grid = data, settings, _checked_grid(grid, settings)
         self.costs = [
-            replace(settings, cost_bps=each).cost_bps
-            for each in self.grid.get("cost_bps", [settings.cost_bps])
+            replace(settings, cost_bps=cost).cost_bps
+            for cost in self.grid.get("cost_bps", [settings.cost_bps])
         ]
         axes = {name: values for name, values in self.grid.items() if name != "cost_bps"}
         planner = Planner(data)
         self.plans: list[tuple[dict[str, Any], Plan]] = []
         for values in itertools.product(*axes.values()):
             point = dict(zip(axes, values, strict=True))
-            own = replace(settings, seeds=1, **{name: point[name] for name in _SETTINGS if name in point})
+            point_settings = replace(
+                settings, seeds=1, **{name: point[name] for name in _SETTINGS if name in point}
+            )
             swept = {name: value for name, value in point.items() if name not in (*_SETTINGS, "assets")}
             loaded_strategies = load_strategies(strategies, options, swept)
             _require_taken(swept, loaded_strategies)
             assets = point.get("assets")
             plan = planner.plan(
                 loaded_strategies,
-                own,
+                point_settings,
                 defaults=strategies is None,
                 assets=assets,
                 stored=stored,
@@ -146,9 +150,9 @@ class PlannedSweep:
             self.plans.append((point, plan))
         parts = self.plans[0][1].identity
         self.identity = {part: digest([plan.identity[part] for _, plan in self.plans]) for part in parts}
-        self.identity["grid"] = digest(plain(self.grid))
+        self.identity["grid"] = digest(json_value(self.grid))
 
-    def carry_out(
+    def run(
         self, resources: Resources, out: Path | None, *, force: bool, origin: Mapping[str, Any] | None = None
     ) -> Sweep:
         """Make the decisions, and with `out` keep them there with the table and the heat map."""
@@ -160,36 +164,38 @@ class PlannedSweep:
         with ownership.claim(out, self.identity, run_folder.output_files(), force=force):
             started = time.perf_counter()
             with ownership.open_checkpoint(out) as checkpoint:
-                decided = decide_all(self.data, tasks, checkpoint, resources)
-            ownership.finish_checkpoint(out, {key: each.outcomes for key, each in decided.items()})
-            found = self._tabulate(decided)
-            record = {
+                decisions_by_key = decide_all(self.data, tasks, checkpoint, resources)
+            ownership.finish_checkpoint(
+                out, {key: decisions.outcomes for key, decisions in decisions_by_key.items()}
+            )
+            finished = self._tabulate(decisions_by_key)
+            manifest = {
                 "format": run_folder.FORMAT,
                 "settings": asdict(self.settings),
-                "grid": plain(self.grid),
+                "grid": json_value(self.grid),
                 "data": run_folder.describe_data(self.data),
-                "decisions": sum(len(each.outcomes) for each in decided.values()),
-                "warnings": found.warnings,
+                "decisions": sum(len(decisions.outcomes) for decisions in decisions_by_key.values()),
+                "warnings": finished.warnings,
                 "versions": versions(),
                 "timings": {"wall_seconds": round(time.perf_counter() - started, 3)},
                 "identity": self.identity,
                 **(origin or {}),
             }
-            write_text(out / "sweep.json", json.dumps(record, indent=2, ensure_ascii=False) + "\n")
-            write_csv(out / "sweep.csv", found.table)
-            save(found.plot(), out / "heatmap.png")
-        return found
+            write_text(out / "sweep.json", json.dumps(manifest, indent=2, ensure_ascii=False) + "\n")
+            write_csv(out / "sweep.csv", finished.table)
+            save(finished.plot(), out / "heatmap.png")
+        return finished
 
-    def _tabulate(self, decided: Mapping[str, Decided]) -> Sweep:
+    def _tabulate(self, decisions_by_key: Mapping[str, TaskDecisions]) -> Sweep:
         from backtest.statistics import deflated_sharpe
         from backtest.statistics.metrics import excess_returns
 
         rows: list[dict[Any, Any]] = []
-        told: list[str] = []
+        messages: list[str] = []
         trials, trial_of_row = {}, []
         for point, plan in self.plans:
-            result = plan.result(decided)
-            told += result.warnings
+            result = plan.result(decisions_by_key)
+            messages += result.warnings
             for cost in self.costs:
                 priced = result.with_cost(cost)
                 summary, excess = priced.summary(), excess_returns(priced)
@@ -202,29 +208,29 @@ class PlannedSweep:
         table = pd.DataFrame(rows)
         table["deflated_sharpe"] = deflated_sharpe(pd.DataFrame(trials))[trial_of_row].to_numpy()
         table["trials"] = len(trials)
-        distinct = list(dict.fromkeys(told))
-        more = [f"{len(distinct) - 12} more warnings; the table counts failed and uncertified decisions."]
-        return Sweep(table, tuple(self.grid), tuple(distinct[:12] + more * (len(distinct) > 12)))
+        distinct = list(dict.fromkeys(messages))
+        shown, left_out = distinct[:_MOST_WARNINGS], distinct[_MOST_WARNINGS:]
+        if left_out:
+            shown.append(f"{len(left_out)} more warnings; the table counts failed and uncertified decisions.")
+        return Sweep(table, axes=tuple(self.grid), warnings=tuple(shown))
 
 
 def _checked_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> dict[str, list[Any]]:
     axes: dict[str, list[Any]] = {}
     for name, values in grid.items():
-        if (
-            isinstance(values, str | Mapping)
-            or not isinstance(values, Iterable)
-            or not (listed := list(values))
-        ):
+        is_collection = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        listed = list(values) if is_collection else []
+        if not listed:
             raise InputError(f"The sweep's {name} must be a list of values, not {values!r}.")
         if name == "assets":
             if not all(
-                isinstance(each, Sequence | pd.Index) and not isinstance(each, str) for each in listed
+                isinstance(names, Sequence | pd.Index) and not isinstance(names, str) for names in listed
             ):
                 raise InputError(
                     'The sweep\'s assets must be a list of lists, such as [["A", "B"], ["A", "C"]].'
                 )
-            listed = [tuple(each) for each in listed]
-        if len({str(_cell(each)) for each in listed}) < len(listed):
+            listed = [tuple(names) for names in listed]
+        if len({str(_cell(value)) for value in listed}) < len(listed):
             raise InputError(f"The sweep's {name} lists a value twice.")
         axes[name] = listed
     if settings.seeds > 1:
@@ -235,7 +241,8 @@ def _checked_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> dict
         raise InputError(
             "There is nothing to sweep. Add a [sweep] table to the study, such as window = [150, 250]."
         )
-    if (count := math.prod(map(len, axes.values()))) > MOST_COMBINATIONS:
+    count = math.prod(map(len, axes.values()))
+    if count > MOST_COMBINATIONS:
         raise LimitError(
             f"The sweep has {count:,} combinations, over the limit of {MOST_COMBINATIONS:,}. Split it."
         )
@@ -244,12 +251,14 @@ def _checked_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> dict
 
 def _require_taken(swept: Mapping[str, Any], loaded_strategies: Sequence[LoadedStrategy]) -> None:
     for name in swept:
-        if not any(name in each.options_taken for each in loaded_strategies):
-            targets = [each.strategy for each in loaded_strategies]
+        if not any(name in loaded.options_taken for loaded in loaded_strategies):
+            targets = [loaded.strategy for loaded in loaded_strategies]
             known = {
                 key
-                for each in targets
-                for key in signature_of(each.function if isinstance(each, FunctionStrategy) else type(each))
+                for target in targets
+                for key in signature_of(
+                    target.function if isinstance(target, FunctionStrategy) else type(target)
+                )
             }
             if name in known:
                 raise InputError(
@@ -259,7 +268,10 @@ def _require_taken(swept: Mapping[str, Any], loaded_strategies: Sequence[LoadedS
 
 
 def _cell(value: Any) -> Any:
-    simple = plain(value)
-    if isinstance(simple, list) and all(isinstance(each, str) for each in simple):
-        return " ".join(simple)
-    return json.dumps(simple) if isinstance(simple, list | dict) else "none" if simple is None else simple
+    """A swept value as one cell of the table."""
+    cell = json_value(value)
+    if isinstance(cell, list) and all(isinstance(item, str) for item in cell):
+        return " ".join(cell)
+    if isinstance(cell, list | dict):
+        return json.dumps(cell)
+    return "none" if cell is None else cell

@@ -39,19 +39,28 @@ class WindowCutter:
         returns, assets, columns = self.returns[start:stop].copy(), self.assets, None
         if np.isnan(returns.sum()):
             columns = np.flatnonzero(~np.isnan(returns).any(axis=0))
-            returns, assets = returns.take(columns, axis=1), tuple(assets[each] for each in columns)
-        chosen = slice(None) if columns is None else columns
+            returns, assets = returns.take(columns, axis=1), tuple(assets[column] for column in columns)
+        eligible = slice(None) if columns is None else columns
         if self.settings.expanding:
-            gaps = np.flatnonzero(np.isnan(self.returns[:start, chosen]).any(axis=1))
+            gaps = np.flatnonzero(np.isnan(self.returns[:start, eligible]).any(axis=1))
             start = int(gaps[-1]) + 1 if len(gaps) else 0
-            returns = self.returns[start:stop, chosen].copy()
+            returns = self.returns[start:stop, eligible].copy()
         previous = None
         if self.in_order:
             held = np.zeros(len(self.assets)) if position is None else position.weights
-            previous = held[chosen]
-        past = (returns, self.factors[start:stop].copy(), self.days[start:stop].copy())
-        year, seed = self.periods_per_year, self.settings.seed
-        return Window(*past, assets, self.factor_names, year, seed, previous, self.whole_sample), columns
+            previous = held[eligible]
+        window = Window(
+            return_values=returns,
+            factor_values=self.factors[start:stop].copy(),
+            days=self.days[start:stop].copy(),
+            assets=assets,
+            factor_names=self.factor_names,
+            periods_per_year=self.periods_per_year,
+            seed=self.settings.seed,
+            _previous=previous,
+            _whole_sample=self.whole_sample,
+        )
+        return window, columns
 
     def drifted(self, position: Position, row: int) -> Position:
         """Carry a position through the returns that the decision for `row` may see, and no further."""

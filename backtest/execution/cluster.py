@@ -15,10 +15,10 @@ from backtest.execution.pool import Pool
 from datafeeds import MarketData
 
 _CONNECT_SECONDS = 10
-
-_RECOUNT_SECONDS = 3
-
+_RECOUNT_SECONDS = 3  # workers may join or leave during a run
 _WAIT_FOR_WORKERS_SECONDS = 60
+_POLL_SECONDS = 0.2
+_FETCH_SECONDS = 600  # a finished batch whose worker has gone must be made again before it arrives
 
 
 class _DaskPool:
@@ -34,10 +34,10 @@ class _DaskPool:
             )
 
     def submit(self, parcel: Parcel, *arguments: Any) -> Any:
-        order = pickle.dumps((parcel, *arguments))  # as bytes, so that Dask does not search it for keys
+        payload = pickle.dumps((parcel, *arguments))  # as bytes, so that Dask does not search it for keys
         with _cluster_faults():
             handle = self._client.submit(
-                _work_on_cluster, self._data, order, key=f"drofolio-{uuid.uuid4().hex}"
+                _work_on_cluster, self._data, payload, key=f"drofolio-{uuid.uuid4().hex}"
             )
             handle.add_done_callback(self._finished.put)
         return handle
@@ -45,20 +45,20 @@ class _DaskPool:
     def next_done(self, handles: Collection[Any]) -> tuple[Any, Any]:
         with _cluster_faults():
             while True:
-                if time.monotonic() - self._counted > _RECOUNT_SECONDS:
+                if time.monotonic() - self._counted_at > _RECOUNT_SECONDS:
                     self._count_threads()
                 with suppress(queue.Empty):
                     handle = self._finished.get(timeout=_RECOUNT_SECONDS)
-                    return handle, handle.result(timeout=_WAIT_FOR_WORKERS_SECONDS * 10)
+                    return handle, handle.result(timeout=_FETCH_SECONDS)
 
     def _count_threads(self) -> None:
         deadline = time.monotonic() + _WAIT_FOR_WORKERS_SECONDS
         while not (threads := sum(self._client.nthreads().values())):
             if time.monotonic() > deadline:
                 raise RunError("The Dask cluster has no workers. Start some, then run again to resume.")
-            time.sleep(0.2)
+            time.sleep(_POLL_SECONDS)
         self.size: int = threads
-        self._counted = time.monotonic()
+        self._counted_at = time.monotonic()
 
 
 @contextmanager
@@ -73,8 +73,8 @@ def _cluster_faults() -> Iterator[None]:
         raise RunError(f"The Dask cluster lost the work ({cause}). Run again to resume.") from error
 
 
-def _work_on_cluster(data: MarketData, order: bytes) -> Any:
-    return run_parcel(data, *pickle.loads(order))
+def _work_on_cluster(data: MarketData, payload: bytes) -> Any:
+    return run_parcel(data, *pickle.loads(payload))
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from backtest.execution.pool import Pool
 from datafeeds import MarketData
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_PARENT_POLL_SECONDS = 0.2  # how long a worker may outlive a parent that was killed
 
 _local_data: list[MarketData] = []
 
@@ -22,7 +23,7 @@ _local_data: list[MarketData] = []
 def _start_local_worker(data: MarketData, parent: int) -> None:
     def leave_with_parent() -> None:
         while os.getppid() == parent:
-            time.sleep(0.2)
+            time.sleep(_PARENT_POLL_SECONDS)
         os._exit(1)
 
     _local_data.append(data)

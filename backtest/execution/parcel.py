@@ -54,10 +54,10 @@ def pack(task: Runnable, sources: Sources) -> Parcel:
             f"{task.label} cannot be sent to a worker ({error}). Keep open files, locks and connections out "
             "of its attributes, or run with --jobs 1."
         ) from error
-    ours = {
+    our_modules = {
         name for name in Fingerprint(task).modules if name.partition(".")[0] in ("backtest", "strategies")
     }
-    return Parcel(content.getvalue(), user_code.folders(), tuple(sources.of(ours).items()))
+    return Parcel(content.getvalue(), user_code.folders(), tuple(sources.of(our_modules).items()))
 
 
 def run_parcel(data: MarketData, parcel: Parcel, *arguments: Any) -> Any:

@@ -6,6 +6,8 @@ from typing import Any
 from backtest import checks
 from backtest.errors import InputError
 
+EVERY_CORE = -1
+"""As a number of jobs, as in joblib."""
 _MOST_JOBS = 256
 
 
@@ -18,7 +20,7 @@ class Resources:
     progress: bool = True
 
     def __post_init__(self) -> None:
-        if self.jobs not in (None, -1):
+        if self.jobs not in (None, EVERY_CORE):
             checks.whole_number("jobs (or -1 for every core)", self.jobs, 1, _MOST_JOBS)
         if self.jobs is not None and self.scheduler is not None:
             raise InputError(

@@ -14,7 +14,7 @@ class _OneThread:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._users = self._modules_seen = 0
+        self._holders = self._modules_seen = 0
         self._limits: list[Any] = []
 
     @contextmanager
@@ -24,13 +24,13 @@ class _OneThread:
             if self._modules_seen != len(sys.modules):
                 self._controller, self._modules_seen = ThreadpoolController(), len(sys.modules)
             self._limits.append(self._controller.limit(limits=1))
-            self._users += 1
+            self._holders += 1
         try:
             yield
         finally:
             with self._lock:
-                self._users -= 1
-                while not self._users and self._limits:
+                self._holders -= 1
+                while not self._holders and self._limits:
                     self._limits.pop().restore_original_limits()
 
 

@@ -28,8 +28,11 @@ def parse_parameters(text: str) -> dict[str, Text]:
     """Read `key=value,key=value`. A comma separates only before a `key=`, outside brackets."""
     starts, depth = [0], 0
     for position, letter in enumerate(text):
-        depth += (letter in "([{") - (letter in ")]}")
-        if letter == "," and depth == 0 and _KEY.match(text, position + 1):
+        if letter in "([{":
+            depth += 1
+        elif letter in ")]}":
+            depth -= 1
+        elif letter == "," and depth == 0 and _KEY.match(text, position + 1):
             starts.append(position + 1)
     parameters: dict[str, Text] = {}
     for start, stop in zip(starts, [*starts[1:], len(text) + 1], strict=True):
@@ -48,7 +51,8 @@ def parse_weights(text: str) -> dict[str, float]:
     weights: dict[str, float] = {}
     for pair in text.split(","):
         name, _, number = (part.strip() for part in pair.rpartition("="))
-        if not name or name in weights or type(weight := literal(number)) not in (int, float):
+        weight = literal(number)
+        if not name or name in weights or type(weight) not in (int, float):
             raise InputError(
                 f"Cannot read {pair!r} in {text!r}. Write each asset once, as in AAPL=0.6,MSFT=0.4."
             )
@@ -62,19 +66,26 @@ def signature_of(target: Callable[..., Any]) -> dict[str, inspect.Parameter]:
         signature = inspect.signature(target, eval_str=True)
     except Exception:  # an annotation that exists only for type checkers
         signature = inspect.signature(target)
-    listed = list(signature.parameters.values())[0 if isinstance(target, type) else 1 :]
-    return {each.name: each for each in listed if each.kind is not each.VAR_POSITIONAL}
+    listed = list(signature.parameters.values())
+    if not isinstance(target, type):
+        listed = listed[1:]  # a function's first parameter is the window
+    return {
+        parameter.name: parameter for parameter in listed if parameter.kind is not parameter.VAR_POSITIONAL
+    }
 
 
 def checked_parameters(name: str, target: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """`given`, converted to the types in the signature of `target`, with none unknown or missing."""
     signature = signature_of(target)
-    named = {key: each for key, each in signature.items() if each.kind is not each.VAR_KEYWORD}
+    named = {
+        key: parameter for key, parameter in signature.items() if parameter.kind is not parameter.VAR_KEYWORD
+    }
+    takes_any_keyword = len(named) < len(signature)
     for key in given:
-        if key not in named and len(named) == len(signature):
+        if key not in named and not takes_any_keyword:
             raise checks.unknown_name(f"parameter of {name}:", key, sorted({*named, "label"}))
-    for key, each in named.items():
-        if each.default is _EMPTY and key not in given:
+    for key, parameter in named.items():
+        if parameter.default is _EMPTY and key not in given:
             raise InputError(f"{name} needs the parameter {key!r}. Give it as {name}:{key}=VALUE.")
     return {key: _convert(name, key, value, named.get(key)) for key, value in given.items()}
 
@@ -82,13 +93,13 @@ def checked_parameters(name: str, target: Callable[..., Any], given: Mapping[str
 def recorded_parameters(strategy: object) -> dict[str, Any]:
     """A strategy's parameters as JSON holds them."""
     if is_dataclass(strategy):
-        names = [each.name for each in fields(strategy) if each.init]
+        names = [field.name for field in fields(strategy) if field.init]
     else:
         names = list(signature_of(type(strategy)))
-    return {name: plain(getattr(strategy, name)) for name in names if hasattr(strategy, name)}
+    return {name: json_value(getattr(strategy, name)) for name in names if hasattr(strategy, name)}
 
 
-def plain(value: Any) -> Any:
+def json_value(value: Any) -> Any:
     """A value as JSON holds it. What JSON cannot hold is described in angle brackets."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -97,9 +108,9 @@ def plain(value: Any) -> Any:
     if value is None or isinstance(value, int | float | str):
         return value
     if isinstance(value, Mapping | pd.Series):
-        return {str(key): plain(each) for key, each in value.items()}
+        return {str(key): json_value(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
+        return [json_value(item) for item in value]
     return f"<{getattr(value, '__qualname__', type(value).__qualname__)}>"
 
 
@@ -119,15 +130,15 @@ def _convert(name: str, key: str, value: Any, parameter: inspect.Parameter | Non
     from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
     readings = [literal(value), str(value)] if isinstance(value, Text) else [value]
-    kind = _EMPTY if parameter is None else parameter.annotation
-    if parameter is not None and (kind is _EMPTY or isinstance(kind, str)):
+    annotation = _EMPTY if parameter is None else parameter.annotation
+    if parameter is not None and (annotation is _EMPTY or isinstance(annotation, str)):
         # Without an annotation the default shows the kind. A whole number may stand for any number.
-        kinds = {bool: bool, int: int | float, float: int | float, str: str}
-        kind = kinds.get(type(parameter.default), _EMPTY)
-    if kind is _EMPTY:
+        by_default = {bool: bool, int: int | float, float: int | float, str: str}
+        annotation = by_default.get(type(parameter.default), _EMPTY)
+    if annotation is _EMPTY:
         return readings[0]
     try:
-        adapter: TypeAdapter[Any] = TypeAdapter(kind)
+        adapter: TypeAdapter[Any] = TypeAdapter(annotation)
         adapter.rebuild(raise_errors=True)
     except (PydanticUserError, NameError):  # a type of the author's own, which the strategy itself must check
         return readings[0]
@@ -140,5 +151,5 @@ def _convert(name: str, key: str, value: Any, parameter: inspect.Parameter | Non
                 continue
             if isinstance(converted, bool) or not isinstance(reading, bool):
                 return converted
-    wanted = inspect.formatannotation(kind)
+    wanted = inspect.formatannotation(annotation)
     raise InputError(f"The parameter {key!r} of {name} must be {wanted}, not {value!r}.")

@@ -12,8 +12,8 @@ from backtest.errors import InputError, StrategyError
 from backtest.loading import user_code
 from backtest.loading.parameters import (
     checked_parameters,
+    json_value,
     parse_parameters,
-    plain,
     recorded_parameters,
     signature_of,
 )
@@ -38,9 +38,10 @@ class Spec:
     def parse(cls, text: str) -> "Spec":
         """Read `NAME[:key=value,...]`, where NAME may be `file.py:Class`."""
         text = text.strip()
-        own_code = user_code.REFERENCE.match(text)
-        if own_code and not (":" in own_code["path"] and "=" in own_code["path"]):
-            name, rest = own_code[0], text[own_code.end() + 1 :]
+        reference = user_code.REFERENCE.match(text)
+        # In `name:key=file.py:function` the file belongs to a parameter, and is not the strategy.
+        if reference and not (":" in reference["path"] and "=" in reference["path"]):
+            name, rest = reference[0], text[reference.end() + 1 :]
         else:
             name, _, rest = text.partition(":")
         if name.endswith(".py"):
@@ -117,38 +118,36 @@ def load_strategy(
         spec = Spec.parse(given) if isinstance(given, str) else given
         name, target = _find(spec.name)
         parameters = dict(spec.parameters)
-        own_label = str(parameters.pop("label", name))
+        default_label = str(parameters.pop("label", name))
         offered = {**(options or {})} if getattr(target, "takes_model_options", False) else {}
     else:
         name, target, offered = _name_of(given), given, {}
-        own_label = getattr(given, "label", None) or name
-    label = own_label if label is None else label
+        default_label = getattr(given, "label", None) or name
+    label = default_label if label is None else label
     offered |= swept or {}
-    ready_made = hasattr(target, "decide") and not isinstance(target, type)
-    accepted = (
-        signature_of(type(target) if ready_made else target)
-        if offered and (ready_made or callable(target))
-        else {}
-    )
+    accepted = _accepted_parameters(target) if offered else {}
     shared = {key: value for key, value in offered.items() if key in accepted and key not in parameters}
-    if ready_made and shared and is_dataclass(target):
-        target, taken, shared = replace(target, **shared), frozenset(shared), {}  # type: ignore[type-var]
+    options_taken = frozenset(shared)
+    if shared and is_ready_made(target) and is_dataclass(target):
+        target = replace(target, **shared)  # type: ignore[type-var]
     else:
-        taken = frozenset(shared)
-    strategy = _construct(name, target, shared | parameters)
+        parameters = shared | parameters
+    strategy = _construct(name, target, parameters)
     if not isinstance(label, str) or not label.strip() or label == "date" or not label.isprintable():
         raise InputError(f"{label!r} cannot be a label: it must be one line of text, other than 'date'.")
     measure = getattr(strategy, "risk_measure", None)
+    if isinstance(strategy, FunctionStrategy):
+        recorded = json_value(strategy.parameters)
+    else:
+        recorded = recorded_parameters(strategy)
     info = StrategyInfo(
-        label,
-        name,
-        plain(strategy.parameters)
-        if isinstance(strategy, FunctionStrategy)
-        else recorded_parameters(strategy),
-        bool(getattr(strategy, "looks_ahead", False)),
-        None if measure is None else risk_measure(measure),
+        label=label,
+        name=name,
+        parameters=recorded,
+        look_ahead=bool(getattr(strategy, "looks_ahead", False)),
+        risk_measure=None if measure is None else risk_measure(measure),
     )
-    return LoadedStrategy(info, strategy, taken)
+    return LoadedStrategy(info, strategy, options_taken)
 
 
 def load_strategies(
@@ -157,23 +156,38 @@ def load_strategies(
     swept: Mapping[str, Any] | None = None,
 ) -> list[LoadedStrategy]:
     """Make a run's strategies ready, each under a label of its own."""
-    if isinstance(strategies, Mapping):
-        loaded_strategies = [load_strategy(each, label, options, swept) for label, each in strategies.items()]
-    else:
-        listed: Any = DEFAULT_STRATEGIES if strategies is None else strategies
-        several = (
-            isinstance(listed, Iterable) and not isinstance(listed, str) and not hasattr(listed, "decide")
-        )
-        loaded_strategies = [
-            load_strategy(each, None, options, swept) for each in (listed if several else [listed])
-        ]
-    labels = [each.info.label for each in loaded_strategies]
+    loaded_strategies = [
+        load_strategy(given, label, options, swept) for label, given in _labelled(strategies)
+    ]
+    labels = [loaded.info.label for loaded in loaded_strategies]
     if not labels:
         raise InputError("There is no strategy to run.")
     for label in labels:
         if labels.count(label) > 1:
             raise InputError(f"Two strategies have the label {label!r}. Give one of them label=SOMETHING.")
     return loaded_strategies
+
+
+def is_ready_made(target: object) -> bool:
+    """Whether `target` is a strategy object, and not a class or function that still takes parameters."""
+    return hasattr(target, "decide") and not isinstance(target, type)
+
+
+def _labelled(strategies: Any) -> Iterable[tuple[str | None, StrategyLike]]:
+    """Each strategy in any form of `Strategies`, after the label that it was given, if any."""
+    if strategies is None:
+        strategies = DEFAULT_STRATEGIES
+    if isinstance(strategies, Mapping):
+        return strategies.items()
+    if isinstance(strategies, str) or hasattr(strategies, "decide") or not isinstance(strategies, Iterable):
+        return [(None, strategies)]
+    return ((None, given) for given in strategies)
+
+
+def _accepted_parameters(target: Any) -> Mapping[str, inspect.Parameter]:
+    if is_ready_made(target):
+        return signature_of(type(target))
+    return signature_of(target) if callable(target) else {}
 
 
 def _find(name: str) -> tuple[str, Any]:

@@ -24,12 +24,12 @@ class _Neighbours:
 
     def __init__(self) -> None:
         self.folders: list[str] = []
-        self.found: set[str] = set()
+        self.module_names: set[str] = set()
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, self.folders) if path is None else None
         if spec is not None:
-            self.found.add(name)
+            self.module_names.add(name)
         return spec
 
 
@@ -41,9 +41,9 @@ def folders() -> tuple[str, ...]:
     return tuple(_neighbours.folders)
 
 
-def search_folders(more: Iterable[str]) -> None:
+def search_folders(extra_folders: Iterable[str]) -> None:
     """Let imports fall back on these folders."""
-    _neighbours.folders += [folder for folder in more if folder not in _neighbours.folders]
+    _neighbours.folders += [folder for folder in extra_folders if folder not in _neighbours.folders]
     if _neighbours.folders and _neighbours not in sys.meta_path:
         sys.meta_path.append(_neighbours)
 
@@ -55,10 +55,12 @@ def load_object(reference: str) -> Any:
         raise InputError(f"Cannot read {reference!r}. Name your own code as file.py:Name.")
     module = _load_module(Path(match["path"]).expanduser())
     if not hasattr(module, match["name"]):
-        own = [
-            name for name, each in vars(module).items() if getattr(each, "__module__", "") == module.__name__
+        defined_there = [
+            name
+            for name, value in vars(module).items()
+            if getattr(value, "__module__", "") == module.__name__
         ]
-        raise checks.unknown_name(f"name in {match['path']}:", match["name"], own)
+        raise checks.unknown_name(f"name in {match['path']}:", match["name"], defined_there)
     return getattr(module, match["name"])
 
 
@@ -76,19 +78,19 @@ def _load_module(path: Path) -> ModuleType:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     name = f"_drofolio_user_{hashlib.sha256(source).hexdigest()[:16]}"
-    where = path.resolve()
-    if name in sys.modules and sys.modules[name].__file__ == str(where):
+    resolved = path.resolve()
+    if name in sys.modules and sys.modules[name].__file__ == str(resolved):
         return sys.modules[name]
     module = sys.modules[name] = ModuleType(name)
-    module.__file__ = str(where)
-    search_folders([str(where.parent)])
+    module.__file__ = str(resolved)
+    search_folders([str(resolved.parent)])
     try:
         # Compiled from the bytes just read: cached bytecode can miss an edit made within the same second.
-        exec(compile(source, where, "exec", dont_inherit=True), vars(module))
+        exec(compile(source, resolved, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         del sys.modules[name]
         raise StrategyError(f"{path} failed while it was being loaded.\n{user_traceback(error)}") from error
     # Workers, on other machines too, then receive the code itself and never look for the file.
-    for each in (name, *(_neighbours.found & sys.modules.keys())):
-        cloudpickle.register_pickle_by_value(sys.modules[each])
+    for module_name in (name, *(_neighbours.module_names & sys.modules.keys())):
+        cloudpickle.register_pickle_by_value(sys.modules[module_name])
     return module

@@ -8,6 +8,8 @@ import numpy as np
 
 from backtest.arrays import Floats
 
+_BASIS_POINT = 1e-4
+
 
 class Event(NamedTuple):
     """Something that the ledger had to settle by rule."""
@@ -38,7 +40,7 @@ class Ledger:
 
 def cost_share(turnover: Floats, cost_bps: float) -> Floats:
     """(periods,) the fraction of wealth that each period's trading costs."""
-    return np.minimum(cost_bps * 1e-4 * turnover, 1.0)
+    return np.minimum(cost_bps * _BASIS_POINT * turnover, 1.0)
 
 
 def drift(weights: Floats, returns: Floats) -> tuple[Floats, float]:
@@ -69,12 +71,12 @@ def keep_ledger(
         if has_gap[row - 1]:
             if row in targets:
                 refused = np.flatnonzero(missing[row - 1] & (target != 0))
-                events += [Event(row, "not tradable", int(each), float(target[each])) for each in refused]
+                events += [Event(row, "not tradable", int(asset), float(target[asset])) for asset in refused]
             target = np.where(missing[row - 1], 0.0, target)
         earned = returns[row]
         if has_gap[row]:
             stopped = np.flatnonzero(missing[row] & (target != 0))
-            events += [Event(row, "no return", int(each), float(target[each])) for each in stopped]
+            events += [Event(row, "no return", int(asset), float(target[asset])) for asset in stopped]
             earned = np.where(missing[row], delisting_return, earned)
         weights[step], turnover[step] = target, np.abs(target - held).sum()
         held, gross[step] = drift(target, earned)

@@ -20,6 +20,8 @@ from backtest.strategy import Scenarios
 from datafeeds import MarketData
 from datafeeds.text import listing
 
+_MOST_EVENTS_NAMED = 4  # in a warning; `events` has them all
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RunRecord:
@@ -52,17 +54,17 @@ class RunRecord:
     def returns(self) -> pd.DataFrame:
         """(periods, strategies) decimal returns after costs."""
         cost = self.settings.cost_bps
-        return pd.DataFrame({label: book.net(cost) for label, book in self._ledgers.items()}, self.dates)
+        return pd.DataFrame({label: ledger.net(cost) for label, ledger in self._ledgers.items()}, self.dates)
 
     @property
     def gross_returns(self) -> pd.DataFrame:
         """(periods, strategies) decimal returns before costs."""
-        return pd.DataFrame({label: book.gross for label, book in self._ledgers.items()}, self.dates)
+        return pd.DataFrame({label: ledger.gross for label, ledger in self._ledgers.items()}, self.dates)
 
     @property
     def turnover(self) -> pd.DataFrame:
         """(periods, strategies) the sum of |target weight - drifted weight|."""
-        return pd.DataFrame({label: book.turnover for label, book in self._ledgers.items()}, self.dates)
+        return pd.DataFrame({label: ledger.turnover for label, ledger in self._ledgers.items()}, self.dates)
 
     @cached_property
     def decisions(self) -> pd.DataFrame:
@@ -74,17 +76,18 @@ class RunRecord:
             columns = (
                 self.dates[steps],
                 label,
-                [each.status for each in outcomes],
-                np.array([each.risk for each in outcomes], dtype=float),
+                [outcome.status for outcome in outcomes],
+                np.array([outcome.risk for outcome in outcomes], dtype=float),
                 self._ledgers[label].turnover[steps],
-                [each.reason for each in outcomes],
-                [each.assets for each in outcomes],
+                [outcome.reason for outcome in outcomes],
+                [outcome.assets for outcome in outcomes],
                 self.strategies[label].look_ahead,
             )
             frame = pd.DataFrame(dict(zip(DECISION_COLUMNS, columns, strict=True)))
-            extra = pd.DataFrame([each.diagnostics for each in outcomes])
+            diagnostics = pd.DataFrame([outcome.diagnostics for outcome in outcomes])
             # Whole numbers stay whole beside a strategy that has no such column.
-            frames.append(frame.join(extra.astype(dict.fromkeys(extra.select_dtypes("integer"), "Int64"))))
+            nullable = dict.fromkeys(diagnostics.select_dtypes("integer"), "Int64")
+            frames.append(frame.join(diagnostics.astype(nullable)))
         return pd.concat(frames, ignore_index=True)
 
     @property
@@ -93,24 +96,24 @@ class RunRecord:
         dates, assets = self.data.returns.index, self.data.returns.columns
         rows = [
             (dates[row], label, kind, "" if asset is None else assets[asset], weight)
-            for label, book in self._ledgers.items()
-            for row, kind, asset, weight in book.events
+            for label, ledger in self._ledgers.items()
+            for row, kind, asset, weight in ledger.events
         ]
         return pd.DataFrame(rows, columns=["date", "strategy", "event", "asset", "weight"])
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What a reader of these results must be told; `data.warnings` has the data's own."""
-        told = list(self.notices)
+        messages = list(self.notices)
         for label, (track, *others) in self.tracks.items():
             if self.strategies[label].look_ahead:
-                told.append(
+                messages.append(
                     f"{label}: LOOK-AHEAD. It saw the whole sample, so nobody could have earned this."
                 )
-            told += [f"{label}: {text}" for text in track.warnings() + self._event_warnings(label)]
+            messages += [f"{label}: {text}" for text in track.warnings() + self._event_warnings(label)]
             if failed := sum(other.count("failed") for other in others):
-                told.append(f"{label}: {failed} decisions failed under the further seeds.")
-        return tuple(told)
+                messages.append(f"{label}: {failed} decisions failed under the further seeds.")
+        return tuple(messages)
 
     def weights(self, label: str) -> pd.DataFrame:
         """(periods, assets) fractions of wealth at the start of each period, after trading."""
@@ -120,7 +123,9 @@ class RunRecord:
     def seed_returns(self, label: str) -> pd.DataFrame:
         """(periods, seeds) returns after costs; a single column for a strategy that was not repeated."""
         checks.choice("strategy", label, self.labels)
-        return pd.DataFrame(self._seed_nets[label], self.dates, copy=True).rename_axis(columns="seed")
+        return pd.DataFrame(self._net_returns_by_seed[label], self.dates, copy=True).rename_axis(
+            columns="seed"
+        )
 
     def scenarios(self, label: str, date: str | pd.Timestamp | None = None) -> Scenarios | None:
         """The worst case behind the decision for `date` (default: the last decision), if it has one."""
@@ -136,7 +141,7 @@ class RunRecord:
         provenance = {key: value for key, value in self.provenance.items() if key not in ("command", "study")}
         settings = replace(self.settings, cost_bps=cost_bps)
         priced = replace(self, settings=settings, provenance=provenance, folder=None)
-        priced.__dict__["_ledgers"] = self._ledgers
+        priced.__dict__["_ledgers"] = self._ledgers  # fills the cached property: no ledger depends on cost
         return priced
 
     @cached_property
@@ -145,7 +150,7 @@ class RunRecord:
         return {label: tracks[0].ledger(values, self.settings) for label, tracks in self.tracks.items()}
 
     @cached_property
-    def _seed_nets(self) -> dict[str, dict[int, Floats]]:
+    def _net_returns_by_seed(self) -> dict[str, dict[int, Floats]]:
         values, cost = self.data.returns.to_numpy(), self.settings.cost_bps
         return {
             label: {first.seed: self._ledgers[label].net(cost)}
@@ -180,13 +185,13 @@ class RunRecord:
             "ruin": "the portfolio lost everything and held nothing afterwards",
         }
         dates, assets = self.data.returns.index, self.data.returns.columns
-        told = []
+        messages = []
         for kind, rule in rules.items():
-            cases = [
-                ("" if event.asset is None else f"{assets[event.asset]} ") + f"on {dates[event.row]:%Y-%m-%d}"
-                for event in self._ledgers[label].events
-                if event.kind == kind
-            ]
+            cases = []
+            for event in self._ledgers[label].events:
+                if event.kind == kind:
+                    when = f"on {dates[event.row]:%Y-%m-%d}"
+                    cases.append(when if event.asset is None else f"{assets[event.asset]} {when}")
             if cases:
-                told.append(f"{rule}: {listing(cases, 4)}.")
-        return told
+                messages.append(f"{rule}: {listing(cases, _MOST_EVENTS_NAMED)}.")
+        return messages

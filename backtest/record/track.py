@@ -38,20 +38,27 @@ class Track:
 
     def ledger(self, returns: Floats, settings: Settings) -> Ledger:
         """Trade these decisions on `returns` (periods, assets)."""
-        targets = {row: each.weights for row, each in self.outcomes.items() if each.weights is not None}
+        targets = {
+            row: outcome.weights for row, outcome in self.outcomes.items() if outcome.weights is not None
+        }
         return keep_ledger(returns, targets, settings.first_row, settings.delisting_return)
 
     def count(self, status: str) -> int:
         """How many decisions have this status."""
-        return sum(each.status == status for each in self.outcomes.values())
+        return sum(outcome.status == status for outcome in self.outcomes.values())
 
     def warnings(self) -> list[str]:
         """What a reader must be told about these decisions."""
         outcomes, total = self.outcomes.values(), len(self.outcomes)
-        texts = Counter(text for each in outcomes for text in each.warnings)
-        told = [f"{text} ({count} of {total} decisions)" for text, count in texts.items()]
-        for status, what in (("failed", "failed, and the portfolio was held"), ("bound", "are uncertified")):
-            if reasons := Counter(each.reason for each in outcomes if each.status == status):
+        texts = Counter(text for outcome in outcomes for text in outcome.warnings)
+        messages = [f"{text} ({count} of {total} decisions)" for text, count in texts.items()]
+        for status, wording in (
+            ("failed", "failed, and the portfolio was held"),
+            ("bound", "are uncertified"),
+        ):
+            if reasons := Counter(outcome.reason for outcome in outcomes if outcome.status == status):
                 commonest = reasons.most_common(1)[0][0]
-                told.append(f"{reasons.total()} of {total} decisions {what}. Commonest reason: {commonest}")
-        return told
+                messages.append(
+                    f"{reasons.total()} of {total} decisions {wording}. Commonest reason: {commonest}"
+                )
+        return messages

@@ -29,37 +29,39 @@ class Checkpoint:
     """The checkpoint of a run in progress: what `paths` hold, and new batches appended to the last."""
 
     def __init__(self, *paths: Path) -> None:
-        self._kept: dict[str, dict[int, Outcome]] = {}
+        self._stored: dict[str, dict[int, Outcome]] = {}
         for path in paths:
-            if torn := read_decisions(path, self._kept):
+            if torn := read_decisions(path, self._stored):
                 message = f"{path} has {torn} torn or damaged lines; their decisions are made again."
                 warnings.warn(message, RunWarning, stacklevel=2)
         self._stream: BinaryIO = paths[-1].open("ab", buffering=0)
-        self._synced = time.monotonic()
-        self._start = b"\n" if self._stream.tell() else b""  # so that nothing joins a torn last line
+        self._synced_at = time.monotonic()
+        self._separator = b"\n" if self._stream.tell() else b""  # so that nothing joins a torn last line
 
-    def kept(self, key: str) -> Outcomes:
-        """The decisions that an earlier attempt made for this task."""
-        return self._kept.pop(key, {})
+    def take_stored(self, key: str) -> Outcomes:
+        """The decisions that an earlier attempt made for this task. They are handed over once."""
+        return self._stored.pop(key, {})
 
     def append(self, key: str, outcomes: Outcomes) -> None:
         """Keep one batch."""
-        rest, self._start = self._start + _line(key, outcomes.items()), b""
-        while rest:
-            rest = rest[self._stream.write(rest) :]
-        if time.monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:
+        unwritten = self._separator + _line(key, outcomes.items())
+        self._separator = b""
+        while unwritten:  # an unbuffered write may take only a part
+            written = self._stream.write(unwritten)
+            unwritten = unwritten[written:]
+        if time.monotonic() - self._synced_at > _SECONDS_BETWEEN_SYNCS:
             os.fsync(self._stream.fileno())
-            self._synced = time.monotonic()
+            self._synced_at = time.monotonic()
 
     def close(self) -> None:
         """Stop writing."""
         self._stream.close()
 
 
-def write_decisions(path: Path, decided: Mapping[str, Outcomes]) -> None:
+def write_decisions(path: Path, outcomes_by_key: Mapping[str, Outcomes]) -> None:
     """Write the decisions of finished tasks, by key, atomically."""
     with atomic_file(path) as stream:
-        for key, outcomes in decided.items():
+        for key, outcomes in outcomes_by_key.items():
             pairs = list(outcomes.items())
             for start in range(0, len(pairs), _DECISIONS_A_LINE):
                 stream.write(_line(key, pairs[start : start + _DECISIONS_A_LINE]))
@@ -71,8 +73,8 @@ def read_decisions(path: Path, into: dict[str, dict[int, Outcome]]) -> int:
     if path.exists():
         with path.open("rb") as stream:
             for line in filter(None, map(bytes.strip, stream)):
-                check, _, content = line.partition(b" ")
-                if check != b"%08x" % zlib.crc32(content) or not content:
+                checksum, _, content = line.partition(b" ")
+                if checksum != b"%08x" % zlib.crc32(content) or not content:
                     torn += 1
                     continue
                 batch = json.loads(content)

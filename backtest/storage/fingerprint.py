@@ -57,7 +57,7 @@ class Fingerprint:
         if isinstance(value, dict):
             return [part for pair in value.items() for part in pair]
         if isinstance(value, set | frozenset):
-            return sorted(Fingerprint(each).state for each in value)
+            return sorted(Fingerprint(member).state for member in value)
         if isinstance(value, np.ndarray):
             content = value.tolist() if value.dtype.hasobject else hashlib.sha256(value.tobytes()).digest()
             return [str(value.dtype), value.shape, content]
@@ -97,8 +97,8 @@ class Fingerprint:
         elif not packaged:
             yield code.__bases__
             yield {
-                name: each
-                for name, each in sorted(vars(code).items())
+                name: attribute
+                for name, attribute in sorted(vars(code).items())
                 if name not in _CLASS_BOOKKEEPING
                 and (not name.startswith("__") or name in ("__init__", "__post_init__", "__call__"))
             }
@@ -118,7 +118,9 @@ class Fingerprint:
             if isinstance(part, dict):
                 # A cached property follows from the rest, so filling it changes nothing.
                 part = {
-                    k: v for k, v in part.items() if not isinstance(getattr(kind, str(k), 0), cached_property)
+                    name: attribute
+                    for name, attribute in part.items()
+                    if not isinstance(getattr(kind, str(name), 0), cached_property)
                 }
             if part is not None and not (isinstance(part, dict) and not part):
                 yield list(part) if isinstance(part, Iterator) else part
@@ -128,7 +130,7 @@ class Sources:
     """Digests of modules' source files. Each file is read once in the life of this object."""
 
     def __init__(self) -> None:
-        self._known: dict[str, str] = {}
+        self._digests: dict[str, str] = {}
 
     def of(self, modules: Iterable[str]) -> dict[str, str]:
         """A digest for each package, or lone file with its neighbours, that holds one of `modules`."""
@@ -136,15 +138,15 @@ class Sources:
         return {top: self._digest(top) for top in tops}
 
     def _digest(self, top: str) -> str:
-        if top not in self._known:
+        if top not in self._digests:
             module = sys.modules.get(top)
             if top in _LIBRARIES:
-                self._known[top] = str(getattr(module, "__version__", ""))
+                self._digests[top] = str(getattr(module, "__version__", ""))
             else:
                 files = _package_files(getattr(module, "__path__", ())) or _with_neighbours(module)
                 contents = (path.read_bytes().replace(b"\r\n", b"\n") for path in files)
-                self._known[top] = digest(*(hashlib.sha256(each).hexdigest() for each in contents))
-        return self._known[top]
+                self._digests[top] = digest(*(hashlib.sha256(content).hexdigest() for content in contents))
+        return self._digests[top]
 
 
 def digest(*parts: object) -> str:
@@ -154,13 +156,13 @@ def digest(*parts: object) -> str:
 
 def versions() -> dict[str, str]:
     """The versions of Python and of the libraries that results depend on."""
-    found = {"python": sys.version.split()[0]}
+    by_name = {"python": sys.version.split()[0]}
     for name in _LIBRARIES:
         try:
-            found[name] = version(name)
+            by_name[name] = version(name)
         except PackageNotFoundError:
-            found[name] = "not installed"
-    return found
+            by_name[name] = "not installed"
+    return by_name
 
 
 def _is_packaged(module: str) -> bool:
@@ -169,7 +171,9 @@ def _is_packaged(module: str) -> bool:
 
 
 def _names(code: CodeType) -> list[str]:
-    inner = [name for each in code.co_consts if isinstance(each, CodeType) for name in _names(each)]
+    inner = [
+        name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant)
+    ]
     return sorted({*code.co_names, *inner})
 
 
@@ -187,9 +191,9 @@ def _with_neighbours(module: ModuleType | None) -> list[Path]:
             nodes = list(ast.walk(ast.parse(path.read_bytes())))
         except SyntaxError:  # its bytes still count
             continue
-        names = [each.name for node in nodes if isinstance(node, ast.Import) for each in node.names]
+        names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
         names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
         for top in sorted({name.partition(".")[0] for name in names}):
             beside = [first.parent / f"{top}.py", *_package_files([str(first.parent / top)])]
-            files += [each for each in beside if each.is_file() and each not in files]
+            files += [file for file in beside if file.is_file() and file not in files]
     return files

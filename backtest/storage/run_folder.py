@@ -1,4 +1,4 @@
-"""The run folder: writing a result, and reading it back. docs/run-folder.md gives the format."""
+"""The run folder: writing a run's record, and reading it back. docs/run-folder.md gives the format."""
 
 import json
 import zipfile
@@ -36,25 +36,25 @@ def output_files() -> tuple[str, ...]:
     return (*_TABLES, *report.FILES, *_SWEEP_FILES)
 
 
-def save(result: RunRecord, out: Path, *, force: bool) -> Path:
-    """Write a finished result to a folder."""
-    with ownership.claim(out, _identity(result), output_files(), force=force):
-        write(result, out)
+def save(run: RunRecord, out: Path, *, force: bool) -> Path:
+    """Write a finished run to a folder."""
+    with ownership.claim(out, _identity(run), output_files(), force=force):
+        write(run, out)
     return out
 
 
-def redraw(result: RunRecord, out: Path) -> None:
+def redraw(run: RunRecord, out: Path) -> None:
     """Write the tables, plots and report of a stored run again."""
-    with ownership.claim(out, _identity(result), output_files(), force=False):
-        _write_outputs(result, out)
+    with ownership.claim(out, _identity(run), output_files(), force=False):
+        _write_outputs(run, out)
 
 
-def write(result: RunRecord, out: Path) -> None:
+def write(run: RunRecord, out: Path) -> None:
     """Write everything to a claimed folder."""
     ownership.finish_checkpoint(
-        out, {each.key: each.outcomes for tracks in result.tracks.values() for each in tracks}
+        out, {track.key: track.outcomes for tracks in run.tracks.values() for track in tracks}
     )
-    data = result.data
+    data = run.data
     parts = {
         "returns": data.returns,
         "factors": data.factors,
@@ -66,8 +66,8 @@ def write(result: RunRecord, out: Path) -> None:
     }
     with atomic_file(out / ownership.DATA) as stream:
         np.savez(stream, days=day_numbers(data), **arrays)
-    write_text(out / "run.json", json.dumps(_record(result), indent=2, ensure_ascii=False) + "\n")
-    _write_outputs(result, out)
+    write_text(out / "run.json", json.dumps(_manifest(run), indent=2, ensure_ascii=False) + "\n")
+    _write_outputs(run, out)
 
 
 def read(out: Path) -> RunRecord:
@@ -79,12 +79,12 @@ def read(out: Path) -> RunRecord:
             raise InputError(f"The run in {out} has not finished. Run its command again to resume it.")
         raise InputError(f"{out} is not a run folder: it has no run.json.")
     try:
-        record = json.loads((out / "run.json").read_bytes())
-        if record["format"] != FORMAT:
+        manifest = json.loads((out / "run.json").read_bytes())
+        if manifest["format"] != FORMAT:
             raise InputError(
-                f"{out} has format {record['format']}, and this version reads {FORMAT}. Upgrade drofolio."
+                f"{out} has format {manifest['format']}, and this version reads {FORMAT}. Upgrade drofolio."
             )
-        return _restore(record, out)
+        return _restore(manifest, out)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
@@ -95,7 +95,7 @@ def describe_data(data: MarketData) -> dict[str, Any]:
     """What a stored run or sweep says about its data."""
     return {
         "fingerprint": data.fingerprint(),
-        "factor_vintage": next((each.vintage for each in data.sources if each.role == "factors"), None),
+        "factor_vintage": next((source.vintage for source in data.sources if source.role == "factors"), None),
         "frequency": data.frequency,
         "first_date": f"{data.returns.index[0]:%Y-%m-%d}",
         "last_date": f"{data.returns.index[-1]:%Y-%m-%d}",
@@ -103,72 +103,89 @@ def describe_data(data: MarketData) -> dict[str, Any]:
         "factors": list(data.factors.columns),
         "risk_free": None if data.risk_free is None else data.risk_free.name,
         "benchmark": None if data.benchmark is None else data.benchmark.name,
-        "sources": [asdict(each) for each in data.sources],
+        "sources": [asdict(source) for source in data.sources],
         "notes": list(data.notes),
         "warnings": list(data.warnings),
     }
 
 
-def _identity(result: RunRecord) -> dict[str, str]:
-    return {**result.provenance["identity"], "settings": digest(asdict(result.settings))}
+def _identity(run: RunRecord) -> dict[str, str]:
+    return {**run.provenance["identity"], "settings": digest(asdict(run.settings))}
 
 
-def _record(result: RunRecord) -> dict[str, Any]:
+def _manifest(run: RunRecord) -> dict[str, Any]:
+    """What run.json holds."""
     strategies = [
         {
             **vars(info),
             "risk_measure": None if info.risk_measure is None else str(info.risk_measure),
-            "tracks": [{"seed": each.seed, "key": each.key} for each in result.tracks[label]],
+            "tracks": [{"seed": track.seed, "key": track.key} for track in run.tracks[label]],
         }
-        for label, info in result.strategies.items()
+        for label, info in run.strategies.items()
     ]
     return {
         "format": FORMAT,
-        "settings": asdict(result.settings),
+        "settings": asdict(run.settings),
         "strategies": strategies,
-        "look_ahead": any(info.look_ahead for info in result.strategies.values()),
-        "data": describe_data(result.data),
-        "notices": list(result.notices),
-        "warnings": list(result.warnings),
-        **{name: result.provenance[name] for name in _PROVENANCE if name in result.provenance},
-        "identity": _identity(result),
+        "look_ahead": any(info.look_ahead for info in run.strategies.values()),
+        "data": describe_data(run.data),
+        "notices": list(run.notices),
+        "warnings": list(run.warnings),
+        **{name: run.provenance[name] for name in _PROVENANCE if name in run.provenance},
+        "identity": _identity(run),
     }
 
 
-def _restore(record: dict[str, Any], out: Path) -> RunRecord:
-    data, settings = _restore_data(record["data"], out), Settings(**record["settings"])
-    decided: dict[str, dict[int, Outcome]] = {}
-    read_decisions(out / ownership.DECISIONS, decided)
+def _restore(manifest: dict[str, Any], out: Path) -> RunRecord:
+    data, settings = _restore_data(manifest["data"], out), Settings(**manifest["settings"])
+    outcomes_by_key: dict[str, dict[int, Outcome]] = {}
+    read_decisions(out / ownership.DECISIONS, outcomes_by_key)
     rows = settings.decision_rows(len(data.returns))
     infos, tracks = {}, {}
-    for each in record["strategies"]:
-        label, measure = each["label"], each["risk_measure"] and risk_measure(each["risk_measure"])
-        infos[label] = StrategyInfo(label, each["name"], each["parameters"], each["look_ahead"], measure)
-        if any(list(decided.get(track["key"], ())) != list(rows) for track in each["tracks"]):
+    for entry in manifest["strategies"]:
+        label = entry["label"]
+        infos[label] = StrategyInfo(
+            label=label,
+            name=entry["name"],
+            parameters=entry["parameters"],
+            look_ahead=entry["look_ahead"],
+            risk_measure=risk_measure(entry["risk_measure"]) if entry["risk_measure"] else None,
+        )
+        if any(list(outcomes_by_key.get(track["key"], ())) != list(rows) for track in entry["tracks"]):
             raise _damaged(out, f"{ownership.DECISIONS} lacks decisions of {label}")
-        tracks[label] = tuple(Track(one["key"], one["seed"], decided[one["key"]]) for one in each["tracks"])
-    provenance = {name: record[name] for name in _PROVENANCE if name in record}
-    return RunRecord(data, settings, infos, tracks, tuple(record["notices"]), provenance, out)
+        tracks[label] = tuple(
+            Track(track["key"], track["seed"], outcomes_by_key[track["key"]]) for track in entry["tracks"]
+        )
+    provenance = {name: manifest[name] for name in _PROVENANCE if name in manifest}
+    return RunRecord(
+        data=data,
+        settings=settings,
+        strategies=infos,
+        tracks=tracks,
+        notices=tuple(manifest["notices"]),
+        provenance=provenance,
+        folder=out,
+    )
 
 
-def _restore_data(about: dict[str, Any], out: Path) -> MarketData:
+def _restore_data(description: dict[str, Any], out: Path) -> MarketData:
     with np.load(out / ownership.DATA, allow_pickle=False) as arrays:
         dates = pd.DatetimeIndex(arrays["days"].astype("datetime64[D]"), name="date")
         series = {
-            name: pd.Series(arrays[name], dates, name=about[name]) if name in arrays else None
+            name: pd.Series(arrays[name], dates, name=description[name]) if name in arrays else None
             for name in ("risk_free", "benchmark")
         }
         data = MarketData(
-            returns=pd.DataFrame(arrays["returns"], dates, about["assets"]),
-            factors=pd.DataFrame(arrays["factors"], dates, about["factors"]),
-            frequency=about["frequency"],
+            returns=pd.DataFrame(arrays["returns"], dates, description["assets"]),
+            factors=pd.DataFrame(arrays["factors"], dates, description["factors"]),
+            frequency=description["frequency"],
             risk_free=series["risk_free"],
             benchmark=series["benchmark"],
-            sources=tuple(Source(**each) for each in about["sources"]),
-            notes=tuple(about["notes"]),
-            warnings=tuple(about["warnings"]),
+            sources=tuple(Source(**source) for source in description["sources"]),
+            notes=tuple(description["notes"]),
+            warnings=tuple(description["warnings"]),
         )
-    if data.fingerprint() != about["fingerprint"]:
+    if data.fingerprint() != description["fingerprint"]:
         raise _damaged(out, f"{ownership.DATA} does not match the fingerprint in run.json")
     return data
 
@@ -177,32 +194,33 @@ def _damaged(out: Path, cause: str) -> InputError:
     return InputError(f"The run in {out} is damaged ({cause}). Run its command again to repair it.")
 
 
-def _write_outputs(result: RunRecord, out: Path) -> None:
-    write_csv(out / "returns.csv", result.returns.reset_index())
-    _write_weights(result, out / "weights.csv")
-    write_csv(out / "decisions.csv", result.decisions)
-    write_csv(out / "summary.csv", summarize(result).reset_index())
-    write_csv(out / "events.csv", result.events)
-    if repeated := [label for label, tracks in result.tracks.items() if len(tracks) > 1]:
+def _write_outputs(run: RunRecord, out: Path) -> None:
+    write_csv(out / "returns.csv", run.returns.reset_index())
+    _write_weights(run, out / "weights.csv")
+    write_csv(out / "decisions.csv", run.decisions)
+    write_csv(out / "summary.csv", summarize(run).reset_index())
+    write_csv(out / "events.csv", run.events)
+    if repeated := [label for label, tracks in run.tracks.items() if len(tracks) > 1]:
         by_seed = pd.concat(
-            {label: result.seed_returns(label).stack() for label in repeated}, names=["strategy"]
+            {label: run.seed_returns(label).stack() for label in repeated}, names=["strategy"]
         )
         table = by_seed.reset_index().rename(columns={0: "return"})
         write_csv(out / "seed_returns.csv", table[["date", "strategy", "seed", "return"]])
-    report.write_report(result, out)
+    report.write_report(run, out)
 
 
-def _write_weights(result: RunRecord, path: Path) -> None:
+def _write_weights(run: RunRecord, path: Path) -> None:
     """In slices, because as text the table is many times its size in memory."""
-    assets, dates = result.data.returns.columns.to_numpy(), result.dates
+    assets, dates = run.data.returns.columns.to_numpy(), run.dates
     step = max(1, _WEIGHTS_A_WRITE // len(assets))
     with atomic_file(path) as stream:
         stream.write(b"date,strategy,asset,weight\n")
-        for label in result.labels:
-            weights = result.weights(label).to_numpy()
+        for label in run.labels:
+            weights = run.weights(label).to_numpy()
             for start in range(0, len(weights), step):
                 rows, columns = np.nonzero(weights[start : start + step])
                 rows += start
                 cells = {"date": dates[rows], "strategy": label, "asset": assets[columns]}
                 table = pd.DataFrame({**cells, "weight": weights[rows, columns]})
-                stream.write(csv_text(table).partition("\n")[2].encode())
+                _header, _, lines = csv_text(table).partition("\n")
+                stream.write(lines.encode())

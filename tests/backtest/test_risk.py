@@ -14,7 +14,7 @@ seeds = st.integers(0, 2**32)
 def test_expectiles_agree_with_scipy(seed, tau):
     losses = np.random.default_rng(seed).standard_t(3, (3, 40))
     np.testing.assert_allclose(
-        Shortfall.expectile(tau).of(losses), [stats.expectile(each, tau) for each in losses], atol=1e-7
+        Shortfall.expectile(tau).of(losses), [stats.expectile(row, tau) for row in losses], atol=1e-7
     )
 
 

@@ -145,9 +145,9 @@ FAULTY = [
 def test_a_fault_fails_its_own_check_and_no_other(
     data: MarketData, strategy: Any, check: str, words: str
 ) -> None:
-    found = faults(strategy, data, skip={"works_on_worker"} - {check})
-    assert list(found) == [check]
-    assert words in found[check]
+    by_check = faults(strategy, data, skip={"works_on_worker"} - {check})
+    assert list(by_check) == [check]
+    assert words in by_check[check]
 
 
 def test_every_check_has_a_strategy_that_fails_it() -> None:

@@ -13,9 +13,9 @@ from tests.helpers import COMMAND, ROOT, offline, succeed
 
 
 def blocks(page: str, language: str) -> list[str]:
-    found = re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.MULTILINE | re.DOTALL)
-    assert {kind for kind, _ in found} <= {"python", "sh", "toml"}
-    return [code for kind, code in found if kind == language]
+    fenced = re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.MULTILINE | re.DOTALL)
+    assert {kind for kind, _ in fenced} <= {"python", "sh", "toml"}
+    return [code for kind, code in fenced if kind == language]
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,9 @@ def test_the_code_runs(tmp_path: Path, page: str, extras: list[str], shown: str)
 def test_the_entry_point_is_the_example_plugins() -> None:
     (shown,) = (tomllib.loads(code) for code in blocks("writing-strategies.md", "toml"))
     real = tomllib.loads((ROOT / "examples/plugin/pyproject.toml").read_text())
-    ours, theirs = (each["project"]["entry-points"]["drofolio.strategies"] for each in (shown, real))
+    ours, theirs = (
+        project_file["project"]["entry-points"]["drofolio.strategies"] for project_file in (shown, real)
+    )
     assert ours.items() <= theirs.items()
 
 

@@ -54,10 +54,10 @@ def execute(tmp_path_factory: pytest.TempPathFactory) -> Execute:
         # With no folders to search, the only kernel is this interpreter.
         kernel = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
         inherited = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
-        own = {"DROFOLIO_OFFLINE": "1", "DROFOLIO_REAL_DATA": str(real_data), "IPYTHONDIR": str(folder)}
+        variables = {"DROFOLIO_OFFLINE": "1", "DROFOLIO_REAL_DATA": str(real_data), "IPYTHONDIR": str(folder)}
         with offline(folder) as guard:
             client = NotebookClient(notebook, km=kernel, timeout=None)
-            return client.execute(cwd=folder, env=inherited | own | guard, cleanup_kc=True)
+            return client.execute(cwd=folder, env=inherited | variables | guard, cleanup_kc=True)
 
     return run
 
@@ -85,17 +85,17 @@ def test_the_examples_give_the_papers_answers(execute: Execute, page: str) -> No
     for example, (paper, ours) in pairs.items():
         assert ours[-1] == "certified"
         assert ours[1:-1] == pytest.approx(paper[1:-1], abs=1e-4)
-        risks = [f"{each[1]:.4f}" for each in (paper, ours)]
-        weights = [", ".join(f"{abs(weight):.4f}" for weight in each[2:-1]) for each in (paper, ours)]
+        risks = [f"{answer[1]:.4f}" for answer in (paper, ours)]
+        weights = [", ".join(f"{abs(weight):.4f}" for weight in answer[2:-1]) for answer in (paper, ours)]
         assert row(example, *risks, *weights) in page
     for size, median, spread, certified in trials:
         assert row(int(size), f"{median:.3f}", f"{spread:.3f}", int(certified)) in page
 
 
 def test_the_backtest_says_when_it_uses_the_sample(execute: Execute) -> None:
-    told = printed(execute("paper_backtest"))
-    assert "Using the bundled sample, NOT the paper's data." in told
-    assert "factor-dro: LOOK-AHEAD" in told
+    output = printed(execute("paper_backtest"))
+    assert "Using the bundled sample, NOT the paper's data." in output
+    assert "factor-dro: LOOK-AHEAD" in output
 
 
 def test_the_backtest_on_the_papers_data(execute: Execute, real_data: Path, page: str) -> None:

@@ -18,7 +18,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "page", [each for each in PAGES if each.stem in RUN_HERE], ids=lambda page: page.stem
+    "page", [page for page in PAGES if page.stem in RUN_HERE], ids=lambda page: page.stem
 )
 def test_the_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -42,5 +42,7 @@ def test_links(page):
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
     assert page.stem == "README" or f"docs/{page.name}" in PAGES[0].read_text()

@@ -124,22 +124,22 @@ def wheel(clone: Path) -> Path:
 
 
 @pytest.fixture(scope="module")
-def plain(tmp_path_factory: pytest.TempPathFactory, wheel: Path) -> Environment:
+def without_extras(tmp_path_factory: pytest.TempPathFactory, wheel: Path) -> Environment:
     """The wheel, with no extra."""
     return Environment.create(tmp_path_factory.mktemp("plain"), wheel)
 
 
 @pytest.mark.parametrize("source", ["git", "wheel"])
 def test_a_bare_run_works_offline_outside_the_checkout(
-    plain: Environment, clone: Path, wheel: Path, tmp_path: Path, source: str
+    without_extras: Environment, clone: Path, wheel: Path, tmp_path: Path, source: str
 ) -> None:
     # The dependencies are the same from either source, so only drofolio itself is replaced.
-    plain.pip("uninstall", "--yes", "drofolio")
-    plain.pip("install", wheel if source == "wheel" else f"git+{clone.as_uri()}")
+    without_extras.pip("uninstall", "--yes", "drofolio")
+    without_extras.pip("install", wheel if source == "wheel" else f"git+{clone.as_uri()}")
     with offline(tmp_path) as variables:
-        table = succeed(plain.program("drofolio"), "run", folder=tmp_path, **variables)
+        table = succeed(without_extras.program("drofolio"), "run", folder=tmp_path, **variables)
 
-    (run,) = (each.parent for each in tmp_path.rglob("run.json"))
+    (run,) = (manifest.parent for manifest in tmp_path.rglob("run.json"))
     assert list(saved_returns(run).columns) == ["factor-dro", "classic-dro", "saa", "equal-weight"]
     assert set(pd.read_csv(run / "decisions.csv")["status"]) == {"certified", "ok"}
     assert "factor-dro" in table
@@ -147,9 +147,9 @@ def test_a_bare_run_works_offline_outside_the_checkout(
     assert "factor-dro" in (run / "report.html").read_text(encoding="utf-8")
 
 
-def test_the_wheel_has_every_module(plain: Environment, clone: Path) -> None:
-    site = Path(plain.python("-c", "import backtest; print(backtest.__path__[0])").strip()).parent
-    assert site.is_relative_to(plain.folder)
+def test_the_wheel_has_every_module(without_extras: Environment, clone: Path) -> None:
+    site = Path(without_extras.python("-c", "import backtest; print(backtest.__path__[0])").strip()).parent
+    assert site.is_relative_to(without_extras.folder)
     tracked = succeed(
         "git", "ls-files", "backtest", "datafeeds", "drofolio", "strategies", folder=clone
     ).split()
@@ -164,41 +164,62 @@ def test_the_wheel_has_every_module(plain: Environment, clone: Path) -> None:
         ("dask", ["--scheduler", "tcp://127.0.0.1:1"]),
     ],
 )
-def test_the_command_names_a_missing_extra(plain: Environment, extra: str, options: list[str]) -> None:
-    done = call(plain.program("drofolio"), "run", *options, folder=plain.folder)
+def test_the_command_names_a_missing_extra(
+    without_extras: Environment, extra: str, options: list[str]
+) -> None:
+    done = call(without_extras.program("drofolio"), "run", *options, folder=without_extras.folder)
     assert done.returncode == 2
     assert f"pip install 'drofolio[{extra}]'" in done.stderr
     assert "Traceback" not in done.stderr
 
 
 @pytest.mark.parametrize("extra", ["skfolio", "bt"])
-def test_an_import_names_a_missing_extra(plain: Environment, extra: str) -> None:
-    done = call(plain.program("python"), "-c", f"import strategies.adapters.to_{extra}", folder=plain.folder)
+def test_an_import_names_a_missing_extra(without_extras: Environment, extra: str) -> None:
+    done = call(
+        without_extras.program("python"),
+        "-c",
+        f"import strategies.adapters.to_{extra}",
+        folder=without_extras.folder,
+    )
     last = done.stderr.splitlines()[-1]
     assert last.startswith("ImportError")
     assert f"pip install 'drofolio[{extra}]'" in last
 
 
-def test_the_example_plugin_installs_and_runs(plain: Environment, clone: Path, tmp_path: Path) -> None:
-    plain.pip("install", clone / "examples/plugin", "pytest")
-    listing = succeed(plain.program("drofolio"), "strategies", folder=tmp_path)
+def test_the_example_plugin_installs_and_runs(
+    without_extras: Environment, clone: Path, tmp_path: Path
+) -> None:
+    without_extras.pip("install", clone / "examples/plugin", "pytest")
+    listing = succeed(without_extras.program("drofolio"), "strategies", folder=tmp_path)
     assert {"momentum", "low-beta", "skfolio"} <= set(listing.splitlines())
     assert "Unavailable" not in listing
 
     chosen = ("--strategy", "momentum:lookback=52,count=2", "--strategy", "low-beta")
     succeed(
-        plain.program("drofolio"), "run", *SHORT_RUN, *chosen, "--jobs", 2, "--out", "run", folder=tmp_path
+        without_extras.program("drofolio"),
+        "run",
+        *SHORT_RUN,
+        *chosen,
+        "--jobs",
+        2,
+        "--out",
+        "run",
+        folder=tmp_path,
     )
     assert list(saved_returns(tmp_path / "run").columns) == ["momentum", "low-beta"]
     # Without -c, pytest would find the clone's settings and import drofolio from there.
     example = clone / "examples/plugin"
-    assert "3 passed" in plain.python("-m", "pytest", "-c", example / "pyproject.toml", example / "tests")
+    assert "3 passed" in without_extras.python(
+        "-m", "pytest", "-c", example / "pyproject.toml", example / "tests"
+    )
 
 
-def test_a_one_file_plugin_does_not_read_all_of_site_packages(plain: Environment, tmp_path: Path) -> None:
-    site = Path(plain.python("-c", "import sysconfig; print(sysconfig.get_path('purelib'))").strip())
+def test_a_one_file_plugin_does_not_read_all_of_site_packages(
+    without_extras: Environment, tmp_path: Path
+) -> None:
+    site = Path(without_extras.python("-c", "import sysconfig; print(sysconfig.get_path('purelib'))").strip())
     (site / "lone_plugin.py").write_text(LONE_PLUGIN)
-    succeed(plain.program("python"), "-c", RUN_LONE_PLUGIN, folder=tmp_path)
+    succeed(without_extras.program("python"), "-c", RUN_LONE_PLUGIN, folder=tmp_path)
 
 
 @pytest.mark.parametrize(

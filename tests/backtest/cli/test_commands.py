@@ -39,7 +39,7 @@ def test_a_bare_run(bare):
     done, folder = bare
     assert done.stdout.splitlines()[1].split()[:2] == ["Strategy", "Cumulative"]
     assert "stand-ins" in done.stderr
-    assert {"cumulative.png", "report.html", "run.json"} <= {each.name for each in folder.iterdir()}
+    assert {"cumulative.png", "report.html", "run.json"} <= {path.name for path in folder.iterdir()}
     statuses = pd.read_csv(folder / "decisions.csv").groupby("strategy")["status"].agg(set).to_dict()
     assert statuses == {
         "factor-dro": {"certified"},
@@ -91,9 +91,9 @@ def test_what_cannot_be_explained(bare, call, arguments, words):
 
 def test_weights(call):
     done = call("weights", "--json", "--max-turnover", 0.1, "--holdings", "AAPL=0.5,KO=0.5")
-    found = json.loads(done.stdout)
-    (record,) = found["strategies"]
-    assert (found["last_date"], found["stale"], record["status"]) == ("2022-12-23", True, "certified")
+    printed = json.loads(done.stdout)
+    (record,) = printed["strategies"]
+    assert (printed["last_date"], printed["stale"], record["status"]) == ("2022-12-23", True, "certified")
     assert "stale" in done.stderr
     assert record["weights"]["AAPL"] + record["weights"]["KO"] == pytest.approx(0.95, abs=1e-6)
     assert record["risk"] < record["holdings"]["risk"]
@@ -144,9 +144,9 @@ def test_help_loads_nothing_heavy():
 def test_the_example_studies(call, tmp_path, path):
     command, table = ("sweep", "sweep.csv") if path.stem == "sweep" else ("run", "summary.csv")
     call(command, path, "--end", "2019-03-01", "--out", "out")
-    found = pd.read_csv(tmp_path / "out" / table)
-    assert found["cumulative_return"].notna().all()
-    assert found["failed"].sum() + found["uncertified"].sum() == 0
+    summary = pd.read_csv(tmp_path / "out" / table)
+    assert summary["cumulative_return"].notna().all()
+    assert summary["failed"].sum() + summary["uncertified"].sum() == 0
 
 
 def test_a_flag_beats_the_study_which_beats_the_preset(tmp_path):
@@ -205,9 +205,9 @@ def test_one_study_saved_in_other_ways(call, tmp_path, content):
 )
 def test_bad_studies(call, tmp_path, content, words):
     (tmp_path / "s.toml").write_bytes(content)
-    told = call("run", "s.toml", code=2).stderr
-    assert told.startswith("Error: s.toml")
-    assert words in told
+    stderr = call("run", "s.toml", code=2).stderr
+    assert stderr.startswith("Error: s.toml")
+    assert words in stderr
 
 
 def test_an_option_that_reaches_nothing_is_reported(call):

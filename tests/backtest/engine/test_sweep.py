@@ -16,10 +16,10 @@ def test_each_row_is_the_run_with_those_settings():
         "assets": [["A", "B", "C"], ["D", "B"]],
         "cost_bps": [0, 25],
     }
-    found = backtest.sweep(market(), [FactorDRO(), "saa", EqualWeight()], grid=grid, delay=1)
-    assert len(found.table) == 3 * 32
-    assert list(found.table)[:7] == ["strategy", *grid, "cumulative_return"]
-    rows = found.table.query(
+    swept = backtest.sweep(market(), [FactorDRO(), "saa", EqualWeight()], grid=grid, delay=1)
+    assert len(swept.table) == 3 * 32
+    assert list(swept.table)[:7] == ["strategy", *grid, "cumulative_return"]
+    rows = swept.table.query(
         "window == 80 and loss == 'cvar:0.9' and seed == 1 and assets == 'D B' and cost_bps == 25"
     )
     models = [FactorDRO(loss="cvar:0.9"), SAA(loss="cvar:0.9"), EqualWeight()]
@@ -28,11 +28,11 @@ def test_each_row_is_the_run_with_those_settings():
     ).summary()
     assert rows["cumulative_return"].tolist() == alone["cumulative_return"].tolist()
     # The seed reaches only factor DRO, and the loss does not reach equal weight.
-    assert set(found.table["trials"]) == {32 + 16 + 8}
-    assert found.table["deflated_sharpe"].between(0, 1).all()
+    assert set(swept.table["trials"]) == {32 + 16 + 8}
+    assert swept.table["deflated_sharpe"].between(0, 1).all()
     assert (
         "median over seed and assets"
-        in found.plot().axes[0].get_title(loc="left") + found.plot().get_suptitle()
+        in swept.plot().axes[0].get_title(loc="left") + swept.plot().get_suptitle()
     )
 
 
@@ -62,10 +62,10 @@ def test_a_users_own_parameter_can_be_swept():
 
 
 def test_a_sweep_with_no_sharpe_ratio_still_draws(tmp_path):
-    found = backtest.sweep(
+    swept = backtest.sweep(
         market(), lambda _: backtest.Decision.hold(), grid={"window": [5, 6]}, out=tmp_path
     )
-    assert found.table["deflated_sharpe"].isna().all()
+    assert swept.table["deflated_sharpe"].isna().all()
     assert (tmp_path / "heatmap.png").exists()
 
 

@@ -35,8 +35,8 @@ def test_changing_the_future_changes_no_earlier_decision(settings):
     returns.iloc[cut:], factors.iloc[cut:] = other.returns.iloc[cut:], other.factors.iloc[cut:]
     returns.iloc[cut + 4 :, 0] = np.nan
     first, second = (
-        backtest.run(each, EVERY_KIND, window=40, jobs=1, **settings)
-        for each in (data, replace(data, returns=returns, factors=factors))
+        backtest.run(version, EVERY_KIND, window=40, jobs=1, **settings)
+        for version in (data, replace(data, returns=returns, factors=factors))
     )
     # The decision for the first changed row, later by the delay, is the last to have seen none of them.
     last_blind = data.returns.index[cut + settings.get("delay", 0)]
@@ -88,7 +88,7 @@ def test_an_expanding_window_starts_where_every_eligible_asset_has_returns():
     returns = data.returns.copy()
     returns.iloc[:3, 1] = np.nan
     backtest.run(replace(data, returns=returns), spy, window=5, expanding=True)
-    assert [each.returns.shape for each in spy.seen] == [(5, 3), (6, 3), (7, 3), (5, 4), (6, 4)]
+    assert [window.returns.shape for window in spy.seen] == [(5, 3), (6, 3), (7, 3), (5, 4), (6, 4)]
 
 
 def test_the_past_is_read_only():

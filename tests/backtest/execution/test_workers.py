@@ -97,9 +97,9 @@ def test_resuming_after_a_signal(home, expected, stop, jobs):
         wait_until(lambda: len(logged(home)) > 112, process)
         assert "Another run" in drofolio(*RUN, "--out", "run", cwd=home, code=2).stderr
         process.send_signal(getattr(signal, stop))
-        told = process.communicate(timeout=120)[1]  # returns only once the workers have gone too
-    assert "Traceback" not in told
-    assert stop == "SIGKILL" or (process.returncode == 130 and "resume" in told)
+        stderr = process.communicate(timeout=120)[1]  # returns only once the workers have gone too
+    assert "Traceback" not in stderr
+    assert stop == "SIGKILL" or (process.returncode == 130 and "resume" in stderr)
     assert not (home / "run" / "returns.csv").exists()
     (home / "gate").unlink()
     (home / "log").unlink()
@@ -131,7 +131,7 @@ def test_a_dask_cluster_that_loses_a_worker_and_then_its_scheduler(home, expecte
         client = stack.enter_context(distributed.Client(address, timeout=120, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
         run = stack.enter_context(started(COMMAND, *RUN, "--scheduler", address, "--out", "run", cwd=home))
-        wait_until(lambda: set(logged(home)) == {str(each.pid) for each in workers}, run)
+        wait_until(lambda: set(logged(home)) == {str(worker.pid) for worker in workers}, run)
         assert (
             sum(
                 key.startswith("drofolio-data")
@@ -141,11 +141,12 @@ def test_a_dask_cluster_that_loses_a_worker_and_then_its_scheduler(home, expecte
         )
         workers[0].kill()
         (home / "gate").unlink()
-        told = run.communicate(timeout=300)[1]
-        assert run.returncode == 0, told
+        stderr = run.communicate(timeout=300)[1]
+        assert run.returncode == 0, stderr
         assert outputs(home / "run") == expected
         here, there = (
-            backtest.run(market(), "factor-dro", window=80, scheduler=each) for each in (None, client)
+            backtest.run(market(), "factor-dro", window=80, scheduler=scheduler)
+            for scheduler in (None, client)
         )
         assert here.returns.equals(there.returns)
 
@@ -154,9 +155,9 @@ def test_a_dask_cluster_that_loses_a_worker_and_then_its_scheduler(home, expecte
         run = stack.enter_context(started(COMMAND, *RUN, "--scheduler", address, "--out", "lost", cwd=home))
         wait_until(lambda: logged(home), run)
         scheduler.kill()
-        told = run.communicate(timeout=300)[1]
+        stderr = run.communicate(timeout=300)[1]
         assert run.returncode == 1
-        assert "The Dask cluster lost the work" in told
+        assert "The Dask cluster lost the work" in stderr
 
 
 class Rotating:
@@ -206,7 +207,8 @@ def test_blas_runs_on_one_thread(jobs):
         from threadpoolctl import threadpool_info
 
         return backtest.Decision(
-            [1, 0, 0, 0], diagnostics={"threads": max(each["num_threads"] for each in threadpool_info())}
+            [1, 0, 0, 0],
+            diagnostics={"threads": max(library["num_threads"] for library in threadpool_info())},
         )
 
     assert set(backtest.run(market(), count, window=85, jobs=jobs).decisions["threads"]) == {1}

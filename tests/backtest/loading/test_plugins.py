@@ -11,7 +11,7 @@ import pytest
 
 import backtest
 from backtest import Decision, InputError, Result, StrategyError, Window
-from backtest.loading.plugins import as_strategy
+from backtest.loading.plugins import load_strategy
 from datafeeds import MarketData
 
 SOURCE = """
@@ -91,7 +91,9 @@ def test_each_form_runs(data: MarketData, own_file: Path, strategy: Any, label: 
 
 
 def test_text_becomes_the_types_of_the_signature(own_file: Path) -> None:
-    built = as_strategy('mine.py:Typed:count=3,code=007,side=short,cap=none,on=true,names=["A","B"]')
+    built = load_strategy(
+        'mine.py:Typed:count=3,code=007,side=short,cap=none,on=true,names=["A","B"]'
+    ).strategy
     expected = {"count": 3, "code": "007", "side": "short", "cap": None, "on": True, "names": ("A", "B")}
     assert vars(built) == expected
 
@@ -125,7 +127,7 @@ def test_an_edited_file_is_read_again(data: MarketData, own_file: Path) -> None:
 )
 def test_a_bad_name_or_parameter_is_named(own_file: Path, text: str, words: str) -> None:
     with pytest.raises(InputError, match=words):
-        as_strategy(text)
+        load_strategy(text)
 
 
 @pytest.mark.parametrize(

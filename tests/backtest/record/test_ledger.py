@@ -63,9 +63,9 @@ def test_a_failure_holds_cash_at_first_and_the_portfolio_later():
 def test_a_holding_that_stops_trading_is_booked_sold_and_recorded(strategy):
     data = table([*TRAINING, [0.1, NAN], [0.1, NAN]])
     result = backtest.run(data, strategy, window=2, delisting_return=-0.3)
-    kept = 1 if isinstance(strategy, EqualWeight) else 0.55 / 0.9
-    assert column(result.returns) == [-0.1, 0.1 * kept]
-    assert column(result.turnover) == [1, 0.35 / 0.9 + kept - 0.55 / 0.9]
+    invested = 1 if isinstance(strategy, EqualWeight) else 0.55 / 0.9
+    assert column(result.returns) == [-0.1, 0.1 * invested]
+    assert column(result.turnover) == [1, 0.35 / 0.9 + invested - 0.55 / 0.9]
     assert result.events[["event", "asset", "weight"]].values.tolist() == [["no return", "B", 0.5]]
     assert "B on 2010-01-22" in result.warnings[0]
 

@@ -139,7 +139,7 @@ def test_a_strangers_files_are_not_overwritten(tmp_path):
     (tmp_path / "returns.csv").write_text("mine")
     with pytest.raises(InputError, match=r"already holds returns\.csv"):
         run(tmp_path)
-    assert [each.read_text() for each in tmp_path.iterdir()] == ["mine"]
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
 def test_two_runs_cannot_share_a_folder(tmp_path):
