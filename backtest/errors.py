@@ -6,11 +6,11 @@ class InputError(ValueError):
 
 
 class LimitError(InputError):
-    """The work asked for is beyond a stated size limit."""
+    """The work asked for is beyond a stated size limit. The message gives the limit."""
 
 
 class RunError(RuntimeError):
-    """A run that had started could not finish."""
+    """A run that had started could not finish. With a run folder, the same call resumes it."""
 
 
 class StrategyError(RunError):
@@ -18,4 +18,4 @@ class StrategyError(RunError):
 
 
 class RunWarning(UserWarning):
-    """The run finished, but its reader must be told something."""
+    """The run finished, but there is something that a reader of its results must know."""

@@ -20,9 +20,24 @@ _ROUNDING_STEP = 1e-15  # a few units in the last place: a relative step this sm
 
 @dataclass(frozen=True)
 class Shortfall:
-    """The least cash t with E l(loss - t) <= level, where l(Z) = max(slopes * Z + intercepts).
+    """Utility-based shortfall risk: the least cash t with E l(loss - t) <= level.
 
-    Losses and t are decimal returns per period.
+    The loss function is l(Z) = max(slopes * Z + intercepts). Losses and t are decimal returns per period.
+    `str` of a measure gives the text that a `loss` parameter takes.
+
+    Parameters
+    ----------
+    slopes : sequence of float of shape (pieces,)
+        The slope of each linear piece. All are 0 or more, and at least one is above 0.
+    intercepts : sequence of float of shape (pieces,)
+        The value of each piece at Z = 0.
+    level : float, default=0.0
+        The most that the expected value of l may be. It must be above `floor`.
+
+    Raises
+    ------
+    InputError
+        If a value is not a finite number, the lengths differ, or a condition above fails.
     """
 
     slopes: tuple[float, ...]
@@ -57,7 +72,23 @@ class Shortfall:
 
     @classmethod
     def expectile(cls, tau: float) -> "Shortfall":
-        """The coherent shortfall risk; `tau` is at least 0.5 (the mean) and below 1 (the worst loss)."""
+        """The coherent shortfall risk, with l(Z) = max(tau * Z, (1 - tau) * Z) and level 0.
+
+        Parameters
+        ----------
+        tau : float
+            At least 0.5, which gives the mean loss, and below 1, which would give the worst.
+
+        Returns
+        -------
+        Shortfall
+            The measure whose value is the `tau`-expectile of the loss.
+
+        Raises
+        ------
+        InputError
+            If `tau` is outside that range.
+        """
         if not 0.5 <= tau < 1:
             raise InputError(
                 f"An expectile's level must be at least 0.5 and below 1, not {tau:g}: outside that range "
@@ -68,12 +99,12 @@ class Shortfall:
 
     @cached_property
     def pieces(self) -> tuple[tuple[float, float], ...]:
-        """(slope, intercept) of each piece."""
+        """The (slope, intercept) of each piece of the loss function, in the order given."""
         return tuple(zip(self.slopes, self.intercepts, strict=True))
 
     @cached_property
     def floor(self) -> float:
-        """The least value of the loss function."""
+        """The least value of the loss function: that of its highest flat piece, or -inf if it has none."""
         return max((intercept for slope, intercept in self.pieces if slope == 0), default=-math.inf)
 
     @cached_property
@@ -82,7 +113,20 @@ class Shortfall:
         return min((self.level - intercept) / slope for slope, intercept in self.pieces if slope > 0)
 
     def of(self, losses: ArrayLike, probabilities: ArrayLike | None = None) -> Floats:
-        """The risk of losses (..., outcomes) along the last axis; outcomes are equally likely by default."""
+        """Measure the risk of one or more distributions of losses.
+
+        Parameters
+        ----------
+        losses : array-like of shape (..., outcomes)
+            Decimal losses per period: returns with their sign changed.
+        probabilities : array-like of shape (outcomes,), default=None
+            They must be 0 or more and sum to 1, which is not checked. None makes outcomes equally likely.
+
+        Returns
+        -------
+        ndarray of shape (...)
+            The risk along the last axis, in the unit of `losses`. One distribution gives a scalar.
+        """
         values, masses = _distribution(losses, probabilities)
         slopes, intercepts = np.array(self.slopes), np.array(self.intercepts)
         # Jensen's inequality puts this start below the answer, and from there Newton's steps on a convex
@@ -109,7 +153,20 @@ class Shortfall:
 
 @dataclass(frozen=True)
 class CVaR:
-    """The mean loss in the worst 1 - confidence of outcomes, as a decimal return per period."""
+    """Conditional value at risk: the mean loss in the worst 1 - confidence of outcomes.
+
+    `str` of a measure gives the text that a `loss` parameter takes.
+
+    Parameters
+    ----------
+    confidence : float, default=0.95
+        Above 0 and below 1. At 0.95 the worst 5% of outcomes are averaged.
+
+    Raises
+    ------
+    InputError
+        If `confidence` is not a number in that range.
+    """
 
     confidence: float = 0.95
 
@@ -120,7 +177,20 @@ class CVaR:
         object.__setattr__(self, "confidence", float(self.confidence))
 
     def of(self, losses: ArrayLike, probabilities: ArrayLike | None = None) -> Floats:
-        """The risk of losses (..., outcomes) along the last axis; outcomes are equally likely by default."""
+        """Measure the risk of one or more distributions of losses.
+
+        Parameters
+        ----------
+        losses : array-like of shape (..., outcomes)
+            Decimal losses per period: returns with their sign changed.
+        probabilities : array-like of shape (outcomes,), default=None
+            They must be 0 or more and sum to 1, which is not checked. None makes outcomes equally likely.
+
+        Returns
+        -------
+        ndarray of shape (...)
+            The risk along the last axis, in the unit of `losses`. One distribution gives a scalar.
+        """
         values, masses = _distribution(losses, probabilities)
         worst_first = np.argsort(-values, axis=-1)
         tail = 1 - self.confidence

@@ -12,23 +12,16 @@ _MOST_COST_BPS = 5_000  # at this cost, selling everything to buy something else
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The engine's settings. Lengths are in periods of the data."""
+    """The engine's settings, checked. `backtest.run` takes each as a parameter, and documents it."""
 
     window: int = 250
-    """Rows that a decision sees, and the history that an asset needs to be eligible."""
     expanding: bool = False
-    """Also show earlier rows, as far back as every eligible asset has returns."""
     rebalance_every: int = 1
-    """Decide every so many periods; the weights drift in between."""
     delay: int = 0
-    """Periods between the last row seen and the trade."""
     cost_bps: float = 0.0
-    """Cost per unit of turnover, in basis points."""
     delisting_return: float = 0.0
-    """The decimal return booked on a held asset in a period for which it has none."""
     seed: int = 0
     seeds: int = 1
-    """Runs of each strategy that uses the seed: with seed, seed + 1, and so on."""
 
     def __post_init__(self) -> None:
         checks.whole_number("window", self.window, 2)

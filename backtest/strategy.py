@@ -16,67 +16,126 @@ Scalar = float | int | str | bool | None
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """A distribution with finitely many outcomes: the worst case behind a decision."""
+    """A distribution with finitely many outcomes: the worst case behind a decision.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The variables: the factors, or the assets for a model without factors.
+    values : ndarray of shape (scenarios, variables)
+        The variables' decimal returns in each scenario.
+    probabilities : ndarray of shape (scenarios,)
+        The probability of each scenario.
+    portfolio_returns : ndarray of shape (scenarios,)
+        The chosen portfolio's decimal return in each scenario, residual included.
+    residuals : ndarray of shape (scenarios,) or None, default=None
+        The shock that the factors leave unexplained, in standard deviations. None if the model has none.
+    """
 
     names: tuple[str, ...]
-    """(variables,) the factors, or the assets for a model without factors."""
     values: Floats
-    """(scenarios, variables) decimal returns."""
     probabilities: Floats
-    """(scenarios,)."""
     portfolio_returns: Floats
-    """(scenarios,) the chosen portfolio's decimal return in each, residual included."""
     residuals: Floats | None = None
-    """(scenarios,) the shock that the factors leave unexplained, in standard deviations."""
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """Target weights with what is known about them. A strategy may return bare weights instead."""
+    """Target weights with what is known about them. A strategy may return bare weights instead.
+
+    The engine checks a decision when it receives it, and raises `StrategyError` if it is unusable.
+
+    Attributes
+    ----------
+    weights : Series, mapping, array-like of shape (assets,) or None
+        Fractions of wealth, by asset name or in the order of `window.assets`. An asset that is not named gets
+        0. They must sum to 1 within 1e-6, and are then rescaled. None keeps the portfolio.
+    status : {"ok", "certified", "bound", "failed"}, default="ok"
+        "ok" makes no claim. "certified" says that the weights are proved optimal, and "bound" that `risk` is
+        an upper bound, with optimality unproved. With "failed" the weights are ignored and the portfolio is
+        held.
+    risk : float or None, default=None
+        The risk forecast for the coming period in the strategy's `risk_measure`, as a decimal loss.
+    reason : str, default=""
+        Why it failed, or why optimality is unproved.
+    diagnostics : mapping of str to float, int, str, bool or None, default={}
+        Further columns for `Result.decisions` and decisions.csv. None may be named as a standard column.
+    scenarios : Scenarios or None, default=None
+        The worst case behind the weights.
+    warnings : tuple of str, default=()
+        The run reports each distinct text once, with its count.
+    """
 
     weights: Weights | None
-    """Fractions of wealth that sum to 1, by asset name or in column order. None keeps the portfolio."""
     status: Status = "ok"
     risk: float | None = None
-    """The risk forecast for the coming period, in the strategy's `risk_measure`."""
     reason: str = ""
-    """Why it failed, or why optimality is unproved."""
     diagnostics: Mapping[str, Scalar] = field(default_factory=dict)
-    """Further columns for decisions.csv."""
     scenarios: Scenarios | None = None
     warnings: tuple[str, ...] = ()
-    """The run reports each distinct text once, with its count."""
 
     @classmethod
     def failed(cls, reason: str) -> "Decision":
-        """No answer this period. The portfolio is held, and the summary counts the failure."""
+        """Give no answer this period. The portfolio is held, and the summary counts the failure.
+
+        Parameters
+        ----------
+        reason : str
+            What went wrong. It is recorded with the decision.
+
+        Returns
+        -------
+        Decision
+            With no weights, and the status "failed".
+        """
         return cls(None, "failed", reason=reason)
 
     @classmethod
     def hold(cls) -> "Decision":
-        """Do not trade this period."""
+        """Do not trade this period.
+
+        Returns
+        -------
+        Decision
+            With no weights, and the status "ok".
+        """
         return cls(None)
 
 
 class Strategy(Protocol):
     """Anything with a `decide` method whose answer depends on the window alone.
 
-    The engine also reads these attributes, where a strategy has them:
+    A strategy need not inherit from this class, and every attribute is optional.
 
+    Attributes
+    ----------
     label : str
-        Its name in the results.
-    uses_previous_weights : bool
+        Its name in the results. By default its installed name, or that of its class or function.
+    uses_previous_weights : bool, default=False
         It reads `window.previous_weights`, so its decisions are made in order.
     uses_seed : bool
-        It reads `window.seed` or `window.rng`, so `seeds=N` repeats it.
-    looks_ahead : bool
-        It reads `window.whole_sample`.
-    risk_measure : Shortfall, CVaR or their text
+        True if it reads `window.seed` or `window.rng`, so that `seeds=N` repeats it. False lets a sweep share
+        its decisions between seeds. If it is absent, neither happens.
+    looks_ahead : bool, default=False
+        It reads `window.whole_sample`. Every output marks such a strategy.
+    risk_measure : Shortfall, CVaR or str, default=None
         What `Decision.risk` forecasts.
-    check_setup(data, window_length)
-        Called once on a throwaway copy, before any decision; it may raise `InputError`.
+    check_setup : callable
+        Called as `check_setup(data, window_length)` on a throwaway copy, before any decision. It may refuse
+        the data by raising `InputError`.
     """
 
     def decide(self, window: Window) -> Weights | Decision:
-        """Choose the portfolio for the period after the window."""
+        """Choose the portfolio for the period after the window.
+
+        Parameters
+        ----------
+        window : Window
+            The past that this decision may see. It has at least one asset.
+
+        Returns
+        -------
+        Decision, Series, mapping or array-like of shape (assets,)
+            A decision, or bare weights in any form of `Decision.weights` but None.
+        """
         ...

@@ -42,15 +42,39 @@ def check_strategy(
 
     Parameters
     ----------
-    strategy
+    strategy : Strategy, callable or str
         Anything that `backtest.run` takes as one strategy. The checks use copies of it.
-    data, window
-        By default the bundled sample, and 250 of its weeks for each decision.
-    skip
+    data : MarketData, default=None
+        None is the bundled weekly sample.
+    window : int, default=250
+        The periods that each decision sees.
+    skip : collection of str, default=()
         Names from `CHECKS` to leave out. Every other check builds on "valid_weights", so that one stays.
-    tolerance
+    tolerance : float, default=1e-4
         How far a weight, as a fraction of wealth, may move when the assets are reordered. The other checks
         allow no difference.
+
+    Raises
+    ------
+    AssertionError
+        If a check fails. The message gives the name of each such check, and what it found.
+    InputError
+        If an argument cannot be used, the data is too short, or the strategy's `check_setup` refuses it.
+
+    Notes
+    -----
+    "valid_weights"
+        Its answers are usable, and it chooses a portfolio on at least one date.
+    "repeatable"
+        A second copy decides alike, and does so again when asked twice.
+    "window_unchanged"
+        Deciding leaves the window as it was.
+    "column_order"
+        Reordering the assets leaves each one's weight as it was.
+    "seed_declared"
+        Unless it sets `uses_seed`, another seed changes nothing.
+    "works_on_worker"
+        It can be sent to another process, and decides alike there.
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
     skipped = [skip] if isinstance(skip, str) else list(skip)

@@ -15,16 +15,31 @@ from datafeeds import MarketData
 class Window:
     """The past, as one decision sees it: only assets with a return in every row, oldest row first.
 
-    `returns` and `factors` are DataFrames of simple decimal returns. They are built when first read, so a
-    strategy that wants speed reads `return_values` and `factor_values`.
+    The engine makes the windows of a run; `from_data` makes one by hand. The arrays are read-only. The
+    DataFrames `returns` and `factors` are built when first read, so a strategy that wants speed reads the
+    arrays.
+
+    Attributes
+    ----------
+    return_values : ndarray of shape (periods, assets)
+        The assets' simple decimal returns.
+    factor_values : ndarray of shape (periods, factors)
+        The factors' decimal returns.
+    days : ndarray of int of shape (periods,)
+        The dates of the rows, in days since 1970-01-01.
+    assets : tuple of str
+        The names of the columns of `return_values`.
+    factor_names : tuple of str
+        The names of the columns of `factor_values`. It is empty when the data has no factors.
+    periods_per_year : int
+        How many rows make a year.
+    seed : int, default=0
+        The run's seed, the same in each of its windows.
     """
 
     return_values: Floats = field(repr=False)
-    """(periods, assets)."""
     factor_values: Floats = field(repr=False)
-    """(periods, factors)."""
     days: Ints = field(repr=False)
-    """(periods,) dates of the rows, in days since 1970."""
     assets: tuple[str, ...]
     factor_names: tuple[str, ...]
     periods_per_year: int
@@ -40,9 +55,22 @@ class Window:
     def from_data(
         cls, data: MarketData, *, previous_weights: pd.Series | None = None, seed: int = 0
     ) -> "Window":
-        """Use all of `data` as one window, without the assets that lack a return in some row.
+        """Use all of `data` as one window, to try a strategy outside a run.
 
-        `previous_weights` are fractions of wealth by asset name; the default is all cash.
+        Parameters
+        ----------
+        data : MarketData
+            Assets that lack a return in some row are left out. It is also the window's `whole_sample`.
+        previous_weights : Series, default=None
+            Fractions of wealth by asset name. An asset that is not named gets 0, and a name that is not in
+            the window is dropped. None is all cash.
+        seed : int, default=0
+            The seed behind `rng`.
+
+        Returns
+        -------
+        Window
+            With its own copy of the returns and factors.
         """
         returns = data.returns.dropna(axis="columns")
         holdings = pd.Series(dtype=float) if previous_weights is None else previous_weights
@@ -60,28 +88,40 @@ class Window:
 
     @cached_property
     def dates(self) -> pd.DatetimeIndex:
-        """The end of each row's period."""
+        """DatetimeIndex of shape (periods,): the end of each row's period."""
         return pd.DatetimeIndex(self.days.astype("datetime64[D]").astype("datetime64[ns]"), name="date")
 
     @cached_property
     def returns(self) -> pd.DataFrame:
-        """(periods, assets), read-only."""
+        """DataFrame of shape (periods, assets): `return_values` by date and asset, read-only."""
         return pd.DataFrame(self.return_values, self.dates, list(self.assets), copy=False)
 
     @cached_property
     def factors(self) -> pd.DataFrame:
-        """(periods, factors), read-only. It has no columns when the data has no factors."""
+        """DataFrame of shape (periods, factors): `factor_values` by date and factor, read-only."""
         return pd.DataFrame(self.factor_values, self.dates, list(self.factor_names), copy=False)
 
     @cached_property
     def rng(self) -> np.random.Generator:
-        """Random numbers fixed by the run's seed and the window's last date."""
+        """numpy.random.Generator: random numbers fixed by `seed` and the window's last date."""
         last_day = int(self.days[-1]) % 2**32  # a seed cannot be negative, as days before 1970 are
         return np.random.default_rng([self.seed, last_day])
 
     @property
     def previous_weights(self) -> pd.Series:
-        """(assets,) fractions of wealth held now, after drift; all zero before the first purchase."""
+        """What is held now, after drift.
+
+        Returns
+        -------
+        Series of shape (assets,)
+            Fractions of wealth by asset; all zero before the first purchase. Under a delay, they have drifted
+            only through the returns that the window shows.
+
+        Raises
+        ------
+        InputError
+            In a run, if the strategy does not set `uses_previous_weights = True`.
+        """
         if self._previous is None:
             raise InputError(
                 "To read window.previous_weights, set `uses_previous_weights = True` on the strategy, "
@@ -91,7 +131,18 @@ class Window:
 
     @property
     def whole_sample(self) -> MarketData:
-        """All the data, the future included. Every output marks a strategy that may read it."""
+        """All the data, the future included. Every output marks a strategy that may read it.
+
+        Returns
+        -------
+        MarketData
+            The data of the run.
+
+        Raises
+        ------
+        InputError
+            In a run, if the strategy does not set `looks_ahead = True`.
+        """
         if self._whole_sample is None:
             raise InputError("To read window.whole_sample, set `looks_ahead = True` on the strategy.")
         return self._whole_sample

@@ -34,9 +34,41 @@ def weights(
     expanding: bool = False,
     seed: int = 0,
 ) -> Decision:
-    """The decision for the period after the data ends, with its weights as a Series. Stale data warns.
+    """Choose the portfolio for the period after the data ends.
 
-    `holdings` are the fractions of wealth held now, by asset, for a strategy that reads its previous weights.
+    Parameters
+    ----------
+    data : MarketData
+        Returns and factors, with at least `window` rows.
+    strategy : Strategy, callable or str, default="factor-dro"
+        Anything that `run` takes as one strategy.
+    holdings : mapping of str to float, or Series, default=None
+        The fractions of wealth held now, by asset, for a strategy that reads its previous weights. They sum
+        to at most 1, and the rest is cash. None is all cash.
+    window : int, default=250
+        How many of the last periods the decision sees.
+    expanding : bool, default=False
+        Also show earlier periods, as far back as every eligible asset has returns.
+    seed : int, default=0
+        The seed, for a strategy that draws random numbers.
+
+    Returns
+    -------
+    Decision
+        Its `weights` are a Series over all the data's assets, or None if the strategy held or failed. A
+        failure is not raised: read `status`.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, the data is too short, or the strategy refuses it.
+    StrategyError
+        If the strategy raises an exception or returns unusable weights.
+
+    Warns
+    -----
+    RunWarning
+        If the data is stale: it ends more than 5, 10 or 35 days ago, for daily, weekly or monthly data.
     """
     decision = decide_next(
         data, load_strategy(strategy), Settings(window=window, expanding=expanding, seed=seed), holdings

@@ -21,20 +21,76 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(RunRecord):
-    """The decisions of a run and what they earned. Every date is the end of the period held."""
+    """The decisions of a run and what they earned, as `run` and `load` return them.
+
+    Every date is the end of the period held. Tables show each strategy under its first seed; `seed_returns`
+    has the others. Printing a result shows its headline metrics.
+
+    Attributes
+    ----------
+    data : MarketData
+        The data of the run, the first window included.
+    settings : Settings
+        The parameters of `run` from `window` to `seeds`, as attributes.
+    strategies : mapping of str to StrategyInfo
+        Each strategy's `name`, `parameters`, `look_ahead` and `risk_measure`, by label, in the order given.
+    tracks : mapping of str to tuple of Track
+        Each strategy's decisions as they are stored, by label, with one track for each seed.
+    notices : tuple of str
+        Warnings about the run as a whole. `warnings` includes them.
+    provenance : mapping of str to object
+        The run's `identity` (digests of its inputs), library `versions` and `timings` in seconds. A run from
+        the command line adds its `command`, and the text of its `study` if it had one.
+    folder : Path or None
+        The folder that the run was made in or loaded from. `save` does not set it.
+    """
 
     def summary(self) -> pd.DataFrame:
-        """(strategies, metrics), cumulative return first. docs/metrics.md defines each."""
+        """Measure each strategy's performance, after costs.
+
+        Returns
+        -------
+        DataFrame of shape (strategies, metrics)
+            In decimals, cumulative return first, with a last row for the benchmark if there is one. A metric
+            that does not exist, such as the Sharpe ratio of cash, is NaN. docs/metrics.md defines each.
+        """
         return summarize(self)
 
     def plot(self) -> "Figure":
-        """Draw the cumulative returns. `backtest.plots` has the other figures."""
+        """Draw the cumulative returns. `backtest.plots` has the other figures.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A line for each strategy.
+        """
         from backtest.plots import cumulative
 
         return cumulative(self)
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> Path:
-        """Write the run folder, with its tables, plots and report. `backtest.load` reads it back."""
+        """Write the run folder, with its tables, plots and report. `backtest.load` reads it back.
+
+        Parameters
+        ----------
+        folder : str or path-like
+            It is created if it does not exist.
+        force : bool, default=False
+            Replace a different run that the folder holds.
+
+        Returns
+        -------
+        Path
+            The folder.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be created, is in use by another run, or holds other work and `force` is
+            False.
+        RunError
+            If writing fails part of the way.
+        """
         return run_folder.save(self, Path(folder), force=force)
 
     def __repr__(self) -> str:
@@ -44,7 +100,25 @@ class Result(RunRecord):
         return summary_html(self)
 
     def window(self, label: str, date: str | pd.Timestamp | None = None) -> Window:
-        """What the decision for `date` (default: the last decision) saw, for replaying or debugging it."""
+        """Cut again the window that one decision saw, to replay or debug it.
+
+        Parameters
+        ----------
+        label : str
+            One of `labels`.
+        date : str or Timestamp, default=None
+            The end of the first period that the decision was held, as YYYY-MM-DD. None is the last decision.
+
+        Returns
+        -------
+        Window
+            Its `previous_weights` can be read, whether or not the strategy used them.
+
+        Raises
+        ------
+        InputError
+            If no strategy has this label, or no decision this date.
+        """
         checks.choice("strategy", label, self.labels)
         outcomes = self.tracks[label][0].outcomes
         row = self._decision_row(date)
@@ -62,6 +136,23 @@ class Result(RunRecord):
 
 
 def load(path: str | PathLike[str]) -> Result:
-    """Read a run folder. It needs neither the original data files nor the strategies' code."""
+    """Read a run folder. It needs neither the original data files nor the strategies' code.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A folder written by `run(..., out=...)`, `Result.save` or `drofolio run`.
+
+    Returns
+    -------
+    Result
+        The stored run, with `folder` set to `path`.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run, a sweep, an unfinished or damaged run, or a format that this version does
+        not read.
+    """
     record = run_folder.read(Path(path))
     return Result(**{field.name: getattr(record, field.name) for field in fields(record)})

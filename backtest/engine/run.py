@@ -39,30 +39,70 @@ def run(
     scheduler: Any = None,
     progress: bool = True,
 ) -> Result:
-    """Backtest strategies on common dates. Each of `result.warnings` is also issued as a `RunWarning`.
+    """Backtest strategies on common dates.
+
+    Lengths are in periods of the data. The first period held is the one after `window + delay` rows.
 
     Parameters
     ----------
-    strategies
-        Objects with `decide(window)`, functions of the window, or names such as `"saa:loss=cvar:0.95"`:
-        one, a list, or a dict by label. By default factor DRO, classic DRO, SAA and equal weight.
-    window, expanding
-        The periods that a decision sees; with `expanding`, the fewest.
-    rebalance_every, delay
-        Periods between decisions, and between the last row seen and the trade.
-    cost_bps
-        Cost per unit of turnover, in basis points.
-    delisting_return
-        The decimal return booked on a held asset in a period for which it has none.
-    seed, seeds
-        The first seed, and how many seeds each resampled strategy is run with.
-    out, force
-        The run folder. The same run resumes there; a different one needs `force`.
-    jobs, scheduler
-        Worker processes (by default every core, if the run is long enough to gain), or a Dask address or
-        Client. Results do not depend on them.
-    progress
+    data : MarketData
+        Returns and factors, as `datafeeds.load` gives them.
+    strategies : Strategy, callable, str, or a list or dict of them, default=None
+        Objects with `decide(window)`, functions of the window, or names such as `"saa:loss=cvar:0.95"`. The
+        keys of a dict are labels. None is factor DRO, classic DRO, SAA and equal weight, of which any that is
+        over its size limit is left out with a warning.
+    window : int, default=250
+        The periods that a decision sees, 2 or more. An asset is eligible only with a return in all of them.
+    expanding : bool, default=False
+        Also show earlier periods, as far back as every eligible asset has returns.
+    rebalance_every : int, default=1
+        The periods from one decision to the next. The weights drift in between.
+    delay : int, default=0
+        The periods between the last row seen and the trade.
+    cost_bps : float, default=0.0
+        The cost per unit of turnover, in basis points, from 0 to 5,000.
+    delisting_return : float, default=0.0
+        The decimal return, from -1 to 1, booked on a held asset in a period for which it has none. The asset
+        is then sold.
+    seed : int, default=0
+        The first seed, 0 or more.
+    seeds : int, default=1
+        How often each strategy that sets `uses_seed` is run: with `seed`, `seed + 1` and so on. At most
+        10,000.
+    out : str or path-like, default=None
+        The run folder. Decisions are stored there as they are made, so the same call resumes an interrupted
+        run. None writes nothing.
+    force : bool, default=False
+        Discard whatever run `out` holds, and start again.
+    jobs : int, default=None
+        Worker processes, from 1 to 256, or -1 for every core. None uses every core if the run is long enough
+        to gain. Results do not depend on it.
+    scheduler : str or distributed.Client, default=None
+        A Dask scheduler's address, or a client, in place of `jobs`.
+    progress : bool, default=True
         Show progress on stderr.
+
+    Returns
+    -------
+    Result
+        The decisions, and what they earned.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, the data is too short, a strategy refuses it, or `out` is in use or
+        holds other work.
+    LimitError
+        If the run, or a strategy that was asked for, is beyond a size limit.
+    StrategyError
+        If a strategy raises an exception or returns unusable weights.
+    RunError
+        If a worker or the cluster is lost, or writing to `out` fails.
+
+    Warns
+    -----
+    RunWarning
+        For each of `result.warnings`.
     """
     settings = Settings(
         window=window,

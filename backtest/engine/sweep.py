@@ -37,16 +37,46 @@ _SETTINGS = tuple(field.name for field in fields(Settings) if field.name != "see
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """The outcome of a sweep."""
+    """The outcome of a sweep.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each strategy at each point of the grid. The columns are `strategy`, the swept settings,
+        those of `Result.summary`, `deflated_sharpe` and `trials`. The deflated Sharpe ratio is the
+        confidence, from 0 to 1, that a row's Sharpe ratio is above the best that luck gives in `trials`
+        trials. Rows with the same returns count as one trial.
+    axes : tuple of str
+        The names of the swept settings.
+    warnings : tuple of str
+        The runs' distinct warnings: the first twelve, then a count of the rest.
+    """
 
     table: pd.DataFrame
-    """A row for each strategy at each point: strategy, swept settings, metrics, deflated_sharpe, trials."""
     axes: tuple[str, ...]
-    """The swept settings."""
     warnings: tuple[str, ...]
 
     def plot(self, metric: str = "sharpe") -> "Figure":
-        """A heat map of `metric`. If more was swept, it shows the median over seeds and sets of assets."""
+        """Draw a heat map of one metric.
+
+        The setting with the most values runs across, and the strategies and other settings down. If anything
+        besides seeds and sets of assets was varied, a cell is the median over those two.
+
+        Parameters
+        ----------
+        metric : str, default="sharpe"
+            A column of `table`, other than `strategy` and the swept settings.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The heat map.
+
+        Raises
+        ------
+        InputError
+            If `metric` is no such column.
+        """
         from backtest.plots import heat_map
 
         checks.choice(
@@ -93,10 +123,52 @@ def sweep(
     progress: bool = True,
     **settings: Any,
 ) -> Sweep:
-    """Backtest every combination in `grid`. The other arguments are those of `run`.
+    """Backtest every combination in a grid. Decisions that several points share are made once.
 
-    A key of `grid` is a setting of `run` (`window`, `cost_bps`, `seed`, ...), a parameter of one or more of
-    the strategies, or `assets`, whose values are lists of names.
+    Parameters
+    ----------
+    data : MarketData
+        Returns and factors, as `datafeeds.load` gives them.
+    strategies : Strategy, callable, str, or a list or dict of them, default=None
+        As in `run`.
+    grid : mapping of str to iterable
+        The values to try. A key is a setting of `run` from `window` to `seed`, a parameter of one or more of
+        the strategies, or `assets`, whose values are lists of names. A parameter written beside a strategy's
+        name beats the grid.
+    out : str or path-like, default=None
+        The folder for sweep.csv, sweep.json, heatmap.png and the decisions. The same call resumes there. None
+        writes nothing.
+    force : bool, default=False
+        Discard whatever work `out` holds, and start again.
+    jobs : int, default=None
+        Worker processes, as in `run`.
+    scheduler : str or distributed.Client, default=None
+        A Dask cluster in place of `jobs`, as in `run`.
+    progress : bool, default=True
+        Show progress on stderr.
+    **settings
+        The settings of `run` from `window` to `seeds`, for whatever the grid does not vary. `seeds=N` adds N
+        values of `seed` to the grid.
+
+    Returns
+    -------
+    Sweep
+        The table of metrics at every point.
+
+    Raises
+    ------
+    InputError
+        If the grid is empty, lists a value twice or has a key that reaches nothing, or for any cause in
+        `run`. Every point is checked before the first decision.
+    LimitError
+        If there are over 100,000 combinations, or the work is beyond a size limit of `run`.
+    StrategyError, RunError
+        As in `run`.
+
+    Warns
+    -----
+    RunWarning
+        For each of the sweep's `warnings`.
     """
     for name in settings:
         checks.choice("setting", name, (*_SETTINGS, "seeds"))

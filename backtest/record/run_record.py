@@ -25,50 +25,55 @@ _MOST_EVENTS_NAMED = 4  # in a warning; `events` has them all
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RunRecord:
-    """The decisions of a run and what they earned. Every date is the end of the period held."""
+    """The decisions of a run and what they earned. The public subclass, `Result`, documents the fields."""
 
     data: MarketData
     settings: Settings
     strategies: Mapping[str, StrategyInfo]
-    """By label, in the order given."""
     tracks: Mapping[str, tuple[Track, ...]]
-    """By label, one for each seed. Tables show the first."""
     notices: tuple[str, ...] = ()
-    """Warnings about the run as a whole."""
     provenance: Mapping[str, Any] = field(default_factory=dict)
-    """`versions`, `timings`, and for a run from the command line its `command` and `study` text."""
     folder: Path | None = None
-    """Where the run is stored, if it is."""
 
     @property
     def labels(self) -> list[str]:
-        """The strategies' labels."""
+        """list of str: the strategies' labels, in the order given."""
         return list(self.strategies)
 
     @property
     def dates(self) -> pd.DatetimeIndex:
-        """The periods held."""
+        """DatetimeIndex of shape (periods,): the end of each period held."""
         return pd.DatetimeIndex(self.data.returns.index[self.settings.first_row :], name="date")
 
     @property
     def returns(self) -> pd.DataFrame:
-        """(periods, strategies) decimal returns after costs."""
+        """DataFrame of shape (periods, strategies): simple decimal returns after costs."""
         cost = self.settings.cost_bps
         return pd.DataFrame({label: ledger.net(cost) for label, ledger in self._ledgers.items()}, self.dates)
 
     @property
     def gross_returns(self) -> pd.DataFrame:
-        """(periods, strategies) decimal returns before costs."""
+        """DataFrame of shape (periods, strategies): simple decimal returns before costs."""
         return pd.DataFrame({label: ledger.gross for label, ledger in self._ledgers.items()}, self.dates)
 
     @property
     def turnover(self) -> pd.DataFrame:
-        """(periods, strategies) the sum of |target weight - drifted weight|."""
+        """DataFrame of shape (periods, strategies): the fraction of wealth traded as each period starts.
+
+        It is the sum of |target weight - drifted weight|, so the first purchase from cash counts.
+        """
         return pd.DataFrame({label: ledger.turnover for label, ledger in self._ledgers.items()}, self.dates)
 
     @cached_property
     def decisions(self) -> pd.DataFrame:
-        """A row for each decision: date, strategy, status, risk, turnover, reason, and diagnostics."""
+        """Every decision, by strategy and then by date.
+
+        Returns
+        -------
+        DataFrame of shape (decisions, columns)
+            The columns are `date`, `strategy`, `status`, `risk` (NaN without a forecast), `turnover`,
+            `reason`, `assets` (how many were eligible) and `look_ahead`, then the strategies' diagnostics.
+        """
         frames = []
         for label, (track, *_) in self.tracks.items():
             steps = np.array(list(track.outcomes)) - self.settings.first_row
@@ -92,7 +97,16 @@ class RunRecord:
 
     @property
     def events(self) -> pd.DataFrame:
-        """What the ledger settled by rule: date, strategy, event, asset, weight."""
+        """What the ledger had to settle by rule.
+
+        Returns
+        -------
+        DataFrame of shape (events, 5)
+            The columns are `date`, `strategy`, `event`, `asset` and `weight`, the fraction of wealth
+            affected. The event is "no return" (a held asset was booked at `delisting_return`), "not tradable"
+            (a target had stopped trading, so its weight stayed in cash) or "ruin" (all was lost; the asset is
+            empty).
+        """
         dates, assets = self.data.returns.index, self.data.returns.columns
         rows = [
             (dates[row], label, kind, "" if asset is None else assets[asset], weight)
@@ -103,7 +117,7 @@ class RunRecord:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What a reader of these results must be told; `data.warnings` has the data's own."""
+        """tuple of str: what a reader of these results must know. `data.warnings` has the data's own."""
         messages = list(self.notices)
         for label, (track, *others) in self.tracks.items():
             if self.strategies[label].look_ahead:
@@ -116,28 +130,110 @@ class RunRecord:
         return tuple(messages)
 
     def weights(self, label: str) -> pd.DataFrame:
-        """(periods, assets) fractions of wealth at the start of each period, after trading."""
+        """What one strategy held at the start of each period, after trading.
+
+        Parameters
+        ----------
+        label : str
+            One of `labels`.
+
+        Returns
+        -------
+        DataFrame of shape (periods, assets)
+            Fractions of wealth, which drift between decisions. What a row lacks of 1 is cash, and earns 0.
+
+        Raises
+        ------
+        InputError
+            If no strategy has this label.
+        """
         checks.choice("strategy", label, self.labels)
         return pd.DataFrame(self._ledgers[label].weights, self.dates, self.data.returns.columns, copy=True)
 
     def seed_returns(self, label: str) -> pd.DataFrame:
-        """(periods, seeds) returns after costs; a single column for a strategy that was not repeated."""
+        """One strategy's returns under each seed.
+
+        Parameters
+        ----------
+        label : str
+            One of `labels`.
+
+        Returns
+        -------
+        DataFrame of shape (periods, seeds)
+            Simple decimal returns after costs. A strategy that was not repeated has a single column.
+
+        Raises
+        ------
+        InputError
+            If no strategy has this label.
+        """
         checks.choice("strategy", label, self.labels)
         return pd.DataFrame(self._net_returns_by_seed[label], self.dates, copy=True).rename_axis(
             columns="seed"
         )
 
     def scenarios(self, label: str, date: str | pd.Timestamp | None = None) -> Scenarios | None:
-        """The worst case behind the decision for `date` (default: the last decision), if it has one."""
+        """The worst case behind one decision.
+
+        Parameters
+        ----------
+        label : str
+            One of `labels`.
+        date : str or Timestamp, default=None
+            The end of the first period that the decision was held, as YYYY-MM-DD. None is the last decision.
+
+        Returns
+        -------
+        Scenarios or None
+            None if the strategy gave none.
+
+        Raises
+        ------
+        InputError
+            If no strategy has this label, or no decision this date.
+        """
         checks.choice("strategy", label, self.labels)
         return self.tracks[label][0].outcomes[self._decision_row(date)].scenarios
 
     def decision_date(self, date: str | pd.Timestamp | None = None) -> pd.Timestamp:
-        """`date`, checked to be a decision's; by default the last decision's."""
+        """Check that a date is that of a decision.
+
+        Parameters
+        ----------
+        date : str or Timestamp, default=None
+            The end of the first period that the decision was held, as YYYY-MM-DD. None is the last decision.
+
+        Returns
+        -------
+        Timestamp
+            The decision's date.
+
+        Raises
+        ------
+        InputError
+            If the date cannot be read, or no decision has it. The message then names the nearest.
+        """
         return self.dates[self._decision_row(date) - self.settings.first_row]
 
     def with_cost(self, cost_bps: float) -> Self:
-        """The same decisions priced at another cost. Nothing is solved again."""
+        """Price the same decisions at another cost. Nothing is solved again.
+
+        Parameters
+        ----------
+        cost_bps : float
+            The cost per unit of turnover, in basis points, from 0 to 5,000.
+
+        Returns
+        -------
+        Result
+            A new result, with no `folder`, and no command or study in its `provenance`.
+
+        Raises
+        ------
+        InputError
+            If the cost is not a number in that range.
+        """
         provenance = {key: value for key, value in self.provenance.items() if key not in ("command", "study")}
         settings = replace(self.settings, cost_bps=cost_bps)
         priced = replace(self, settings=settings, provenance=provenance, folder=None)

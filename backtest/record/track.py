@@ -14,16 +14,27 @@ from backtest.settings import Settings
 
 @dataclass(frozen=True)
 class StrategyInfo:
-    """What a run remembers of a strategy."""
+    """What a run remembers of a strategy.
+
+    Attributes
+    ----------
+    label : str
+        Its name in the results.
+    name : str
+        Its installed name, or that of its class or function.
+    parameters : mapping of str to object
+        Its parameters, as JSON holds them.
+    look_ahead : bool
+        Whether it could read the whole sample.
+    risk_measure : Shortfall, CVaR or None
+        What its decisions' `risk` forecasts.
+    """
 
     label: str
     name: str
-    """Its installed name, or its class or function."""
     parameters: Mapping[str, Any]
-    """As JSON holds them."""
     look_ahead: bool
     risk_measure: RiskMeasure | None
-    """What its decisions' `risk` forecasts."""
 
 
 @dataclass(frozen=True, eq=False)
