@@ -97,11 +97,6 @@ def load_installed(point: EntryPoint) -> Any:
         ) from error
 
 
-def as_strategy(given: StrategyLike) -> Strategy:
-    """An object with `decide`, from such an object, a function, or a name with parameters."""
-    return load_strategy(given).strategy
-
-
 def load_strategy(
     given: StrategyLike,
     label: str | None = None,
