@@ -55,7 +55,8 @@ class Decision:
         an upper bound, with optimality unproved. With "failed" the weights are ignored and the portfolio is
         held.
     risk : float or None, default=None
-        The risk forecast for the coming period in the strategy's `risk_measure`, as a decimal loss.
+        The risk forecast for the coming period in the strategy's `risk_measure`, as a decimal loss. It
+        stands, with `scenarios`, until a decision trades, fails, or states a risk or scenarios of its own.
     reason : str, default=""
         Why it failed, or why optimality is unproved.
     diagnostics : mapping of str to float, int, str, bool or None, default={}
@@ -92,7 +93,7 @@ class Decision:
 
     @classmethod
     def hold(cls) -> "Decision":
-        """Do not trade this period.
+        """Do not trade this period. The standing risk forecast and worst case stay in force.
 
         Returns
         -------

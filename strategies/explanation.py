@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from backtest import checks
 from backtest.engine.result import Result
 from backtest.errors import InputError
 from backtest.strategy import Scenarios
@@ -36,12 +35,15 @@ class Explanation:
     label : str
         The strategy that decided.
     date : Timestamp
-        The end of the period held.
+        The date that the decision was made for: the end of the first period that it was held.
+    asked : Timestamp or None, default=None
+        The day that was asked about, on which this decision was in force.
     """
 
     result: Result
     label: str
     date: pd.Timestamp
+    asked: pd.Timestamp | None = None
 
     @property
     def decision(self) -> pd.Series:
@@ -152,10 +154,11 @@ class Explanation:
         from backtest.plots import scenarios
 
         self._worst_case()
-        return scenarios(self.result, self.label, self.date)
+        return scenarios(self.result, self.label, self.asked or self.date)
 
     def _repr_html_(self) -> str:
-        return self.scenarios.to_html(float_format="{:.4f}".format)
+        table = self.scenarios.to_html(float_format="{:.4f}".format)
+        return f"<p>The decision for the period ending {self.date:%Y-%m-%d}</p>\n{table}"
 
     def _worst_case(self) -> Scenarios:
         worst_case = self.result.scenarios(self.label, self.date)
@@ -176,7 +179,7 @@ class Explanation:
 
 
 def explain(result: Result, label: str | None = None, date: str | pd.Timestamp | None = None) -> Explanation:
-    """Look into one decision of a run, and the worst case behind it.
+    """Look into the decision in force on a date, and the worst case behind it.
 
     Parameters
     ----------
@@ -185,7 +188,7 @@ def explain(result: Result, label: str | None = None, date: str | pd.Timestamp |
     label : str, default=None
         The strategy. None takes the first DRO strategy, or the first of all if there is none.
     date : str or Timestamp, default=None
-        The end of the period held, as YYYY-MM-DD. None takes the last decision's.
+        Any day of the run, as YYYY-MM-DD. None takes the last.
 
     Returns
     -------
@@ -195,10 +198,10 @@ def explain(result: Result, label: str | None = None, date: str | pd.Timestamp |
     Raises
     ------
     InputError
-        If no strategy has that label, or no decision that date.
+        If no strategy has that label, or the date cannot be read or is outside the run.
     """
     if label is None:
         robust = (name for name, info in result.strategies.items() if info.name in _MODELS)
         label = next(robust, result.labels[0])
-    checks.choice("strategy", label, result.labels)
-    return Explanation(result, label, result.decision_date(date))
+    decided = result.decision_date(date, label=label)
+    return Explanation(result, label, decided, result.dates[-1] if date is None else pd.Timestamp(date))

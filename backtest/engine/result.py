@@ -43,6 +43,9 @@ class Result(RunRecord):
         the command line adds its `command`, and the text of its `study` if it had one.
     folder : Path or None
         The folder that the run was made in or loaded from. `save` does not set it.
+    rules : int
+        The number of the rules that turn its decisions into figures. A stored run keeps those that it was
+        made under, also in `with_cost`.
     """
 
     def summary(self) -> pd.DataFrame:
@@ -107,7 +110,8 @@ class Result(RunRecord):
         label : str
             One of `labels`.
         date : str or Timestamp, default=None
-            The end of the first period that the decision was held, as YYYY-MM-DD. None is the last decision.
+            Any day of the run, as YYYY-MM-DD, for the last decision due by then, be it a hold. None is the
+            last day.
 
         Returns
         -------
@@ -117,7 +121,7 @@ class Result(RunRecord):
         Raises
         ------
         InputError
-            If no strategy has this label, or no decision this date.
+            If no strategy has this label, or the date cannot be read or is outside the run.
         """
         checks.choice("strategy", label, self.labels)
         outcomes = self.tracks[label][0].outcomes

@@ -267,9 +267,9 @@ class PlannedSweep:
         trials, trial_of_row = {}, []
         for point, plan in self.plans:
             result = plan.result(decisions_by_key)
-            messages += result.warnings
             for cost in self.costs:
                 priced = result.with_cost(cost)
+                messages += priced.warnings
                 summary, excess = priced.summary(), excess_returns(priced)
                 cells = {name: _cell({**point, "cost_bps": cost}[name]) for name in self.grid}
                 for label in result.labels:

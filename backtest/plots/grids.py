@@ -86,7 +86,7 @@ def scenarios(
     label : str
         The strategy.
     date : str or Timestamp, default=None
-        The end of the period held, as YYYY-MM-DD. None takes the last decision's.
+        Any day of the run, as YYYY-MM-DD, for the decision then in force. None takes the last day.
     ax : matplotlib Axes, default=None
         Where to draw. None makes a new figure.
 
@@ -98,18 +98,22 @@ def scenarios(
     Raises
     ------
     InputError
-        If no strategy has that label, no decision has that date, or the decision has no worst case.
+        If no strategy has that label, the date is outside the run, or the decision has no worst case.
     """
     worst_case = result.scenarios(label, date)
+    decided = result.decision_date(date, label=label)
     if worst_case is None:
         raise InputError(
-            f"{printable(label)} has no worst-case scenarios for that decision. Only a robust strategy's "
-            "certified decisions have them."
+            f"{printable(label)} has no worst-case scenarios for {decided:%Y-%m-%d}. Only a robust "
+            "strategy's certified decisions have them."
         )
     order = np.argsort(worst_case.portfolio_returns, kind="stable")
     values = np.column_stack([worst_case.portfolio_returns, worst_case.values])[order]
     probabilities, y_label = worst_case.probabilities[order], "Probability"
-    subtitle = f"Returns in each scenario, for the period to {result.decision_date(date):%Y-%m-%d}"
+    subtitle = f"Returns in each scenario, for the period to {decided:%Y-%m-%d}"
+    asked = result.dates[-1] if date is None else pd.Timestamp(date)
+    if asked.date() != decided.date():
+        subtitle += f". This decision was in force on {asked:%Y-%m-%d}"
     if len(order) > _MOST_NAMES:
         # Not every row can have a label, and a running total loses nothing by that.
         probabilities, y_label = np.cumsum(probabilities), "Probability of this row or a worse one"

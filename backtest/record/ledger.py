@@ -9,6 +9,8 @@ import numpy as np
 from backtest.arrays import Floats
 
 _BASIS_POINT = 1e-4
+_WEALTH_DUST = 1e-12
+"""Costs that leave less than this share of wealth have taken it all: the rest is rounding."""
 
 
 class Event(NamedTuple):
@@ -31,11 +33,33 @@ class Ledger:
     turnover: Floats
     """(periods,) the sum of |target weight - drifted weight|."""
     events: tuple[Event, ...]
+    first_row: int
+    """The row of the data that the first period is."""
+
+    @property
+    def ruin(self) -> int | None:
+        """The period in which everything was lost, if any."""
+        return next((event.row - self.first_row for event in self.events if event.kind == "ruin"), None)
 
     def net(self, cost_bps: float) -> Floats:
         """(periods,) decimal returns after costs."""
         net: Floats = self.gross - cost_share(self.turnover, cost_bps) * (1 + self.gross)
+        if self.ruin is not None:
+            net[self.ruin] = -1.0  # exactly, which the line above can miss by rounding
         return net
+
+    def ended_by_costs(self, cost_bps: float) -> "Ledger":
+        """This ledger, left empty after the first trade that costs all the wealth."""
+        fatal = np.flatnonzero(1 - cost_share(self.turnover, cost_bps) < _WEALTH_DUST)
+        if not len(fatal):
+            return self
+        step = int(fatal[0])
+        weights, gross, turnover = self.weights.copy(), self.gross.copy(), self.turnover.copy()
+        for history in (weights, gross, turnover):
+            history[step + 1 :] = 0.0
+        row = self.first_row + step
+        earlier = [event for event in self.events if event.row <= row and event.kind != "ruin"]
+        return Ledger(weights, gross, turnover, (*earlier, Event(row, "ruin", None, 1.0)), self.first_row)
 
 
 def cost_share(turnover: Floats, cost_bps: float) -> Floats:
@@ -83,4 +107,4 @@ def keep_ledger(
         if gross[step] == -1:
             events.append(Event(row, "ruin", None, 1.0))
             break
-    return Ledger(weights, gross, turnover, tuple(events))
+    return Ledger(weights, gross, turnover, tuple(events), first_row)

@@ -1,5 +1,6 @@
 """A strategy's answer, checked and put in the one form that the engine stores."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -24,3 +25,9 @@ class Outcome:
     warnings: tuple[str, ...]
     scenarios: Scenarios | None
     seconds: float
+
+    @property
+    def only_holds(self) -> bool:
+        """Whether it leaves everything as it stands: no trade, no failure, and no new risk or worst case."""
+        states_risk = self.risk is not None and not math.isnan(self.risk)
+        return self.weights is None and self.status != "failed" and not states_risk and self.scenarios is None

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from backtest import checks
 from backtest.arrays import Floats
 from backtest.errors import InputError
+from backtest.record import rules
 from backtest.record.ledger import Ledger
 from backtest.record.outcome import DECISION_COLUMNS
 from backtest.record.track import StrategyInfo, Track
@@ -21,6 +22,14 @@ from datafeeds import MarketData
 from datafeeds.text import listing
 
 _MOST_EVENTS_NAMED = 4  # in a warning; `events` has them all
+
+
+class _FurtherSeed(NamedTuple):
+    """What is kept of a further seed's ledger, whose weights would fill the memory."""
+
+    seed: int
+    returns: Floats
+    ruined: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +43,7 @@ class RunRecord:
     notices: tuple[str, ...] = ()
     provenance: Mapping[str, Any] = field(default_factory=dict)
     folder: Path | None = None
+    rules: int = rules.LATEST
 
     @property
     def labels(self) -> list[str]:
@@ -104,8 +114,8 @@ class RunRecord:
         DataFrame of shape (events, 5)
             The columns are `date`, `strategy`, `event`, `asset` and `weight`, the fraction of wealth
             affected. The event is "no return" (a held asset was booked at `delisting_return`), "not tradable"
-            (a target had stopped trading, so its weight stayed in cash) or "ruin" (all was lost; the asset is
-            empty).
+            (a target had stopped trading, so its weight stayed in cash) or "ruin" (all was lost, to returns
+            or to costs; the asset is empty).
         """
         dates, assets = self.data.returns.index, self.data.returns.columns
         rows = [
@@ -127,6 +137,9 @@ class RunRecord:
             messages += [f"{label}: {text}" for text in track.warnings() + self._event_warnings(label)]
             if failed := sum(other.count("failed") for other in others):
                 messages.append(f"{label}: {failed} decisions failed under the further seeds.")
+            if ruined := sum(seed.ruined for seed in self._further_seeds[label]):
+                messages.append(f"{label}: {ruined} of the further seeds ended in ruin.")
+            messages += [f"{label}: {text}" for text in self._old_rule_warnings(label)]
         return tuple(messages)
 
     def weights(self, label: str) -> pd.DataFrame:
@@ -169,52 +182,62 @@ class RunRecord:
             If no strategy has this label.
         """
         checks.choice("strategy", label, self.labels)
-        return pd.DataFrame(self._net_returns_by_seed[label], self.dates, copy=True).rename_axis(
-            columns="seed"
-        )
+        returns = {self.tracks[label][0].seed: self._ledgers[label].net(self.settings.cost_bps)}
+        returns |= {further.seed: further.returns for further in self._further_seeds[label]}
+        return pd.DataFrame(returns, self.dates, copy=True).rename_axis(columns="seed")
 
     def scenarios(self, label: str, date: str | pd.Timestamp | None = None) -> Scenarios | None:
-        """The worst case behind one decision.
+        """The worst case behind the decision in force on a date. `decision_date` says which that is.
 
         Parameters
         ----------
         label : str
             One of `labels`.
         date : str or Timestamp, default=None
-            The end of the first period that the decision was held, as YYYY-MM-DD. None is the last decision.
+            Any day of the run, as YYYY-MM-DD. None is the last.
 
         Returns
         -------
         Scenarios or None
-            None if the strategy gave none.
+            None if that decision has none.
 
         Raises
         ------
         InputError
-            If no strategy has this label, or no decision this date.
+            If no strategy has this label, or the date cannot be read or is outside the run.
         """
         checks.choice("strategy", label, self.labels)
-        return self.tracks[label][0].outcomes[self._decision_row(date)].scenarios
+        track = self.tracks[label][0]
+        return track.outcomes[track.in_force[self._decision_row(date)]].scenarios
 
-    def decision_date(self, date: str | pd.Timestamp | None = None) -> pd.Timestamp:
-        """Check that a date is that of a decision.
+    def decision_date(
+        self, date: str | pd.Timestamp | None = None, *, label: str | None = None
+    ) -> pd.Timestamp:
+        """Find the decision in force on a date.
 
         Parameters
         ----------
         date : str or Timestamp, default=None
-            The end of the first period that the decision was held, as YYYY-MM-DD. None is the last decision.
+            Any day of the run, as YYYY-MM-DD. It belongs to the first period that ends on or after it. None
+            is the last day.
+        label : str, default=None
+            One of `labels`, to pass over that strategy's `Decision.hold()`s. None follows the schedule alone.
 
         Returns
         -------
         Timestamp
-            The decision's date.
+            The decision's date: the end of the first period that it was held.
 
         Raises
         ------
         InputError
-            If the date cannot be read, or no decision has it. The message then names the nearest.
+            If no strategy has this label, or the date cannot be read or is outside the run.
         """
-        return self.dates[self._decision_row(date) - self.settings.first_row]
+        row = self._decision_row(date)
+        if label is not None:
+            checks.choice("strategy", label, self.labels)
+            row = self.tracks[label][0].in_force[row]
+        return self.dates[row - self.settings.first_row]
 
     def with_cost(self, cost_bps: float) -> Self:
         """Price the same decisions at another cost. Nothing is solved again.
@@ -237,54 +260,88 @@ class RunRecord:
         provenance = {key: value for key, value in self.provenance.items() if key not in ("command", "study")}
         settings = replace(self.settings, cost_bps=cost_bps)
         priced = replace(self, settings=settings, provenance=provenance, folder=None)
-        priced.__dict__["_ledgers"] = self._ledgers  # fills the cached property: no ledger depends on cost
+        priced.__dict__["_ledgers_before_costs"] = self._ledgers_before_costs  # fills the cached property
         return priced
 
     @cached_property
-    def _ledgers(self) -> dict[str, Ledger]:
+    def _ledgers_before_costs(self) -> dict[str, Ledger]:
         values = self.data.returns.to_numpy()
         return {label: tracks[0].ledger(values, self.settings) for label, tracks in self.tracks.items()}
 
     @cached_property
-    def _net_returns_by_seed(self) -> dict[str, dict[int, Floats]]:
-        values, cost = self.data.returns.to_numpy(), self.settings.cost_bps
-        return {
-            label: {first.seed: self._ledgers[label].net(cost)}
-            | {track.seed: track.ledger(values, self.settings).net(cost) for track in others}
-            for label, (first, *others) in self.tracks.items()
-        }
+    def _ledgers(self) -> dict[str, Ledger]:
+        return {label: self._after_costs(ledger) for label, ledger in self._ledgers_before_costs.items()}
+
+    @cached_property
+    def _further_seeds(self) -> dict[str, list[_FurtherSeed]]:
+        values = self.data.returns.to_numpy()
+
+        def traded(track: Track) -> _FurtherSeed:
+            ledger = self._after_costs(track.ledger(values, self.settings))
+            return _FurtherSeed(track.seed, ledger.net(self.settings.cost_bps), ledger.ruin is not None)
+
+        return {label: [traded(track) for track in others] for label, (_, *others) in self.tracks.items()}
+
+    def _after_costs(self, ledger: Ledger) -> Ledger:
+        if self.rules < rules.COSTS_CAN_RUIN:
+            return ledger
+        return ledger.ended_by_costs(self.settings.cost_bps)
 
     def _decision_row(self, date: str | pd.Timestamp | None) -> int:
+        """The row of the last decision that was due by the start of the period which holds `date`."""
         rows = self.settings.decision_rows(len(self.data.returns))
         if date is None:
             return rows[-1]
         try:
             wanted = pd.to_datetime(date, format="ISO8601").tz_localize(None)
-        except (ValueError, AttributeError):
+        except (ValueError, TypeError, AttributeError):
             wanted = None
         if not isinstance(wanted, pd.Timestamp):
             raise InputError(f"Cannot read the date {date!r}. Write it as YYYY-MM-DD.")
-        dates = pd.DatetimeIndex(self.data.returns.index[rows.start :: rows.step])
-        nearest = int(np.abs((dates - wanted).to_numpy()).argmin())
-        if dates[nearest] != wanted:
+        days = self.data.returns.index.to_numpy().astype("datetime64[D]")
+        day = np.datetime64(wanted.date())
+        row = int(np.searchsorted(days, day))
+        if not rows.start <= row < len(days):
             raise InputError(
-                f"No decision is dated {wanted:%Y-%m-%d}. The nearest is {dates[nearest]:%Y-%m-%d}; "
-                f"they run from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}."
+                f"{day} is outside the run. Give a date from {days[rows.start - 1] + 1} to {days[-1]}."
             )
-        return rows[nearest]
+        return rows[(row - rows.start) // rows.step]
+
+    def _old_rule_warnings(self, label: str) -> list[str]:
+        """Where a stored run keeps figures that today's rules would correct."""
+        track, ledger = self.tracks[label][0], self._ledgers[label]
+        faults = []
+        if self.rules < rules.COSTS_CAN_RUIN:
+            ruin = ledger.ended_by_costs(self.settings.cost_bps).ruin
+            if ruin is not None and ruin != ledger.ruin:
+                faults.append(f"its returns go on after costs took everything on {self.dates[ruin]:%Y-%m-%d}")
+        if self.rules < rules.HOLDS_KEEP_THE_FORECAST and any(
+            standing != row and track.outcomes[standing].risk is not None
+            for row, standing in track.in_force.items()
+        ):
+            faults.append("its risk forecasts are not tested in the periods that it only held")
+        return [
+            f"{fault}, as when an earlier drofolio stored this run. Run it again to correct that."
+            for fault in faults
+        ]
 
     def _event_warnings(self, label: str) -> list[str]:
-        rules = {
+        ledger = self._ledgers[label]
+        wordings = {
             "no return": f"held assets stopped trading, were booked at {self.settings.delisting_return:.0%} "
             "(--delisting-return) and then sold",
             "not tradable": "targets had stopped trading during the delay, and their weight stayed in cash",
             "ruin": "the portfolio lost everything and held nothing afterwards",
         }
+        if ledger.ruin is not None and ledger.gross[ledger.ruin] > -1:
+            wordings["ruin"] = (
+                f"costs of {self.settings.cost_bps:g} bp took everything, and nothing was held afterwards"
+            )
         dates, assets = self.data.returns.index, self.data.returns.columns
         messages = []
-        for kind, rule in rules.items():
+        for kind, rule in wordings.items():
             cases = []
-            for event in self._ledgers[label].events:
+            for event in ledger.events:
                 if event.kind == kind:
                     when = f"on {dates[event.row]:%Y-%m-%d}"
                     cases.append(when if event.asset is None else f"{assets[event.asset]} {when}")

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from backtest.arrays import Floats
@@ -46,6 +47,17 @@ class Track:
     seed: int
     outcomes: Mapping[int, Outcome]
     """By the row of the data at whose start each takes effect, in order."""
+
+    @cached_property
+    def in_force(self) -> dict[int, int]:
+        """By each decision's row, the row of the one then in force: itself, unless it only holds."""
+        rows = {}
+        standing = next(iter(self.outcomes))
+        for row, outcome in self.outcomes.items():
+            if not outcome.only_holds:
+                standing = row
+            rows[row] = standing
+        return rows
 
     def ledger(self, returns: Floats, settings: Settings) -> Ledger:
         """Trade these decisions on `returns` (periods, assets)."""

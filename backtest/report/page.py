@@ -112,7 +112,12 @@ def _images(findings: Findings, cumulative: Figure) -> dict[str, list[Image]]:
             _image(plots.weights(result, label), f"Weights: {marked(result, label)}") for label in labels
         ],
         "scenarios": [
-            _image(plots.scenarios(result, label), f"Worst case: {marked(result, label)}") for label in robust
+            _image(
+                plots.scenarios(result, label),
+                f"Worst case: {marked(result, label)}, "
+                f"decided for {result.decision_date(label=label):%Y-%m-%d}",
+            )
+            for label in robust
         ],
     }
 

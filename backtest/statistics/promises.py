@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from backtest import checks
 from backtest.arrays import Floats
+from backtest.record import rules
 from backtest.record.run_record import RunRecord
 from backtest.risk import CVaR, RiskMeasure, Shortfall, risk_measure
 from backtest.statistics import bootstrap
@@ -141,15 +142,20 @@ def _losses_and_forecasts(result: RunRecord, label: str) -> pd.DataFrame:
         return pd.DataFrame({"loss": losses, "forecast": math.nan})
     history = pd.DataFrame({"loss": -result.gross_returns[label].to_numpy(), "forecast": math.nan}, dates)
     if result.strategies[label].risk_measure is not None:
-        # Each forecast stands until the next decision; a decision without one ends it.
+        # Each forecast stands until another decision is in force; one without a forecast ends it.
         history["forecast"] = _forecasts(result, label).reindex(dates, method="ffill")
-    ruin = np.flatnonzero(history["loss"] >= 1)
-    history = history.iloc[: ruin[0] + 1] if len(ruin) else history
+    events = result.events
+    ruin = events.loc[(events["strategy"] == label) & (events["event"] == "ruin"), "date"]
+    if len(ruin):
+        history = history[history.index <= ruin.iloc[0]]
     return history.dropna() if history["forecast"].notna().any() else history
 
 
 def _forecasts(result: RunRecord, label: str) -> pd.Series:
     decisions = result.decisions[result.decisions["strategy"] == label].set_index("date")
+    if result.rules >= rules.HOLDS_KEEP_THE_FORECAST:
+        in_force = result.tracks[label][0].in_force
+        decisions = decisions.loc[[row == standing for row, standing in in_force.items()]]
     return decisions["risk"].where(np.isfinite(decisions["risk"]) & (decisions["status"] != "failed"))
 
 

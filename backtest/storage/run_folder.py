@@ -12,6 +12,7 @@ import pandas as pd
 from backtest import report
 from backtest.errors import InputError
 from backtest.files import atomic_file, csv_text, write_csv, write_text
+from backtest.record import rules
 from backtest.record.outcome import Outcome
 from backtest.record.run_record import RunRecord
 from backtest.record.track import StrategyInfo, Track
@@ -84,6 +85,8 @@ def read(out: Path) -> RunRecord:
             raise InputError(
                 f"{out} has format {manifest['format']}, and this version reads {FORMAT}. Upgrade drofolio."
             )
+        if manifest.get("rules", rules.FIRST) > rules.LATEST:
+            raise InputError(f"{out} was made under later rules than this version knows. Upgrade drofolio.")
         return _restore(manifest, out)
     except InputError:
         raise
@@ -125,6 +128,7 @@ def _manifest(run: RunRecord) -> dict[str, Any]:
     ]
     return {
         "format": FORMAT,
+        "rules": run.rules,
         "settings": asdict(run.settings),
         "strategies": strategies,
         "look_ahead": any(info.look_ahead for info in run.strategies.values()),
@@ -165,6 +169,7 @@ def _restore(manifest: dict[str, Any], out: Path) -> RunRecord:
         notices=tuple(manifest["notices"]),
         provenance=provenance,
         folder=out,
+        rules=manifest.get("rules", rules.FIRST),
     )
 
 

@@ -18,19 +18,19 @@ if TYPE_CHECKING:
 def explain(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
     date: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM-DD", help="The period held. Default: the last.")
+        str | None, typer.Option(metavar="YYYY-MM-DD", help="Any day of the run. Default: the last.")
     ] = None,
     strategy: Annotated[
         str | None, typer.Option(metavar="LABEL", help="Default: the first DRO strategy.")
     ] = None,
     problem: Annotated[
-        bool, typer.Option("--problem", help="Print that period's problem file instead.")
+        bool, typer.Option("--problem", help="Print that decision's problem file instead.")
     ] = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The picture. Default: a PNG in DIR.")
     ] = None,
 ) -> None:
-    """Show the worst case behind one decision of a saved run."""
+    """Show the worst case behind the decision in force on a date of a saved run."""
     import backtest
     from backtest.cli.messages import warn
     from strategies import shortfall
@@ -40,7 +40,11 @@ def explain(
     if explanation.result.strategies[explanation.label].look_ahead:
         warn([f"{explanation.label}: LOOK-AHEAD. Its polynomials were fitted on the whole sample."])
     if problem:
+        if plot is not None:
+            warn(["--plot has no effect: --problem draws nothing."])
         print(json.dumps(shortfall.problem_as_dict(explanation.problem), indent=2))
+        for line in _in_force(explanation):
+            print(line, file=sys.stderr)
         return
     print(_as_text(explanation))
     picture = plot or folder / f"explain-{explanation.date:%Y-%m-%d}-{_file_name(explanation.label)}.png"
@@ -58,8 +62,16 @@ def _file_name(label: str) -> str:
     return safe if safe == label else f"{safe}-{hashlib.sha256(label.encode()).hexdigest()[:6]}"
 
 
+def _in_force(explanation: "Explanation") -> list[str]:
+    """A line that names the decision, if it was made for another date than the one asked about."""
+    asked, decided = explanation.asked, explanation.date
+    if asked is None or asked.date() == decided.date():
+        return []
+    return [f"In force on {asked:%Y-%m-%d}: the decision made for the period ending {decided:%Y-%m-%d}."]
+
+
 def _as_text(explanation: "Explanation") -> str:
-    from backtest.record.wording import aligned, marked
+    from backtest.record.wording import aligned, marked, number
 
     result, label = explanation.result, explanation.label
     scenarios, decision, weights = explanation.scenarios, explanation.decision, explanation.weights
@@ -71,9 +83,11 @@ def _as_text(explanation: "Explanation") -> str:
         [format(value, style) for value, style in zip(row, styles, strict=True)]
         for row in scenarios.to_numpy()
     ]
+    measure = result.strategies[label].risk_measure or "its own measure"
     lines = [
+        *_in_force(explanation),
         f"{marked(result, label)}, period ending {explanation.date:%Y-%m-%d}: {decision['status']}",
-        f"Worst-case risk: {decision['risk']:.6g} ({result.strategies[label].risk_measure})",
+        f"Worst-case risk: {number(decision['risk'], '.6g')} ({measure})",
         "Portfolio: " + ", ".join(f"{name} {weight:.2%}" for name, weight in weights[weights != 0].items()),
     ]
     if decision["reason"]:

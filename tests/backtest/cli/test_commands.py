@@ -77,7 +77,7 @@ def test_explain_and_solve_agree_with_the_run(bare, call, tmp_path, label):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (("--date", "2020-03-18"), "nearest is 2020-03-20"),
+        (("--date", "2010-03-18"), "outside the run"),
         (("--date", "20/3/2020"), "YYYY-MM-DD"),
         (("--strategy", "factordro"), "Did you mean 'factor-dro'"),
         (("--strategy", "saa"), "no worst case"),
@@ -87,6 +87,13 @@ def test_explain_and_solve_agree_with_the_run(bare, call, tmp_path, label):
 )
 def test_what_cannot_be_explained(bare, call, arguments, words):
     assert words in call("explain", bare[1], *arguments, code=2).stderr
+
+
+def test_explain_on_a_day_between_rows_names_the_decision_in_force(bare, call):
+    words = "In force on 2020-03-18: the decision made for the period ending 2020-03-20.\n"
+    on_the_day, between = (call("explain", bare[1], "--date", day) for day in ("2020-03-20", "2020-03-18"))
+    assert between.stdout == words + on_the_day.stdout
+    assert words in call("explain", bare[1], "--date", "2020-03-18", "--problem").stderr
 
 
 def test_weights(call):
