@@ -1,65 +1,114 @@
 """Worker processes on this machine. Each receives the data once."""
 
-import os
-import signal
+import queue
 import threading
 import time
 from collections.abc import Collection, Iterator
-from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
+import cloudpickle
+
 from backtest.errors import RunError
-from backtest.execution.parcel import Parcel, run_parcel
+from backtest.execution.parcel import Parcel
 from backtest.execution.pool import Pool
+from backtest.execution.worker import Worker, read_reply
 from datafeeds import MarketData
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_PARENT_POLL_SECONDS = 0.2  # how long a worker may outlive a parent that was killed
-
-_local_data: list[MarketData] = []
-
-
-def _start_local_worker(data: MarketData, parent: int) -> None:
-    def leave_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(_PARENT_POLL_SECONDS)
-        os._exit(1)
-
-    _local_data.append(data)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent takes Ctrl-C and stops us
-    if os.name == "posix":
-        threading.Thread(target=leave_with_parent, daemon=True).start()
-
-
-def _work_locally(parcel: Parcel, *arguments: Any) -> Any:
-    return run_parcel(_local_data[0], parcel, *arguments)
+_POLL_SECONDS = 0.1  # on Windows, Ctrl-C does not interrupt a wait
+_EXIT_SECONDS = 10  # a thread that a strategy left running can keep a worker from ever exiting
 
 
 class _LocalPool:
-    def __init__(self, executor: Any, size: int) -> None:
-        self._executor, self.size = executor, size
+    """Each worker has a thread here, which starts it and then feeds it batches from one queue."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._waiting: queue.SimpleQueue[tuple[object, bytes] | None] = queue.SimpleQueue()
+        self._finished: queue.SimpleQueue[tuple[object, bytes] | Exception] = queue.SimpleQueue()
+        self._threads: list[threading.Thread] = []
+        self._workers: list[Worker] = []
+        self._starting = threading.Lock()
+        self._closed = False
+
+    def start(self, data: MarketData) -> None:
+        pickled_data = cloudpickle.dumps(data)
+        for _ in range(self.size):
+            thread = threading.Thread(target=self._attend_worker, args=(pickled_data,), daemon=True)
+            thread.start()
+            self._threads.append(thread)
 
     def submit(self, parcel: Parcel, *arguments: Any) -> Any:
-        return self._executor.submit(_work_locally, parcel, *arguments)
+        handle = object()
+        self._waiting.put((handle, cloudpickle.dumps((parcel, *arguments))))
+        return handle
 
     def next_done(self, handles: Collection[Any]) -> tuple[Any, Any]:
-        handle = futures.wait(handles, return_when=futures.FIRST_COMPLETED).done.pop()
-        return handle, handle.result()
+        finished = None
+        while finished is None:
+            with suppress(queue.Empty):
+                finished = self._finished.get(timeout=_POLL_SECONDS)
+        if isinstance(finished, Exception):
+            raise finished
+        handle, reply = finished
+        return handle, read_reply(reply)
+
+    def let_workers_exit(self) -> None:
+        """Let the workers exit normally, which flushes what a strategy printed or wrote."""
+        self._close()
+        deadline = time.monotonic() + _EXIT_SECONDS
+        for worker in self._workers:
+            worker.wait_for_exit(max(deadline - time.monotonic(), 0))
+
+    def kill_workers(self) -> None:
+        """End whatever still runs, and wait until it has gone."""
+        self._close()
+        for worker in self._workers:
+            worker.kill()
+        for worker in self._workers:
+            worker.reap()
+        for thread in self._threads:
+            thread.join()
+
+    def _close(self) -> None:
+        """After this no worker starts, and each thread ends when it runs out of batches."""
+        with self._starting:
+            self._closed = True
+        for _ in range(self.size):
+            self._waiting.put(None)
+
+    def _attend_worker(self, data: bytes) -> None:
+        with self._starting:
+            if self._closed:
+                return
+            try:
+                worker = Worker()
+            except Exception as error:
+                self._finished.put(
+                    RunError(f"A worker process cannot start ({error}). Run with fewer --jobs, or --jobs 1.")
+                )
+                return
+            self._workers.append(worker)
+        try:
+            worker.send_data(data)
+            for handle, batch in iter(self._waiting.get, None):
+                self._finished.put((handle, worker.run(batch)))
+        except (EOFError, OSError):
+            advice = "Run again to resume, with fewer --jobs."
+            self._finished.put(RunError(f"A worker process died, perhaps for lack of memory. {advice}"))
+        except Exception as error:  # such as a MemoryError, which must not leave the caller waiting
+            self._finished.put(error)
+        finally:
+            worker.hang_up()
 
 
 @contextmanager
 def local_pool(data: MarketData, jobs: int) -> Iterator[Pool]:
     """Fresh processes on this machine. They are spawned, and do not import the caller's script."""
-    from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
-
-    arguments = (data, os.getpid())
-    executor = ProcessPoolExecutor(jobs, initializer=_start_local_worker, initargs=arguments, env=_ONE_THREAD)
+    pool = _LocalPool(jobs)
     try:
-        yield _LocalPool(executor, jobs)
-    except BrokenProcessPool as error:
-        raise RunError(
-            "A worker process died, perhaps for lack of memory. Run again to resume, with fewer --jobs."
-        ) from error
+        pool.start(data)
+        yield pool
+        pool.let_workers_exit()
     finally:
-        executor.shutdown(wait=True, kill_workers=True)
+        pool.kill_workers()
