@@ -58,6 +58,16 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
     write_text(path, csv_text(table))
 
 
+def user_path(given: str | Path) -> Path:
+    """A path that a user typed, with `~` expanded."""
+    if "\0" in str(given):
+        raise InputError(f"The path {str(given)!r} has a control character in it. Retype it.")
+    try:
+        return Path(given).expanduser()
+    except RuntimeError:
+        raise InputError(f"There is no home folder for {given}. Write ~/ for your own.") from None
+
+
 def read_text(path: Path) -> str:
     """Read a study or problem file, as UTF-8 or as its byte-order mark says, with any line ends."""
     try:

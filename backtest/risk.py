@@ -12,10 +12,14 @@ from numpy.typing import ArrayLike
 from backtest import checks
 from backtest.arrays import Floats
 from backtest.errors import InputError
+from backtest.phrases import shown
 
 _FORMS = "expectile:0.9, paper, cvar:0.95 or piecewise:SLOPES/INTERCEPTS/LEVEL (piecewise:0.1,1/1,0.1/0.6)"
 _MOST_NEWTON_STEPS = 200  # a safeguard: the steps end by themselves once no outcome changes its piece
 _ROUNDING_STEP = 1e-15  # a few units in the last place: a relative step this small is only rounding
+_SETTLED_STEP = 1e-12  # relative to the largest loss, whose rounding can keep the steps from ending
+_PROBABILITY_ROUNDING = 1e-3  # probabilities are typed with few digits, so their sum may miss 1 by this much
+_PROBABILITY_DUST = 1e-6  # a solver's probabilities may fall this far below 0
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,8 @@ class Shortfall:
     def __post_init__(self) -> None:
         for name in ("slopes", "intercepts"):
             values = getattr(self, name)
-            if np.ndim(values) != 1:
-                raise InputError(f"The loss's {name} must be a list of numbers, not {values!r}.")
+            if np.asarray(values, dtype=object).ndim != 1:
+                raise InputError(f"The loss's {name} must be a list of numbers, not {shown(values)}.")
             for value in values:
                 checks.number(f"Each of the loss's {name}", value)
             object.__setattr__(self, name, tuple(map(float, values)))
@@ -89,10 +93,11 @@ class Shortfall:
         InputError
             If `tau` is outside that range.
         """
+        checks.number("An expectile's level", tau)
         if not 0.5 <= tau < 1:
             raise InputError(
                 f"An expectile's level must be at least 0.5 and below 1, not {tau:g}: outside that range "
-                "the loss is not convex and increasing. Try expectile:0.9."
+                f"the loss is not convex and increasing. {_advice('expectile', tau)}"
             )
         # Rounded, so that 1 - 0.9 is the 0.1 that a user would type.
         return cls(slopes=(tau, round(1 - tau, 15)), intercepts=(0.0, 0.0))
@@ -120,12 +125,18 @@ class Shortfall:
         losses : array-like of shape (..., outcomes)
             Decimal losses per period: returns with their sign changed.
         probabilities : array-like of shape (outcomes,), default=None
-            They must be 0 or more and sum to 1, which is not checked. None makes outcomes equally likely.
+            They must be 0 or more and sum to 1 within 0.001. None makes outcomes equally likely.
 
         Returns
         -------
         ndarray of shape (...)
             The risk along the last axis, in the unit of `losses`. One distribution gives a scalar.
+
+        Raises
+        ------
+        InputError
+            If there is no loss, a loss is missing or infinite, or the probabilities are not as above. Also if
+            the search for the risk does not settle, which takes hundreds of ever steeper pieces.
         """
         values, masses = _distribution(losses, probabilities)
         slopes, intercepts = np.array(self.slopes), np.array(self.intercepts)
@@ -137,9 +148,14 @@ class Shortfall:
             active = np.argmax(shifted[..., None] * slopes + intercepts, axis=-1)
             excess = (slopes[active] * shifted + intercepts[active]) @ masses - self.level
             step = excess / (slopes[active] @ masses)
-            risk = risk + step
+            risk += step
             if not np.any(step > _ROUNDING_STEP * (1 + np.abs(risk))):
-                break
+                return risk
+        if not np.all(np.abs(step) <= _SETTLED_STEP * (1 + np.abs(values).max(axis=-1))):
+            raise InputError(
+                f"The shortfall risk was not found in {_MOST_NEWTON_STEPS} steps. Check that the losses are "
+                "decimal returns, or give the loss function fewer or less steep pieces."
+            )
         return risk
 
     def __str__(self) -> str:
@@ -173,7 +189,10 @@ class CVaR:
     def __post_init__(self) -> None:
         checks.number("CVaR's confidence", self.confidence)
         if not 0 < self.confidence < 1:
-            raise InputError(f"CVaR's confidence must lie between 0 and 1, not {self.confidence:g}.")
+            raise InputError(
+                f"CVaR's confidence must lie between 0 and 1, not {self.confidence:g}. "
+                f"{_advice('cvar', self.confidence)}"
+            )
         object.__setattr__(self, "confidence", float(self.confidence))
 
     def of(self, losses: ArrayLike, probabilities: ArrayLike | None = None) -> Floats:
@@ -184,12 +203,17 @@ class CVaR:
         losses : array-like of shape (..., outcomes)
             Decimal losses per period: returns with their sign changed.
         probabilities : array-like of shape (outcomes,), default=None
-            They must be 0 or more and sum to 1, which is not checked. None makes outcomes equally likely.
+            They must be 0 or more and sum to 1 within 0.001. None makes outcomes equally likely.
 
         Returns
         -------
         ndarray of shape (...)
             The risk along the last axis, in the unit of `losses`. One distribution gives a scalar.
+
+        Raises
+        ------
+        InputError
+            If there is no loss, a loss is missing or infinite, or the probabilities are not as above.
         """
         values, masses = _distribution(losses, probabilities)
         worst_first = np.argsort(-values, axis=-1)
@@ -215,7 +239,9 @@ def risk_measure(loss: str | Mapping[str, Any] | RiskMeasure) -> RiskMeasure:
         return _parse(loss)
     if isinstance(loss, Mapping) and set(loss) | {"level"} == {"slopes", "intercepts", "level"}:
         return Shortfall(**loss)
-    raise InputError(f"The loss must be {_FORMS}, or a table of slopes, intercepts and level, not {loss!r}.")
+    raise InputError(
+        f"The loss must be {_FORMS}, or a table of slopes, intercepts and level, not {shown(loss)}."
+    )
 
 
 @lru_cache(maxsize=256)
@@ -238,9 +264,34 @@ def _parse(text: str) -> RiskMeasure:
     raise InputError(f"Cannot read the loss {text!r}. Write it as {_FORMS}.")
 
 
+def _advice(kind: str, level: float) -> str:
+    """What to write in place of a level that is out of range: it may be a percentage, or the tail's share."""
+    share = level / 100 if level > 1 else level
+    if not 0 < share < 1:
+        return f"Try {kind}:0.9."
+    return f"You probably meant {kind}:{max(share, 1 - share):g}."
+
+
 def _distribution(losses: ArrayLike, probabilities: ArrayLike | None) -> tuple[Floats, Floats]:
-    values = np.asarray(losses, dtype=float)
+    """Checked losses (..., outcomes) and their probabilities (outcomes,)."""
+    try:
+        values = np.asarray(losses, dtype=float)
+        masses = None if probabilities is None else np.asarray(probabilities, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("Losses and probabilities must be numbers, in rows of equal length.") from None
+    if not values.ndim or not values.shape[-1]:
+        raise InputError("A risk needs a list of at least one loss.")
+    if not np.isfinite(values).all():
+        raise InputError("A loss is missing or infinite. Drop the periods that have no return.")
     count = values.shape[-1]
-    if probabilities is None:
+    if masses is None:
         return values, np.full(count, 1 / count)
-    return values, np.asarray(probabilities, float)
+    if masses.shape != (count,):
+        raise InputError(f"Give one probability for each of the {count} outcomes, not {shown(masses)}.")
+    total, least = masses.sum(), masses.min()
+    if not abs(total - 1) <= _PROBABILITY_ROUNDING or least < -_PROBABILITY_DUST:
+        raise InputError(
+            f"Probabilities must be 0 or more and sum to 1. "
+            f"These sum to {total:g}, and the least is {least:g}."
+        )
+    return values, masses

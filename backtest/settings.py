@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from backtest import checks
 from backtest.errors import InputError
+from backtest.phrases import shown
 
 _LARGEST_SEED = 2**62  # seed + seeds still fits a signed 64-bit integer
 _MOST_SEEDS = 10_000
@@ -30,9 +31,9 @@ class Settings:
         checks.whole_number("seed", self.seed, 0, _LARGEST_SEED)
         checks.whole_number("seeds", self.seeds, 1, _MOST_SEEDS)
         checks.number("cost_bps", self.cost_bps, 0, _MOST_COST_BPS)
-        checks.number("delisting_return", self.delisting_return, -1, 1)
+        checks.fraction("delisting_return", self.delisting_return, -1, 1)
         if self.expanding not in (True, False):
-            raise InputError(f"expanding must be true or false, not {self.expanding!r}.")
+            raise InputError(f"expanding must be true or false, not {shown(self.expanding)}.")
         # Equal settings must be stored alike, whether they came as 10, 10.0 or a NumPy number.
         for name, kind in Settings.__annotations__.items():
             object.__setattr__(self, name, kind(getattr(self, name)))

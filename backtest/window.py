@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from backtest import checks
 from backtest.arrays import Floats, Ints
 from backtest.errors import InputError
 from datafeeds import MarketData
@@ -62,8 +63,8 @@ class Window:
         data : MarketData
             Assets that lack a return in some row are left out. It is also the window's `whole_sample`.
         previous_weights : Series, default=None
-            Fractions of wealth by asset name. An asset that is not named gets 0, and a name that is not in
-            the window is dropped. None is all cash.
+            Fractions of wealth by asset name. An asset that is not named gets 0, and one that is left out of
+            the window takes its weight with it. None is all cash.
         seed : int, default=0
             The seed behind `rng`.
 
@@ -71,9 +72,17 @@ class Window:
         -------
         Window
             With its own copy of the returns and factors.
+
+        Raises
+        ------
+        InputError
+            If `previous_weights` gives a weight to a name that is no asset of `data`.
         """
         returns = data.returns.dropna(axis="columns")
         holdings = pd.Series(dtype=float) if previous_weights is None else previous_weights
+        for name in holdings.index.difference(data.returns.columns, sort=False):
+            if np.any(holdings[name] != 0):
+                raise checks.unknown_name("asset in previous_weights:", str(name), list(data.returns.columns))
         return cls(
             return_values=np.array(returns, dtype=float, order="C"),
             factor_values=np.array(data.factors, dtype=float, order="C"),

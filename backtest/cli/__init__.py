@@ -11,15 +11,12 @@ from typing import Annotated, Any
 import typer
 
 from backtest.cli import commands
-from backtest.cli.messages import warn
+from backtest.cli.messages import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_INTERRUPTED, warn
+from backtest.cli.repeats import CarefulCommand
 from backtest.errors import InputError, RunError
 
 GROUP = "drofolio.commands"
 """Other packages add commands here, as functions that typer can read."""
-
-_EXIT_FAILED = 1
-_EXIT_BAD_INPUT = 2
-_EXIT_INTERRUPTED = 130  # as shells report Ctrl-C: 128 + SIGINT
 
 
 def main() -> None:
@@ -46,7 +43,7 @@ def build_app() -> typer.Typer:
     added = {point.name: _load(point) for point in entry_points(group=GROUP)}
     by_name = {command.__name__: command for command in built_in} | added
     for name, command in by_name.items():
-        app.command(name)(_guarded(command))
+        app.command(name, cls=CarefulCommand)(_guarded(command))
     return app
 
 
@@ -87,13 +84,13 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
         try:
             return command(**arguments)
         except (InputError, DataError) as error:
-            message, code = f"Error: {error}", _EXIT_BAD_INPUT
+            message, code = f"Error: {error}", EXIT_BAD_INPUT
         except RunError as error:
-            message, code = f"Error: {error}", _EXIT_FAILED
+            message, code = f"Error: {error}", EXIT_FAILED
         except MemoryError:
-            message, code = "Error: Out of memory. Use fewer assets, seeds or --jobs.", _EXIT_FAILED
+            message, code = "Error: Out of memory. Use fewer assets, seeds or --jobs.", EXIT_FAILED
         except KeyboardInterrupt:
-            message, code = "Stopped.", _EXIT_INTERRUPTED
+            message, code = "Stopped.", EXIT_INTERRUPTED
             if "out" in arguments:
                 message += " Run the same command to resume."
         print(message, file=sys.stderr)

@@ -21,6 +21,7 @@ from backtest.cli.options import (
 @with_options(*BACKTEST_OPTIONS)
 def run(study: StudyPath = None, **flags: Any) -> None:
     """Backtest strategies, print the comparison, and write the run folder."""
+    from backtest import slips
     from backtest.cli.request import Request
     from backtest.engine.plan import Planner
     from backtest.engine.run import run_plan
@@ -28,14 +29,18 @@ def run(study: StudyPath = None, **flags: Any) -> None:
 
     request = Request.of(study, flags)
     chosen, settings, resources = request.options.get("strategy"), request.settings, request.resources
+    warn(request.warnings)
     loaded_strategies = load_strategies(chosen, request.model)
     plan = Planner(load_data(request.options)).plan(loaded_strategies, settings, defaults=chosen is None)
     warn([*request.unused_option_warnings(loaded_strategies), *plan.notices])
+    warn(slips.in_cost(settings.cost_bps))
+    if settings.seeds > 1 and all(len(tasks) == 1 for tasks in plan.tasks_by_label.values()):
+        warn(["The option seeds has no effect: no strategy in this run sets uses_seed."])
     if "sweep" in request.options:
         warn(["The study's [sweep] table is ignored here; `drofolio sweep` runs it."])
     out = request.folder(plan.identity)
     result = run_plan(plan, resources, out, force=bool(flags["force"]), origin=request.origin)
-    warn(text for text in result.warnings if text not in plan.notices)
+    warn(text for text in result.warnings if text not in (*plan.notices, *slips.in_cost(settings.cost_bps)))
     print(repr(result))
     print(f"Wrote {out}. Open {out / 'report.html'}.", file=sys.stderr)
 
@@ -50,15 +55,19 @@ def data(
     from backtest.cli.data import print_data
     from backtest.cli.request import Request
 
-    print_data(Request.of(study, {**flags, "preset": preset}).options)
+    request = Request.of(study, {**flags, "preset": preset})
+    warn(request.warnings)
+    print_data(request.options)
 
 
 @with_options(DataOptions, ChoiceOptions, ModelOptions, WindowOptions)
 def weights(
     study: StudyPath = None,
     holdings: Annotated[
-        str | None,
-        typer.Option(metavar="A=W,B=W", help="What you hold now: for turnover, and for its own risk."),
+        list[str] | None,
+        typer.Option(
+            metavar="A=W,B=W", help="What you hold now: for turnover, and for its own risk. Repeatable."
+        ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     **flags: Any,
@@ -88,15 +97,18 @@ def sweep(
     **flags: Any,
 ) -> None:
     """Backtest a grid of settings, seeds and sets of assets."""
+    from backtest.cli.flag_values import flag_name
     from backtest.cli.request import Request
     from backtest.cli.tables import sweep_text
     from backtest.engine.sweep import PlannedSweep
 
     request = Request.of(study, flags)
     # A flag beats the study file, its grid included.
-    grid = {
-        name: values for name, values in request.options.get("sweep", {}).items() if flags.get(name) is None
-    }
+    grid = dict(request.options.get("sweep", {}))
+    warn(request.warnings)
+    for name in [name for name in grid if flags.get(name) not in (None, [])]:
+        del grid[name]
+        warn([f"{flag_name(name)} replaces the study's sweep over {name}."])
     settings, resources, chosen = request.settings, request.resources, request.options.get("strategy")
     planned = PlannedSweep(load_data(request.options), chosen, request.model, settings, grid, stored=True)
     _, first_plan = planned.plans[0]

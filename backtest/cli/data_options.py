@@ -33,19 +33,25 @@ class DataOptions:
         list[str] | None,
         _flag("--returns", "PATH", "A file or folder of simple returns, or french:DATASET. Repeatable."),
     ] = None
-    tickers: Annotated[str | None, _flag("--tickers", "A,B", "Symbols to download.")] = None
+    tickers: Annotated[list[str] | None, _flag("--tickers", "A,B", "Symbols to download. Repeatable.")] = None
     source: Annotated[
         str | None,
         _flag("--source", "NAME", "Where to download: yahoo (default), alphavantage or an installed feed."),
     ] = None
-    assets: Annotated[str | None, _flag("--assets", "A,B", "Choose and order the assets.")] = None
+    assets: Annotated[
+        list[str] | None, _flag("--assets", "A,B", "Choose and order the assets. Repeatable.")
+    ] = None
     factors: Annotated[
-        str | None,
-        _flag("--factors", "PATH|NAME", "A file or folder of factors; ff3, ff5, carhart or french:DATASET."),
+        list[str] | None,
+        _flag("--factors", "PATH|NAME", "A file or folder; ff3, ff5, carhart or french:DATASET. Repeatable."),
     ] = None
     factor_names: Annotated[
-        str | None,
-        _flag("--factor-names", "A,B", "Default: Mkt-RF, SMB, HML, RMW if all exist, else all but RF."),
+        list[str] | None,
+        _flag(
+            "--factor-names",
+            "A,B",
+            "Repeatable. Default: Mkt-RF, SMB, HML, RMW if all exist, else all but RF.",
+        ),
     ] = None
     risk_free: Annotated[
         str | None,

@@ -68,10 +68,10 @@ class ModelOptions:
     time_limit: Annotated[float | None, _model("SECONDS", "For one decision. Default 120.")] = None
     retries: Annotated[int | None, _model("0..4", "Repeats of an inexact solve. Default 4.")] = None
     min_weight: Annotated[
-        str | None, _constraint("W|A=W,*=W", "Lower bounds, for all assets or by name.")
+        list[str] | None, _constraint("W|A=W,*=W", "Lower bounds, for all assets or by name. Repeatable.")
     ] = None
     max_weight: Annotated[
-        str | None, _constraint("W|A=W,*=W", "Upper bounds, for all assets or by name.")
+        list[str] | None, _constraint("W|A=W,*=W", "Upper bounds, for all assets or by name. Repeatable.")
     ] = None
     groups: Annotated[
         list[str] | None, _constraint("NAME=A,B:MIN:MAX", "Bounds on a total weight. Repeatable.", "--group")

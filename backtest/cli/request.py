@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from backtest import checks
+from backtest.cli.flag_values import flag_name, read_flag
 from backtest.cli.options import EngineOptions, ModelOptions, WindowOptions, names_of
-from backtest.errors import InputError
 from backtest.execution.resources import Resources
-from backtest.loading.parameters import literal, parse_weights
+from backtest.files import user_path
+from backtest.loading.parameters import OTHERS
 from backtest.loading.plugins import LoadedStrategy
 from backtest.settings import Settings
 from backtest.storage.fingerprint import digest
+from datafeeds.text import listing
 
 _FOLDER_NAME_DIGITS = 8
 _ASSET_SOURCES = ("prices", "returns", "tickers")
@@ -27,6 +29,19 @@ _PAPER = {
     "end": "2007-10-26",
 }
 _PAPER_DOWNLOADS = {"tickers": "AAPL,MSFT,AMZN,C,JPM", "factors": "ff5"}
+_FILES = ("prices", "returns", "factors", "risk_free", "benchmark")
+_NEEDS = {
+    "source": ("tickers", "benchmark"),
+    "units": ("returns", "prices"),
+    "layout": ("prices", "returns"),
+    "table": ("prices", "returns"),
+    "column": ("prices", "returns"),
+    "factor_units": ("factors", "risk_free"),
+    "factor_table": ("factors", "risk_free"),
+    "refresh": ("tickers", *_FILES[1:]),
+    **dict.fromkeys(("date_order", "dated", "decimal", "encoding"), _FILES),
+}
+"""Options that say how to read an input, and the inputs that each applies to."""
 
 
 @dataclass(frozen=True)
@@ -38,12 +53,14 @@ class Request:
     """Set by the user, and not by the preset."""
     origin: Mapping[str, str]
     """The command line and the study's text, for the record."""
+    warnings: tuple[str, ...] = ()
+    """What was typed and will not be used."""
 
     @classmethod
     def of(cls, study: str | None, flags: Mapping[str, Any]) -> "Request":
         """Merge a command's flags with its study file."""
         from_flags = {
-            name: _from_text(name, value) for name, value in flags.items() if value not in (None, [])
+            name: read_flag(name, value) for name, value in flags.items() if value not in (None, [])
         }
         origin = {"command": shlex.join(["drofolio", *sys.argv[1:]])}
         from_study: dict[str, Any] = {}
@@ -59,7 +76,8 @@ class Request:
         if "preset" in options:
             checks.choice("preset", options["preset"], ("paper",))
             preset = _PAPER if options.keys() & {"prices", "returns"} else _PAPER | _PAPER_DOWNLOADS
-        return cls(preset | options, frozenset(options), origin)
+        warnings = _dropped_entries(from_study, from_flags) + _idle_data_options(preset | options)
+        return cls(preset | options, frozenset(options), origin, tuple(warnings))
 
     @property
     def settings(self) -> Settings:
@@ -79,7 +97,7 @@ class Request:
     def folder(self, identity: Mapping[str, str]) -> Path:
         """The output folder. By default it is named for the work, so only the same command resumes there."""
         default = Path("runs", digest(sorted(identity.items()))[:_FOLDER_NAME_DIGITS])
-        return Path(self.options.get("out") or default).expanduser()
+        return user_path(self.options.get("out") or default)
 
     def unused_option_warnings(self, loaded_strategies: Sequence[LoadedStrategy]) -> list[str]:
         """Warnings for the model options that reach no strategy."""
@@ -94,23 +112,22 @@ class Request:
         return {name: self.options[name] for name in names_of(*groups) if name in self.options}
 
 
-def _from_text(name: str, value: Any) -> Any:
-    if name == "radius":
-        return literal(value)
-    if name in ("min_weight", "max_weight"):
-        return parse_weights(value) if "=" in value else literal(value)
-    if name == "groups":
-        groups = dict(map(_group, value))
-        if len(groups) < len(value):
-            raise InputError("Two groups have the same name.")
-        return groups
-    return value
+def _dropped_entries(from_study: Mapping[str, Any], from_flags: Mapping[str, Any]) -> list[str]:
+    """Warnings for the study's bounds and groups that go when a flag replaces their table."""
+    messages = []
+    for name in ("min_weight", "max_weight", "groups"):
+        if name in from_flags and isinstance(from_study.get(name), dict):
+            kept = from_flags[name] if isinstance(from_flags[name], dict) else {OTHERS}
+            if dropped := [key for key in from_study[name] if key not in kept]:
+                messages.append(
+                    f"{flag_name(name)} replaces the study's whole table, and drops {listing(dropped)}."
+                )
+    return messages
 
 
-def _group(text: str) -> tuple[str, dict[str, Any]]:
-    name, _, rest = text.partition("=")
-    members, *ends = rest.rsplit(":", 2)
-    if len(ends) != 2:
-        raise InputError(f"Cannot read the group {text!r}. Write NAME=A,B:MIN:MAX; MIN or MAX may be empty.")
-    bounds = {key: literal(end) for key, end in zip(("min", "max"), ends, strict=True) if end}
-    return name, {"assets": [asset.strip() for asset in members.split(",")], **bounds}
+def _idle_data_options(options: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{flag_name(name)} has no effect without {flag_name(inputs[0])}."
+        for name, inputs in _NEEDS.items()
+        if options.get(name) and not options.keys() & inputs
+    ]

@@ -1,6 +1,7 @@
 """Study files: the options of a command, in TOML. docs/studies.md gives the format."""
 
 import datetime
+import os
 import tomllib
 from collections.abc import Mapping
 from dataclasses import fields
@@ -13,10 +14,11 @@ from backtest import checks
 from backtest.cli.data_options import PATH_OPTIONS, DataOptions
 from backtest.cli.options import BACKTEST_OPTIONS, names_of
 from backtest.errors import InputError
-from backtest.files import read_text
-from backtest.loading.parameters import Text
+from backtest.files import read_text, user_path
+from backtest.loading.parameters import Text, table_of
 from backtest.loading.plugins import Spec
 from backtest.loading.user_code import REFERENCE
+from backtest.phrases import kind_of, shown
 
 FORMAT = 1
 _WORD_PROCESSOR_MARKS = "\u00a0\u2018\u2019\u201c\u201d"
@@ -57,6 +59,8 @@ def read_study(path: Path) -> tuple[dict[str, Any], str]:
         if any(mark in text for mark in _WORD_PROCESSOR_MARKS):
             hint = " It has a no-break space or curly quotes: retype them."
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be a study file.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -86,8 +90,8 @@ def _checked_table(table: Mapping[str, Any], known: list[str], prefix: str) -> d
         checks.choice(f"field in [{prefix[:-1]}]:" if prefix else "field", name, known)
         try:
             TypeAdapter(_TYPES[name]).validate_python(value, strict=True)
-        except ValidationError as error:
-            raise InputError(f"{prefix}{name}: {error.errors()[0]['msg']}, not {value!r:.60}.") from None
+        except ValidationError:
+            raise InputError(f"{prefix}{name} must be {kind_of(_TYPES[name])}, not {shown(value)}.") from None
     return content
 
 
@@ -100,7 +104,7 @@ def _resolved(options: dict[str, Any], study_folder: Path) -> dict[str, Any]:
         elif given is not None:
             options[name] = _data_path(given, study_folder)
     if "out" in options:
-        options["out"] = str(study_folder / Path(options["out"]).expanduser())
+        options["out"] = str(study_folder / user_path(options["out"]))
     if "constraints" in options:
         options["constraints"] = _code_path(options["constraints"], study_folder)
     if "strategy" in options:
@@ -109,25 +113,33 @@ def _resolved(options: dict[str, Any], study_folder: Path) -> dict[str, Any]:
             _spec(entry, study_folder) for entry in ([listed] if isinstance(listed, str) else listed)
         ]
     if "sweep" in options:
-        grid = {key.replace("-", "_"): values for key, values in options["sweep"].items()}
-        options["sweep"] = {
-            key.lower() if key.lower() in _TYPES else key: values for key, values in grid.items()
-        }
+        options["sweep"] = _parameter_table(options["sweep"])
     return options
 
 
+def _parameter_table(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Our own keys may be written in any case. Those of a user's strategy keep theirs."""
+
+    def spelt(key: str) -> str:
+        name = key.replace("-", "_")
+        return name.lower() if name.lower() in ("name", "label", *_TYPES) else name
+
+    return table_of((spelt(key), value) for key, value in table.items())
+
+
 def _data_path(given: str, study_folder: Path) -> str:
-    path = study_folder / Path(given).expanduser()
+    path = study_folder / user_path(given)
     is_path = (
         "/" in given or "\\" in given or path.suffix.lower() in (".csv", ".zip", ".gz", ".xlsx", ".parquet")
     )
+    exists = os.path.exists(path)  # noqa: PTH110 - unlike Path.exists, it never raises.
     # Anything else is a name, such as ff5 or a ticker.
-    return str(path) if path.exists() or (is_path and not given.lower().startswith("french:")) else given
+    return str(path) if exists or (is_path and not given.lower().startswith("french:")) else given
 
 
 def _code_path(given: Any, study_folder: Path) -> Any:
     if isinstance(given, str) and REFERENCE.fullmatch(given):
-        reference = str(study_folder / Path(given).expanduser())
+        reference = str(study_folder / user_path(given))
         return Text(reference) if isinstance(given, Text) else reference
     return given
 
@@ -136,15 +148,12 @@ def _spec(given: str | dict[str, Any], study_folder: Path) -> Spec:
     if isinstance(given, str):
         spec = Spec.parse(given)
     else:
-        parameters = {
-            key.lower() if key.lower() in ("name", "label", *_TYPES) else key.replace("-", "_"): value
-            for key, value in given.items()
-        }
+        parameters = _parameter_table(given)
         name = parameters.pop("name", None)
         if not isinstance(name, str):
             raise InputError('Each [[strategy]] needs a name, such as name = "factor-dro".')
         spec = Spec.parse(name)
-        spec = Spec(spec.name, {**spec.parameters, **parameters})
+        spec = Spec(spec.name, table_of([*spec.parameters.items(), *parameters.items()]))
     return Spec(
         _code_path(spec.name, study_folder),
         {key: _code_path(value, study_folder) for key, value in spec.parameters.items()},

@@ -13,18 +13,20 @@ from backtest.engine.latest import HOLDINGS_ROUNDING, decide_next, staleness
 from backtest.engine.windows import WindowCutter
 from backtest.errors import RunError
 from backtest.loading.parameters import parse_weights
-from backtest.loading.plugins import LoadedStrategy, load_strategies
+from backtest.loading.plugins import LoadedStrategy, load_strategies, unit_warnings
 from backtest.record.wording import aligned
 from backtest.settings import Settings
 from datafeeds import MarketData
 
 
-def print_weights(request: Request, holdings_text: str | None, *, as_json: bool) -> None:
+def print_weights(request: Request, holdings_texts: list[str] | None, *, as_json: bool) -> None:
     """Decide once with each strategy, from the end of the data."""
     loaded_strategies = load_strategies(request.options.get("strategy", "factor-dro"), request.model)
-    holdings = None if holdings_text is None else parse_weights(holdings_text)
+    holdings = parse_weights(holdings_texts, "--holdings") if holdings_texts else None
     settings, data = replace(request.settings, delay=0), load_data(request.options)
     records = [_record(loaded, data, settings, holdings) for loaded in loaded_strategies]
+    warn([*request.warnings, *unit_warnings(loaded_strategies)])
+    warn(_idle_options(request, loaded_strategies, holdings is not None))
     stale, last = staleness(data), f"{data.returns.index[-1]:%Y-%m-%d}"
     warn(request.unused_option_warnings(loaded_strategies))
     if stale:
@@ -36,6 +38,20 @@ def print_weights(request: Request, holdings_text: str | None, *, as_json: bool)
         print(*map(_text, records), sep="\n")
     if failed := [record for record in records if record["status"] == "failed"]:
         raise RunError(f"{failed[0]['strategy']} found no portfolio. {failed[0]['reason']}")
+
+
+def _idle_options(request: Request, loaded_strategies: list[LoadedStrategy], has_holdings: bool) -> list[str]:
+    """Warnings for what a user may expect to change the portfolio, and does not."""
+    messages = []
+    if request.settings.delay:
+        messages.append("The study's delay has no effect here: the decision sees the data to its end.")
+    strategies = [loaded.strategy for loaded in loaded_strategies]
+    if has_holdings and not any(
+        getattr(strategy, "uses_previous_weights", False) or hasattr(strategy, "assess")
+        for strategy in strategies
+    ):
+        messages.append("--holdings has no effect: no strategy here reads them or can assess their risk.")
+    return messages
 
 
 def _record(

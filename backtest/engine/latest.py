@@ -68,11 +68,13 @@ def weights(
     Warns
     -----
     RunWarning
-        If the data is stale: it ends more than 5, 10 or 35 days ago, for daily, weekly or monthly data.
+        If the data is stale: it ends more than 5, 10 or 35 days ago, for daily, weekly or monthly data. Also
+        for a parameter that was probably given in another unit.
     """
-    decision = decide_next(
-        data, load_strategy(strategy), Settings(window=window, expanding=expanding, seed=seed), holdings
-    )
+    loaded = load_strategy(strategy)
+    decision = decide_next(data, loaded, Settings(window=window, expanding=expanding, seed=seed), holdings)
+    for text in loaded.unit_warnings:
+        warnings.warn(text, RunWarning, stacklevel=2)
     if message := staleness(data):
         warnings.warn(message, RunWarning, stacklevel=2)
     return decision

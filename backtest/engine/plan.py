@@ -8,7 +8,7 @@ from backtest.engine.dispatch import TaskDecisions
 from backtest.engine.result import Result
 from backtest.errors import InputError, LimitError
 from backtest.loading.copying import fresh_copy
-from backtest.loading.plugins import LoadedStrategy
+from backtest.loading.plugins import LoadedStrategy, unit_warnings
 from backtest.record.track import Track
 from backtest.settings import Settings
 from backtest.storage.fingerprint import Fingerprint, Sources, digest, versions
@@ -100,7 +100,7 @@ class Planner:
             settings=settings,
             loaded_strategies=running,
             tasks_by_label=tasks,
-            notices=tuple(notices),
+            notices=(*unit_warnings(running), *notices),
             identity=identity,
         )
 

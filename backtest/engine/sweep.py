@@ -21,6 +21,7 @@ from backtest.execution.resources import Resources
 from backtest.files import write_csv, write_text
 from backtest.loading.parameters import json_value, signature_of
 from backtest.loading.plugins import FunctionStrategy, LoadedStrategy, Strategies, load_strategies
+from backtest.phrases import shown
 from backtest.record.wording import LOOK_AHEAD
 from backtest.settings import Settings
 from backtest.storage import ownership, run_folder
@@ -293,7 +294,7 @@ def _checked_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> dict
         is_collection = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
         listed = list(values) if is_collection else []
         if not listed:
-            raise InputError(f"The sweep's {name} must be a list of values, not {values!r}.")
+            raise InputError(f"The sweep's {name} must be a list of values, not {shown(values)}.")
         if name == "assets":
             if not all(
                 isinstance(names, Sequence | pd.Index) and not isinstance(names, str) for names in listed

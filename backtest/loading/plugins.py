@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from backtest import checks
+from backtest import checks, slips
 from backtest.errors import InputError, StrategyError
 from backtest.loading import user_code
 from backtest.loading.parameters import (
@@ -17,7 +17,9 @@ from backtest.loading.parameters import (
     recorded_parameters,
     signature_of,
 )
+from backtest.phrases import shown
 from backtest.record.track import StrategyInfo
+from backtest.record.wording import is_visible_line
 from backtest.risk import risk_measure
 from backtest.strategy import Strategy
 from backtest.window import Window
@@ -61,6 +63,11 @@ class LoadedStrategy:
     strategy: Strategy
     options_taken: frozenset[str] = frozenset()
     """Which of the run's model options and swept values reached it."""
+
+    @property
+    def unit_warnings(self) -> list[str]:
+        """Its likely slips of unit. They name no strategy, so one that several share can be said once."""
+        return [*slips.in_measure(self.info.risk_measure), *getattr(self.strategy, "unit_warnings", ())]
 
 
 class FunctionStrategy:
@@ -128,8 +135,8 @@ def load_strategy(
     else:
         parameters = shared | parameters
     strategy = _construct(name, target, parameters)
-    if not isinstance(label, str) or not label.strip() or label == "date" or not label.isprintable():
-        raise InputError(f"{label!r} cannot be a label: it must be one line of text, other than 'date'.")
+    if not isinstance(label, str) or label == "date" or not is_visible_line(label):
+        raise InputError(f"{shown(label)} cannot be a label: it must be one line of text, other than 'date'.")
     measure = getattr(strategy, "risk_measure", None)
     if isinstance(strategy, FunctionStrategy):
         recorded = json_value(strategy.parameters)
@@ -161,6 +168,11 @@ def load_strategies(
         if labels.count(label) > 1:
             raise InputError(f"Two strategies have the label {label!r}. Give one of them label=SOMETHING.")
     return loaded_strategies
+
+
+def unit_warnings(loaded_strategies: Iterable[LoadedStrategy]) -> list[str]:
+    """The likely slips of unit in these strategies, each once."""
+    return list(dict.fromkeys(text for loaded in loaded_strategies for text in loaded.unit_warnings))
 
 
 def is_ready_made(target: object) -> bool:

@@ -14,6 +14,7 @@ import cloudpickle
 
 from backtest import checks
 from backtest.errors import InputError, StrategyError
+from backtest.files import user_path
 
 REFERENCE = re.compile(r"(?P<path>.+?\.py):(?P<name>[^\W\d]\w*)")
 _OUR_FOLDER = Path(__file__).parents[1]
@@ -53,7 +54,7 @@ def load_object(reference: str) -> Any:
     match = REFERENCE.fullmatch(reference)
     if match is None:
         raise InputError(f"Cannot read {reference!r}. Name your own code as file.py:Name.")
-    module = _load_module(Path(match["path"]).expanduser())
+    module = _load_module(user_path(match["path"]))
     if not hasattr(module, match["name"]):
         defined_there = [
             name

@@ -2,6 +2,8 @@
 
 import io
 import math
+import unicodedata
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
@@ -17,6 +19,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.text import Text
 from matplotlib.transforms import Bbox, blended_transform_factory
 from rich.cells import cell_len, chop_cells
 
@@ -57,7 +60,9 @@ _STYLE: dict[Any, Any] = {
 _FALLBACK_FONTS = (
     *("Noto Sans CJK JP", "Noto Sans CJK SC", "WenQuanYi Zen Hei", "Noto Sans Devanagari", "Noto Sans Thai"),
     *("Arial Unicode MS", "Hiragino Sans", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Leelawadee UI"),
+    *("Noto Emoji", "Segoe UI Emoji"),
 )
+_NO_GLYPH = r"Glyph \d+ .* missing from|Matplotlib currently does not support \w+ natively"
 _UNDATED_METADATA: dict[str, dict[str, None]] = {
     "png": {},
     "svg": {"Date": None},
@@ -181,10 +186,12 @@ def wrap(text: object, width: int, most_lines: int) -> str:
 def freeze(figure: Figure) -> Figure:
     """Lay out one of our figures for good, in one pass. It then draws in half the time."""
     axes, *colour_bars = figure.axes
-    outer = axes.get_tightbbox(for_layout_only=True)
+    with _quiet_about_glyphs():
+        outer = axes.get_tightbbox(for_layout_only=True)
     if outer is not None and not colour_bars:
         gap = 0.06 * figure.dpi
-        legend_top = sum(legend.get_window_extent().y1 for legend in figure.legends)
+        with _quiet_about_glyphs():
+            legend_top = sum(legend.get_window_extent().y1 for legend in figure.legends)
         room = figure.bbox.padded(-gap).get_points() + np.array([[0, legend_top], [0, 0]])
         inner = room + axes.bbox.get_points() - outer.get_points()
         axes.set_position(Bbox(inner / figure.bbox.size))
@@ -196,7 +203,8 @@ def freeze(figure: Figure) -> Figure:
 def render(figure: Figure, kind: str, *, dpi: int = 200, outline_text: bool = True) -> bytes:
     """The figure as a `png`, `svg` or `pdf` file. Without `outline_text`, an SVG uses its reader's fonts."""
     stream = io.BytesIO()
-    with _our_style(), mpl.rc_context({"svg.fonttype": "path" if outline_text else "none"}):
+    font_type = "path" if outline_text else "none"
+    with _our_style(), mpl.rc_context({"svg.fonttype": font_type}), _quiet_about_glyphs():
         figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED_METADATA[kind])
     return stream.getvalue()
 
@@ -218,21 +226,40 @@ def save(figure: Figure, path: str | PathLike[str]) -> None:
         If the suffix is none of these.
     OSError
         If the file cannot be written.
+
+    Warns
+    -----
+    UserWarning
+        If no font has some character of the figure's text.
     """
     target = Path(path)
     checks.choice("picture format", target.suffix.lower(), [f".{kind}" for kind in _UNDATED_METADATA])
     content = render(figure, target.suffix.lower()[1:])
     with atomic_file(target) as stream:
         stream.write(content)
+    for notice in missing_glyphs(figure, target.name):
+        warnings.warn(notice, stacklevel=2)
 
 
-def undrawable(text: str) -> str:
-    """The characters of `text` that none of our fonts has."""
+def missing_glyphs(figure: Figure, file_name: str) -> list[str]:
+    """A notice, if the figure's text has characters that none of our fonts has."""
     fonts = [get_font(findfont(FontProperties(family=[name]))) for name in ("DejaVu Sans", *_fonts()[1:])]
-    letters = dict.fromkeys(printable(text))
-    return "".join(
-        letter for letter in letters if not any(font.get_char_index(ord(letter)) for font in fonts)
+    letters = dict.fromkeys("".join(text.get_text() for text in figure.findobj(Text)))
+    missing = "".join(
+        letter
+        for letter in letters
+        if unicodedata.category(letter) not in ("Cc", "Cf")  # line breaks and joiners have no shape
+        and not any(font.get_char_index(ord(letter)) for font in fonts)
     )
+    return [f"{file_name} shows boxes for {missing}: no font was found that has them."] if missing else []
+
+
+@contextmanager
+def _quiet_about_glyphs() -> Iterator[None]:
+    """Matplotlib warns of each character at each pass. `missing_glyphs` says it once."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _NO_GLYPH)
+        yield
 
 
 def _our_style() -> AbstractContextManager[None]:

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from backtest import checks
+from backtest import checks, slips
 from backtest.arrays import Floats
 from backtest.errors import InputError
+from backtest.phrases import shown
 from backtest.record import rules
 from backtest.record.ledger import Ledger
 from backtest.record.outcome import DECISION_COLUMNS
@@ -128,7 +129,7 @@ class RunRecord:
     @property
     def warnings(self) -> tuple[str, ...]:
         """tuple of str: what a reader of these results must know. `data.warnings` has the data's own."""
-        messages = list(self.notices)
+        messages = [*slips.in_cost(self.settings.cost_bps), *self.notices]
         for label, (track, *others) in self.tracks.items():
             if self.strategies[label].look_ahead:
                 messages.append(
@@ -297,7 +298,7 @@ class RunRecord:
         except (ValueError, TypeError, AttributeError):
             wanted = None
         if not isinstance(wanted, pd.Timestamp):
-            raise InputError(f"Cannot read the date {date!r}. Write it as YYYY-MM-DD.")
+            raise InputError(f"Cannot read the date {shown(date)}. Write it as YYYY-MM-DD.")
         days = self.data.returns.index.to_numpy().astype("datetime64[D]")
         day = np.datetime64(wanted.date())
         row = int(np.searchsorted(days, day))

@@ -18,6 +18,10 @@ _EXPONENT_FROM = 1e7
 """From this size on, a number's digits would stretch its column."""
 _UNPRINTABLE = ("Cc", "Cs", "Cn", "Zl", "Zp")
 """Unicode's categories for controls, surrogates, unassigned points, and line and paragraph separators."""
+_EMOJI = range(0x1F000, 0x1FB00)
+"""New emoji appear here every year, and Python's tables call them unassigned until it catches up."""
+_JOINERS = frozenset(map(chr, (0x200C, 0x200D, *range(0xE0020, 0xE0080))))
+"""Unseen characters that shape their neighbours: the two joiners, and the tags that spell a region's flag."""
 
 
 def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
@@ -66,9 +70,21 @@ def number(value: Any, style: str) -> str:
 def printable(name: object) -> str:
     """A user's text on one line, with control characters spelt out."""
     return "".join(
-        ascii(character)[1:-1] if unicodedata.category(character) in _UNPRINTABLE else character
+        ascii(character)[1:-1] if _category(character) in _UNPRINTABLE else character
         for character in str(name)
     )
+
+
+def is_visible_line(text: str) -> bool:
+    """Whether `text` shows something, on one line and with no controls. Any space or emoji may be in it."""
+    categories = {_category(character) for character in text if character not in _JOINERS}
+    only_blanks_and_marks = categories <= {"Zs", "Mn"}
+    # Cf has the marks that reverse the text around them, and Co is for private use.
+    return not only_blanks_and_marks and categories.isdisjoint((*_UNPRINTABLE, "Cf", "Co"))
+
+
+def _category(character: str) -> str:
+    return "So" if ord(character) in _EMOJI else unicodedata.category(character)
 
 
 def looks_ahead(result: RunRecord, label: str) -> bool:

@@ -1,9 +1,8 @@
 """The picture, the statistics and the page that every run writes."""
 
-import warnings
 from pathlib import Path
 
-from backtest.files import write_csv, write_text
+from backtest.files import atomic_file, write_csv, write_text
 from backtest.record.run_record import RunRecord
 
 __all__ = ["FILES", "write_report"]
@@ -17,8 +16,6 @@ FILES = (
     "seed_spread.csv",
 )
 """Every name that `write_report` may write."""
-
-_NO_GLYPH = r"Glyph \d+ .* missing from|Matplotlib currently does not support \w+ natively"
 
 
 def write_report(result: RunRecord, folder: Path) -> None:
@@ -40,7 +37,7 @@ def write_report(result: RunRecord, folder: Path) -> None:
         If the folder or a file cannot be written.
     """
     from backtest import plots
-    from backtest.plots.canvas import freeze, undrawable
+    from backtest.plots.canvas import freeze, missing_glyphs, render
     from backtest.report.findings import Findings
     from backtest.report.page import page
 
@@ -51,12 +48,10 @@ def write_report(result: RunRecord, folder: Path) -> None:
             (folder / name).unlink(missing_ok=True)
         else:
             write_csv(folder / name, table)
-    notices = []
-    if characters := undrawable("".join(findings.summary.index)):
-        notices.append(f"cumulative.png shows boxes for {characters}: no font was found that has them.")
-    with warnings.catch_warnings():
-        # Said once in the page instead, whose own figures take their fonts from the browser.
-        warnings.filterwarnings("ignore", _NO_GLYPH)
-        cumulative = freeze(plots.cumulative(result))
-        plots.save(cumulative, folder / "cumulative.png")
-        write_text(folder / "report.html", page(findings, cumulative, notices))
+    cumulative = freeze(plots.cumulative(result))
+    with atomic_file(folder / "cumulative.png") as stream:
+        stream.write(render(cumulative, "png"))
+    # The page's own figures take their fonts from the browser, so only the picture can lack a character.
+    write_text(
+        folder / "report.html", page(findings, cumulative, missing_glyphs(cumulative, "cumulative.png"))
+    )

@@ -8,6 +8,7 @@ import pandas as pd
 from backtest import checks
 from backtest.arrays import Floats
 from backtest.errors import InputError
+from backtest.phrases import shown
 from backtest.record.ledger import cost_share
 from backtest.record.run_record import RunRecord
 from backtest.risk import CVaR
@@ -99,7 +100,7 @@ def performance(returns: pd.Series, periods_per_year: float, risk_free: pd.Serie
     if risk_free is not None:
         if not isinstance(risk_free, pd.Series):
             raise InputError(
-                f"risk_free must be a Series of returns per period, not {risk_free!r:.40}. For an annual "
+                f"risk_free must be a Series of returns per period, not {shown(risk_free)}. For an annual "
                 "rate, give pd.Series((1 + rate) ** (1 / periods_per_year) - 1, returns.index)."
             )
         rates = risk_free.set_axis(_local_dates(risk_free.index))
@@ -236,7 +237,7 @@ def _performance(returns: Floats, periods_per_year: float, cash: Floats) -> dict
         "max_drawdown": drawdown,
         "sortino": _ratio(reward, downside_deviation),
         "calmar": _ratio(annual, drawdown),
-        "cvar_95": float(CVaR(0.95).of(-returns)),
+        "cvar_95": float(CVaR(0.95).of(-returns)) if np.isfinite(returns).all() else math.nan,
     }
 
 

@@ -58,6 +58,8 @@ class HostedStrategy:
 
     def decide(self, data: MarketData, held: pd.Series) -> Decision:
         """Decide from all of `data`. Any weights come back as a Series over all its assets."""
+        # A host may hold assets that it no longer offers.
+        held = held[held.index.isin(data.returns.columns)]
         window = Window.from_data(data, previous_weights=held, seed=self.seed)
         # As in the engine, reading what was not declared is an error and never a wrong number.
         window = replace(window, _whole_sample=None)

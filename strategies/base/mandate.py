@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from backtest import checks
+from backtest import checks, slips
 from backtest.arrays import Floats
 from backtest.errors import InputError
 from backtest.loading import user_code
+from backtest.loading.parameters import OTHERS
+from backtest.phrases import shown
 from backtest.window import Window
 from strategies.estimation.rounding import rounded
-from strategies.shortfall import Constraints, Limit
+from strategies.shortfall import Constraints, InfeasibleConstraintsError, Limit
 from strategies.shortfall.problem.conflicts import require_feasible
 from strategies.shortfall.problem.constraints import LONG_ONLY
 
-OTHERS = "*"
-"""In bounds by asset, the key for every asset that is not named."""
 _MOST_LEVERAGE = 100
 """A weight, short total, turnover or penalty beyond this many times wealth is taken for a mistake."""
 
@@ -65,14 +65,14 @@ class Mandate:
     def __post_init__(self) -> None:
         for name in ("min_weight", "max_weight"):
             for bound in _bounds_by_name(getattr(self, name)).values():
-                checks.number(name, bound, -_MOST_LEVERAGE, _MOST_LEVERAGE)
+                checks.fraction(name, bound, -_MOST_LEVERAGE, _MOST_LEVERAGE)
         for name in ("max_short", "max_turnover", "turnover_penalty"):
             if getattr(self, name) is not None:
-                checks.number(name, getattr(self, name), 0, _MOST_LEVERAGE)
+                checks.fraction(name, getattr(self, name), 0, _MOST_LEVERAGE)
         if self.min_annual_return is not None:
             checks.number("min_annual_return", self.min_annual_return)
         if not isinstance(self.groups or {}, Mapping):
-            raise InputError(f"groups must be a table of groups by name, not {self.groups!r}.")
+            raise InputError(f"groups must be a table of groups by name, not {shown(self.groups)}.")
         for name, group in (self.groups or {}).items():
             _check_group(name, group)
         if isinstance(self.constraints, str):
@@ -87,6 +87,25 @@ class Mandate:
         """Whether a decision reads the weights held: for turnover, or because `constraints` says so."""
         custom_reads_them = getattr(self.constraints, "uses_previous_weights", False)
         return self.max_turnover is not None or bool(self.turnover_penalty) or custom_reads_them
+
+    @property
+    def unit_warnings(self) -> list[str]:
+        """A warning for each parameter that was probably given in another unit, such as percent."""
+        totals = {
+            f"The {end} for the group {name!r}": group[end]
+            for name, group in (self.groups or {}).items()
+            for end in ("min", "max")
+            if end in group
+        }
+        return slips.in_constraints(
+            floors=_bounds_by_phrase("min_weight", self.min_weight),
+            caps=_bounds_by_phrase("max_weight", self.max_weight),
+            totals=totals,
+            max_short=self.max_short,
+            max_turnover=self.max_turnover,
+            turnover_penalty=self.turnover_penalty,
+            min_annual_return=self.min_annual_return,
+        )
 
     def check_mandate(self, assets: Sequence[str]) -> None:
         """Refuse unknown names, and constraints that could not be met even with every asset eligible.
@@ -108,7 +127,10 @@ class Mandate:
             if name != OTHERS:
                 checks.choice("asset in the constraints:", name, assets)
         if self._has_constraints:
-            require_feasible(Constraints(**self._fixed_terms(assets)), len(assets))
+            try:
+                require_feasible(Constraints(**self._fixed_terms(assets)), len(assets))
+            except InfeasibleConstraintsError as error:
+                raise InfeasibleConstraintsError(" ".join([str(error), *self.unit_warnings])) from None
 
     def constraints_for(self, window: Window) -> Constraints:
         """The constraints on this window's eligible assets.
@@ -169,6 +191,13 @@ def _bounds_by_name(bounds: Any) -> dict[str, float]:
     if bounds is None:
         return {}
     return dict(bounds) if hasattr(bounds, "keys") else {OTHERS: bounds}
+
+
+def _bounds_by_phrase(parameter: str, bounds: Any) -> dict[str, float]:
+    return {
+        parameter if name == OTHERS else f"{parameter} for {name}": bound
+        for name, bound in _bounds_by_name(bounds).items()
+    }
 
 
 def _bounds_in_order(bounds: Any, assets: Sequence[str], default: float) -> Floats:

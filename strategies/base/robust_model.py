@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from backtest import checks
+from backtest import checks, slips
 from backtest.arrays import Floats
 from backtest.strategy import Decision, Scalar, Scenarios
 from backtest.window import Window
@@ -79,6 +79,11 @@ class RobustModel(RiskModel):
     def uses_seed(self) -> bool:
         """Whether the run's seed reaches it, which it does unless it has a `seed` of its own."""
         return self.seed is None
+
+    @property
+    def unit_warnings(self) -> list[str]:
+        """A warning for each parameter that was probably given in another unit, such as percent."""
+        return [*super().unit_warnings, *slips.in_radius(self.radius)]
 
     @abstractmethod
     def problem(self, window: Window) -> Problem:

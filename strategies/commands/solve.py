@@ -16,8 +16,10 @@ if TYPE_CHECKING:
 def solve(
     problem_file: Annotated[Path, typer.Argument(metavar="PROBLEM.json", help="A problem file.")],
     weights: Annotated[
-        str | None,
-        typer.Option(metavar="A=W,B=W", help="Give the worst-case risk of this portfolio instead."),
+        list[str] | None,
+        typer.Option(
+            metavar="A=W,B=W", help="Give the worst-case risk of this portfolio instead. Repeatable."
+        ),
     ] = None,
     max_order: Annotated[int | None, typer.Option(metavar="K", help="The highest order to try.")] = None,
     time_limit: Annotated[
@@ -29,15 +31,39 @@ def solve(
     from strategies import shortfall
 
     problem = shortfall.read_problem(problem_file)
-    if weights is None:
+    warn(_unit_warnings(problem))
+    if not weights:
         solution = shortfall.solve(problem, max_order=max_order, time_limit=time_limit)
     else:
         solution = shortfall.worst_case_risk(
-            problem, parse_weights(weights), max_order=max_order, time_limit=time_limit
+            problem, parse_weights(weights, "--weights"), max_order=max_order, time_limit=time_limit
         )
     if solution.status != "certified":
         warn([f"The risk is an upper bound, and optimality is unproved. {solution.reason}"])
     print(json.dumps(_as_dict(problem, solution), indent=2))
+
+
+def _unit_warnings(problem: "Problem") -> list[str]:
+    """Likely slips of unit in a problem file. Its `limits` have units of their own, so they are believed."""
+    import numpy as np
+
+    from backtest import slips
+
+    constraints = problem.constraints
+
+    def by_asset(end: str) -> dict[str, float]:
+        bounds = np.broadcast_to(getattr(constraints, end), len(problem.assets)).tolist()
+        pairs = zip(problem.assets, bounds, strict=True)
+        return {f"constraints.{end} for {asset}": bound for asset, bound in pairs if math.isfinite(bound)}
+
+    return slips.in_measure(problem.loss) + slips.in_constraints(
+        floors=by_asset("lower"),
+        caps=by_asset("upper"),
+        totals={},
+        max_short=constraints.max_short,
+        max_turnover=constraints.max_turnover,
+        turnover_penalty=None,  # in the units of the file's returns, which may be any
+    )
 
 
 def _as_dict(problem: "Problem", solution: "Solution") -> dict[str, Any]:

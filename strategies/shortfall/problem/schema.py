@@ -6,8 +6,22 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from backtest import checks
 from backtest.errors import InputError
+from backtest.phrases import shown
 
 Model = TypeVar("Model", bound=BaseModel)
+_KINDS = {
+    "model_type": "a table of named fields",
+    "dict_type": "a table of named fields",
+    "list_type": "a list",
+    "string_type": "text",
+    "string_unicode": "text",
+    "invalid_key": "text",
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "int_type": "a whole number",
+    "bool_type": "true or false",
+}
+"""What a field must be, by pydantic's name for the fault."""
 
 
 class Strict(BaseModel):
@@ -32,8 +46,12 @@ def validated(model: type[Model], content: Any) -> Model:
         )
     if fault["type"] == "missing":
         raise InputError(f"The field {field} is missing.")
-    complaint = "Input should be a table of named fields" if fault["type"] == "model_type" else fault["msg"]
-    raise InputError(f"{field or 'The top level'}: {complaint}, not {fault['input']!r:.60}.")
+    field = field or "The top level"
+    if fault["type"] == "too_short":
+        raise InputError(f"{field} must not be empty.")
+    wanted = fault.get("ctx", {}).get("expected") or _KINDS.get(fault["type"], "something else")
+    given = "null" if fault["input"] is None else shown(fault["input"])
+    raise InputError(f"{field} must be {wanted}, not {given}.")
 
 
 def _fields_at(model: Any, place: tuple[int | str, ...]) -> list[str]:

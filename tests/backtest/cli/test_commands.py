@@ -6,26 +6,12 @@ import sys
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
-from backtest.cli import build_app
 from backtest.cli.request import Request
 from backtest.loading.plugins import Spec
 from tests.helpers import ROOT, drofolio, market
 
 pytestmark = pytest.mark.filterwarnings("ignore::backtest.RunWarning")
-
-
-@pytest.fixture
-def call(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def invoke(*arguments, code=0):
-        done = CliRunner().invoke(build_app(), [*map(str, arguments)], catch_exceptions=False)
-        assert done.exit_code == code, done.stderr
-        return done
-
-    return invoke
 
 
 @pytest.fixture(scope="module")
@@ -116,7 +102,7 @@ def test_weights(call):
         ("run --assets APPL", "Did you mean 'AAPL'"),
         ("run --strategy factor_dro", "Did you mean 'factor-dro'"),
         ("run --strategy saa:los=paper", "Did you mean 'loss'"),
-        ("run --strategy saa:degree=two", "'degree' of saa must be int"),
+        ("run --strategy saa:degree=two", "'degree' of saa must be a whole number"),
         ("run --strategy saa --strategy saa", "label"),
         ("run --loss expectile:0.2", "not convex"),
         ("run --radius wide", "radius"),
@@ -198,7 +184,7 @@ def test_one_study_saved_in_other_ways(call, tmp_path, content):
     ("content", "words"),
     [
         (b"windw = 5", "Did you mean 'window'"),
-        (b'window = "many"', "window: Input should be a valid integer"),
+        (b'window = "many"', "window must be a whole number"),
         (b'prices = "p.csv"', "belongs in the [data] table"),
         (b"[data]\nwindow = 5", "belongs at the top"),
         (b"[[strategy]]\nloss = 'paper'", "needs a name"),

@@ -108,7 +108,7 @@ def test_a_study_files_parameters_are_checked(project: Path) -> None:
     (project / "study.toml").write_text('[[strategy]]\nname = "strategies.py:Mine"\nlookback = "long"\n')
     done = call(COMMAND, "run", project / "study.toml", folder=project.parent)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-    assert "'lookback' of Mine must be int" in done.stderr
+    assert "'lookback' of Mine must be a whole number" in done.stderr
 
 
 def test_broken_plugins_are_listed_and_hide_no_others(site: str, tmp_path: Path) -> None:

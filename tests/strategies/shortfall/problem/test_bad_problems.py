@@ -50,10 +50,10 @@ def ellipsoid(**changes):
     [
         ("moments", ..., "moments is missing"),
         ("level", ..., "level is missing"),
-        ("level", "high", "level: Input should be a valid number"),
+        ("level", "high", "level must be a number"),
         ("levle", 1, "Did you mean 'level'"),
         ("factors", ["x", "x"], "factors has a name twice"),
-        ("returns", {}, "returns:"),
+        ("returns", {}, "returns must not be empty"),
         ("returns.B", [1, 2, 3, 4], "returns.B has 4 numbers"),
         ("returns.B", [1, 2, float("nan")], "returns.B[2]"),
         ("returns.B", [1, True, 0], "returns.B[1]"),
