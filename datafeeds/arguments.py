@@ -22,12 +22,12 @@ _SEPARATED_DATE = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?)(?:[T ].*)?)?)
 _COMPACT_DATE = re.compile(r"(\d{4})(\d\d)(\d\d)")
 
 
-def span(start: DateLike | None, end: DateLike | None) -> Span:
-    """Inclusive bounds. A year or a month stands for all of its days."""
-    first = None if start is None else _period(start, "--start").start_time
-    last = None if end is None else _period(end, "--end").end_time.normalize()
+def span(start: DateLike | None, end: DateLike | None, dashes: str = "--") -> Span:
+    """Inclusive bounds. A year or a month stands for all of its days. Errors put `dashes` before a name."""
+    first = None if start is None else _period(start, f"{dashes}start").start_time
+    last = None if end is None else _period(end, f"{dashes}end").end_time.normalize()
     if first is not None and last is not None and first > last:
-        raise DataError(f"--start {first.date()} is after --end {last.date()}. Swap them.")
+        raise DataError(f"{dashes}start {first.date()} is after {dashes}end {last.date()}. Swap them.")
     return first, last
 
 
@@ -50,6 +50,8 @@ def names(value: Names, flag: str, known: Iterable[str] = ()) -> list[str]:
     """A list of distinct names, from a list or from text with commas that is not itself a `known` name."""
     if isinstance(value, str):
         value = [value] if value in known else value.split(",")
+    if not isinstance(value, Iterable):
+        raise DataError(f"{flag} must be a list of names, or text with commas, not {value!r}.")
     stripped = [str(name).strip() for name in value]
     given = [name for name in stripped if name]
     if not given:

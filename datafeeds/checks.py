@@ -1,12 +1,11 @@
 """Warnings about data that can be read but looks wrong. Nothing here changes a number."""
 
-import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from datafeeds import periods
+from datafeeds import adjustments, periods, plausibility
 from datafeeds.factors import Factors
 from datafeeds.frames import first_to_last
 from datafeeds.message_log import MessageLog
@@ -31,7 +30,6 @@ _SPLIT_OVER_USUAL, _NEARBY_ROWS = 12, 10
 _UNIT_CHANGE = 22
 # A price that is multiplied or divided by this in one step is reported, whatever the cause.
 _SUSPECT_RATIO = 5
-_SUSPECT_RETURN = _SUSPECT_RATIO - 1
 # A market that trades every day has as many Saturdays as Sundays. A few stray Sundays mean nothing.
 _STRAY_SUNDAYS = 4
 # One or two missing trading days may be a local holiday.
@@ -57,12 +55,7 @@ def check_panels(
                 _check_jumps(name, ratios[name].dropna(), messages)
             _check_gross_returns(values, messages)
         else:
-            for name in values.columns[(values > _SUSPECT_RETURN).any()]:
-                messages.warn(
-                    f"Returns are above {_SUSPECT_RETURN:.0%}; check them",
-                    f"{name} ({values.index[values[name] > _SUSPECT_RETURN][0].date()})",
-                    about=[name],
-                )
+            plausibility.check_huge_returns(values, messages)
         if daily:
             _check_holes(values, panel.origin, messages)
         weekdays = np.bincount(pd.DatetimeIndex(values.index).day_of_week, minlength=7)
@@ -77,6 +70,26 @@ def check_panels(
         [panel for panel in panels if native_frequency(panel) == "daily"], first, last, messages
     )
     _check_currencies(panels, messages)
+
+
+def check_adjustments(
+    panels: Sequence[Panel], dates: pd.Index, frequency: Frequency, messages: MessageLog
+) -> None:
+    """Warn of wrong adjustments for dividends and splits that enter the returns dated `dates`."""
+    for panel in panels:
+        for name in panel.values.columns.intersection(list(panel.bars)):
+            faults = [
+                str(fault)
+                for fault in adjustments.find_faults(panel.bars[name], panel.currencies.get(name))
+                if dates[0] <= periods.period_end(fault.date, frequency) <= dates[-1]
+            ]
+            if faults:
+                messages.warn(
+                    f"{panel.origin} looks wrongly adjusted, and is used as it is; check these days' "
+                    "returns, or give its prices in a file",
+                    *faults,
+                    about=[name],
+                )
 
 
 def check_factor_rows(
@@ -178,20 +191,9 @@ def _check_currencies(panels: Sequence[Panel], messages: MessageLog) -> None:
             )
 
 
-def _check_names(names: Sequence[str], messages: MessageLog) -> None:
-    spellings: dict[str, list[str]] = {}
-    for name in names:
-        spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(".,;*"), []).append(name)
-    for alike in spellings.values():
-        if len(alike) > 1:
-            messages.warn(
-                "Names that look alike were read as different assets", " and ".join(alike), about=alike
-            )
-
-
 def check_returns(returns: pd.DataFrame, frequency: Frequency, messages: MessageLog) -> None:
     """Look at the (periods, assets) returns for late starts, early ends, gaps and stale prices."""
-    _check_names(list(returns.columns), messages)
+    plausibility.check_names(returns.columns, messages)
     known = returns.notna()
     gaps = _gaps(known)
     run = _STALE_RUN[frequency]

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from datafeeds import arguments, periods
+from datafeeds import arguments, periods, plausibility
 from datafeeds.errors import DataError
 from datafeeds.files.options import ReadOptions
 from datafeeds.files.vocabulary import key
 from datafeeds.frames import extent
-from datafeeds.inputs import Inputs, LoadContext, all_names
+from datafeeds.inputs import Inputs, LoadContext, all_names, listed
 from datafeeds.live import french
 from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
@@ -25,9 +25,6 @@ _FRENCH_WEEKS_A_YEAR = 48
 _BASIS_POINTS = 1e4
 # A month of daily rates in whole basis points is no coincidence.
 _LEAST_ROUNDED_DAYS = 20
-_DAYS_A_YEAR = 365.25
-# Cash that earns more than this a year is more likely an annual rate, or in the wrong unit.
-_HIGHEST_YEARLY_RATE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +79,15 @@ def read_factors(
     context: LoadContext, inputs: Inputs, names: arguments.Names | None, options: ReadOptions
 ) -> Factors:
     """The chosen factors, each compounded on its own to the load's frequency."""
-    panels = respell(context.read(inputs, "factors", options))
+    sources = [respell(context.read(item, "factors", options)) for item in listed(inputs, "factors")]
+    panels = [panel for source in sources for panel in source]
     chosen = choose_names(names, all_names(panels))
+    if names is None:
+        # A source that has none of the default factors was given for its own.
+        for source_names in map(all_names, sources):
+            if set(source_names).isdisjoint(chosen):
+                chosen += [name for name in source_names if name != CASH]
+    _refuse_clashes(sources, chosen)
     used = context.take(panels, chosen)
     for panel in used:
         if len(empty := panel.values.columns[panel.values.count() == 0]):
@@ -100,6 +104,21 @@ def read_factors(
     context.messages.note("Factors", *chosen)
     returns = pd.concat(parts, axis=1, sort=True)[chosen]
     return Factors(returns, panels, " and ".join(panel.origin for panel in used))
+
+
+def _refuse_clashes(sources: Sequence[Sequence[Panel]], chosen: Sequence[str]) -> None:
+    for name in chosen:
+        holders = [
+            f"{panel.origin} (source {number})"
+            for number, source in enumerate(sources, start=1)
+            for panel in source
+            if name in panel.names
+        ]
+        if len(holders) > 1:
+            raise DataError(
+                f"The factor {name} is in both {holders[0]} and {holders[1]}. "
+                "Rename or remove one of the columns, or leave the factor out with --factor-names."
+            )
 
 
 def market_panel(context: LoadContext, panels: Sequence[Panel]) -> Panel:
@@ -121,6 +140,13 @@ def cash_in_factors(context: LoadContext, panels: Sequence[Panel], dates: pd.Ind
     if not with_cash:
         return None
     (panel,) = context.take(with_cash[:1], [CASH])
+    for other in with_cash[1:]:
+        if CASH not in other.values or not other.values[CASH].equals(panel.values[CASH]):
+            context.messages.warn(
+                f"Several sources of factors have an RF, and that of {panel.origin} is used; "
+                "to use one of these instead, give it as --risk-free",
+                other.origin,
+            )
     if panel.values[CASH].isna().all():
         context.messages.warn("RF is empty, so no risk-free rate is used", panel.origin)
         return None
@@ -197,16 +223,7 @@ def _cash_on(panel: Panel, dates: pd.Index, context: LoadContext) -> pd.Series:
         )
     history = to_returns([panel], context.frequency, context.span, MessageLog())
     cash = on_dates(history, dates, context).rename(CASH)
-    if len(dates) < 2:
-        return cash
-    days_a_period = max(float(periods.steps(dates).mean()), 1)
-    yearly = float(cash.mean()) * _DAYS_A_YEAR / days_a_period
-    if yearly > _HIGHEST_YEARLY_RATE:
-        context.messages.warn(
-            f"The risk-free rate comes to {yearly:.0%} a year. It must be a return per period, not an annual "
-            "rate, in the factors' unit",
-            panel.origin,
-        )
+    plausibility.check_rate(cash, "in the factors' unit", panel.origin, context.messages)
     return cash
 
 

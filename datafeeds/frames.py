@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from datafeeds.errors import DataError
-from datafeeds.periods import FRIDAY
+from datafeeds.periods import FIRST_YEAR, FRIDAY, LAST_YEAR
 
 _Mask = TypeVar("_Mask", pd.DataFrame, "pd.Series[bool]")
 
@@ -30,9 +30,11 @@ def local_dates(index: "pd.Index[Any]", what: str) -> pd.DatetimeIndex:
         if index.tz is not None:
             index = index.tz_localize(None)
         dates = pd.DatetimeIndex(index.as_unit("ns").normalize().to_numpy(), name="date")
-    except ValueError as error:
+    except ValueError:
+        label = next((label for label in index if not _is_date(label)), index[0])
         raise DataError(
-            f"The index of {what} must hold dates ({error}). Set it with set_index and pd.to_datetime."
+            f"The index of {what} must hold dates from {FIRST_YEAR} to {LAST_YEAR}, and has {str(label)!r}. "
+            "Set it with set_index and pd.to_datetime."
         ) from None
     if dates.hasnans:
         raise DataError(f"Row {int(dates.isna().argmax()) + 1} of {what} has no date. Remove that row.")
@@ -45,6 +47,13 @@ def _local_date(value: object) -> pd.Timestamp:
     ):
         return pd.Timestamp(value).tz_localize(None)
     raise ValueError(f"found {value!r}")
+
+
+def _is_date(label: object) -> bool:
+    try:
+        return FIRST_YEAR <= _local_date(label).year <= LAST_YEAR
+    except ValueError:
+        return False
 
 
 def tidy(table: object, what: str) -> pd.DataFrame:
@@ -77,13 +86,23 @@ def _floats(table: pd.DataFrame, what: str) -> np.ndarray[Any, np.dtype[np.float
     for position, (name, column) in enumerate(table.items()):
         try:
             if column.dtype.kind in "bcmM":  # Booleans, complex numbers, durations and dates.
-                raise TypeError(f"its type is {column.dtype}")
+                raise TypeError
             values[:, position] = column.to_numpy(dtype=float, na_value=np.nan)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError):
+            cell = next((cell for cell in column.dropna() if not _is_number(cell)), None)
+            example = "" if cell is None else f" (it holds {str(cell)[:40]!r})"
             raise DataError(
-                f"Column {name!r} of {what} is not numeric ({error}). Drop or convert it."
+                f"Column {name!r} of {what} is not numeric{example}. Drop or convert it."
             ) from None
     return values
+
+
+def _is_number(cell: Any) -> bool:
+    try:
+        float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return not isinstance(cell, bool)
 
 
 def first_cell(frame: pd.DataFrame, mask: np.ndarray[Any, np.dtype[np.bool_]]) -> str | None:

@@ -28,19 +28,20 @@ class LoadContext:
     cache: Cache
     messages: MessageLog = field(default_factory=MessageLog)
     sources: list[Source] = field(default_factory=list)
+    asked_provider: bool = False
+    """Whether anything came from a provider or the cache."""
 
     def read(self, inputs: Inputs, role: str, options: ReadOptions) -> list[Panel]:
         """The panels in files, folders, DataFrames and French's datasets."""
-        items = list(inputs) if isinstance(inputs, Sequence) and not isinstance(inputs, str) else [inputs]
-        if not items:
-            raise DataError(f"--{role} names nothing. Give a file or a folder, or leave it out.")
         panels = []
-        for item in items:
+        for item in listed(inputs, role):
             if datasets := french.datasets(item, self.frequency):
                 if options.kind == "prices":
                     raise DataError(
                         f"{item}: French's datasets hold returns. Pass it as --returns or --factors."
                     )
+                options.heed("table")
+                self.asked_provider = True
                 item_panels = [french.download(dataset, options, self.cache) for dataset in datasets]
                 self.sources += [Source(role, panel.origin, panel.vintage) for panel in item_panels]
             else:
@@ -50,9 +51,10 @@ class LoadContext:
             panels += item_panels
         return panels
 
-    def download(self, source: str | Feed, symbols: Sequence[str], role: str) -> list[Panel]:
+    def download(self, feed: Feed, symbols: Sequence[str], role: str) -> list[Panel]:
         """One panel of prices a symbol."""
-        panels = tickers.download(tickers.find_feed(source), symbols, self.cache)
+        self.asked_provider = True
+        panels = tickers.download(feed, symbols, self.cache)
         self.sources += [Source(role, panel.origin, panel.vintage) for panel in panels]
         return panels
 
@@ -79,6 +81,14 @@ class LoadContext:
             elif panel.faults and panel.values.shape[1] == 0:
                 self.messages.note("Passed over what is unreadable and not asked for", panel.origin)
         return taken
+
+
+def listed(inputs: Inputs, role: str) -> list[Input]:
+    """One input or several, as a list that is not empty."""
+    items = list(inputs) if isinstance(inputs, Sequence) and not isinstance(inputs, str) else [inputs]
+    if not items:
+        raise DataError(f"--{role} names nothing. Give a file or a folder, or leave it out.")
+    return items
 
 
 def all_names(panels: Sequence[Panel]) -> list[str]:

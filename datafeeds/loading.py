@@ -28,7 +28,8 @@ from datafeeds.frames import extent
 from datafeeds.inputs import Inputs, LoadContext, all_names
 from datafeeds.live.cache import Cache
 from datafeeds.live.feed import Feed
-from datafeeds.market import MarketData, Source, between
+from datafeeds.live.tickers import find_feed
+from datafeeds.market import MarketData, Source, already_reviewed, between
 from datafeeds.panel import Panel
 from datafeeds.periods import DAY, FREQUENCIES, Frequency
 from datafeeds.resampling import to_returns
@@ -86,8 +87,10 @@ def load(
     factors : path, pandas.DataFrame, pandas.Series or a list of them, optional
         The factors' returns, in the forms of `returns`; or "ff3", "ff5" or "carhart", to download. The
         data is cut to the dates that they cover. By default there are none, unless the sample is used.
+        The columns of several sources are put side by side.
     factor_names : str or iterable of str, optional
         The factors to keep. By default Mkt-RF, SMB, HML and RMW if all exist, or else every column but RF.
+        A source that has none of those four then adds all its columns but RF.
     risk_free : path, pandas.DataFrame or pandas.Series, optional
         The return of cash per period, not per year, in a column named RF or in the only column. It may be
         monthly whatever `frequency` is. By default the factors' RF, if they have one.
@@ -147,7 +150,8 @@ def load(
     Warns
     -----
     DataWarning
-        Once for each thing that looks wrong, such as a likely unadjusted split or a gap.
+        Once for each thing that looks wrong, such as a likely unadjusted split, a dividend that Yahoo
+        adjusted for wrongly or a gap; and for each argument that has no effect on the inputs given.
     """
     if offline and refresh:
         raise DataError("--offline forbids the download that --refresh asks for. Give only one of them.")
@@ -169,10 +173,12 @@ def load(
         panels += context.read(prices, "prices", asset_options)
     if returns is not None:
         panels += context.read(returns, "returns", replace(asset_options, kind="returns"))
+    feed = None
     if tickers is not None:
         symbols = arguments.names(tickers, "--tickers")
         size_limits.check_shape(periods=0, assets=len(symbols))
-        panels += context.download(source, symbols, "prices")
+        feed = find_feed(source)
+        panels += context.download(feed, symbols, "prices")
 
     cautions: list[str] = []
     factor_data = None if factors is None else read_factors(context, factors, factor_names, factor_options)
@@ -200,6 +206,7 @@ def load(
 
     first_row = dates[0] - DAY * _DAYS_IN_PERIOD[context.frequency]
     checks.check_panels(used, first_row, dates[-1], context.messages)
+    checks.check_adjustments(used, dates, context.frequency, context.messages)
     if factor_data is not None:
         checks.check_factor_rows(factor_data, first_row, dates[-1], context.messages)
     checks.check_returns(aligned, context.frequency, context.messages)
@@ -211,21 +218,29 @@ def load(
     if benchmark is not None:
         if is_sample:
             panels.append(stand_ins.only([bundled.MARKET]))
-        downloader = None if tickers is None else source
-        panel = _benchmark_panel(benchmark, panels, factor_data, downloader, common_options, context)
+        panel = _benchmark_panel(benchmark, panels, factor_data, feed, common_options, context)
         checks.check_panels([panel], first_row, dates[-1], context.messages)
+        checks.check_adjustments([panel], dates, context.frequency, context.messages)
         benchmark_returns = _benchmark(panel, dates, context)
 
+    unheeded = asset_options.unheeded() | factor_options.unheeded()
+    if feed is None and source != "yahoo":
+        unheeded["--source"] = "symbols given as --tickers"
+    if refresh and not context.asked_provider:
+        unheeded["--refresh"] = "downloads"
+    for flag, inputs in unheeded.items():
+        context.messages.warn(f"{flag} has no effect: it applies to {inputs}, and there are none.")
+
     context.messages.note(f"Made {len(dates):,} {context.frequency} returns, {extent(aligned)}, for", *names)
-    data = MarketData(
-        aligned,
-        factor_returns,
-        context.frequency,
-        cash,
-        benchmark_returns,
-        tuple(context.sources),
-        context.messages.notes,
-        (*cautions, *context.messages.warnings),
+    data = already_reviewed(
+        returns=aligned,
+        factors=factor_returns,
+        frequency=context.frequency,
+        risk_free=cash,
+        benchmark=benchmark_returns,
+        sources=tuple(context.sources),
+        notes=context.messages.notes,
+        warnings=(*cautions, *context.messages.warnings),
     )
     for warning in context.messages.warnings:
         warnings.warn(warning, DataWarning, stacklevel=2)
@@ -320,7 +335,7 @@ def _benchmark_panel(
     benchmark: Input,
     panels: Sequence[Panel],
     factors: Factors | None,
-    source: str | Feed | None,
+    feed: Feed | None,
     options: ReadOptions,
     context: LoadContext,
 ) -> Panel:
@@ -336,8 +351,8 @@ def _benchmark_panel(
                 return panels[-1]
             return market_panel(context, factor_panels)
         if not os.path.exists(os.path.expanduser(benchmark)):  # noqa: PTH110, PTH111 - these never raise.
-            if source is not None:
-                return context.download(source, [benchmark], "benchmark")[0]
+            if feed is not None:
+                return context.download(feed, [benchmark], "benchmark")[0]
             raise DataError(
                 f"{unknown('--benchmark', benchmark, ['market', *known])} Or give a file of prices."
             )

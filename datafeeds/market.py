@@ -3,16 +3,18 @@
 import hashlib
 import html
 import json
-from dataclasses import dataclass, field, replace
-from typing import cast
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import InitVar, dataclass, field, replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from datafeeds import arguments, size_limits
-from datafeeds.errors import DataError
+from datafeeds import arguments, review, size_limits
+from datafeeds.errors import DataError, DataWarning
 from datafeeds.frames import extent, first_cell, tidy
-from datafeeds.message_log import without_series
+from datafeeds.message_log import headline_of, without_series
 from datafeeds.periods import FREQUENCIES, frequency_of_step, typical_step
 from datafeeds.periods import Frequency as Frequency
 from datafeeds.text import listing
@@ -91,8 +93,10 @@ class MarketData:
         On the same index. A series that had no name is named "benchmark".
     sources : tuple of Source
         As given.
-    notes, warnings : tuple of str
+    notes : tuple of str
         As given.
+    warnings : tuple of str
+        Those given, and then those that the tables drew.
     periods_per_year : int
         252, 52 or 12.
 
@@ -102,6 +106,13 @@ class MarketData:
         If `returns` is empty or too large; a table is not indexed by date, repeats a date or a name, or
         holds what is not a finite number or NaN; an asset, cash or the benchmark loses more than 100%;
         the dates do not fit `frequency`; or the other tables do not fit the dates of `returns`.
+
+    Warns
+    -----
+    DataWarning
+        If returns, factors or the benchmark look like prices or percent, or exceed 400%; `risk_free` looks
+        like a yearly rate; RF is among the factors; or two assets' names look alike.
+        A copy made by `select`, `dataclasses.replace` or pickling warns only of the tables that are new.
     """
 
     returns: pd.DataFrame
@@ -113,9 +124,33 @@ class MarketData:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    def __post_init__(self) -> None:
+    # Not a field, but `dataclasses.replace` passes it on: so a copy knows which tables were looked at.
+    _reviewed: InitVar[Mapping[str, review.Reviewed] | None] = None
+
+    def __post_init__(self, _reviewed: Mapping[str, review.Reviewed] | None) -> None:
+        earlier = _reviewed or {}
+        outdated = {part: old for part, old in earlier.items() if old.table is not getattr(self, part)}
+        self._tidy()
+        reviewed = {}
+        doubts: list[str] = []
+        for part in review.PARTS:
+            table = getattr(self, part)
+            if part in earlier and part not in outdated:
+                reviewed[part] = earlier[part]._replace(table=table)
+            elif table is not None and table.size:
+                lines = review.doubts(part, table, self.frequency)
+                reviewed[part] = review.Reviewed(table, tuple(map(headline_of, lines)))
+                doubts += lines
+        all_warnings, fresh = review.merge(self.warnings, outdated, doubts)
+        object.__setattr__(self, "warnings", all_warnings)
+        object.__setattr__(self, "_reviewed", reviewed)
+        for line in fresh:
+            warnings.warn(str(line), DataWarning, stacklevel=3)
+
+    def _tidy(self) -> None:
+        """Put every field into its one form, and refuse what is impossible."""
         if isinstance(self.returns, pd.DataFrame):
-            size_limits.check_shape(*self.returns.shape)
+            size_limits.check_frame(*self.returns.shape)
         returns = tidy(self.returns, "returns")
         if returns.empty:
             raise DataError("returns is empty. It needs at least one date and one asset.")
@@ -124,11 +159,11 @@ class MarketData:
             "returns": returns,
             "frequency": _frequency(returns, self.frequency),
             "factors": pd.DataFrame(index=returns.index),
-            "sources": tuple(self.sources),
-            "notes": tuple(self.notes),
-            "warnings": tuple(self.warnings),
+            "sources": _as_tuple(self.sources, "sources"),
+            "notes": _as_tuple(self.notes, "notes"),
+            "warnings": _as_tuple(self.warnings, "warnings"),
         }
-        has_no_columns = np.shape(self.factors)[1:] == (0,)
+        has_no_columns = getattr(self.factors, "shape", ())[1:] == (0,)
         if self.factors is not None and not has_no_columns:
             checked["factors"] = _on_same_dates(returns, self.factors, "factors")
         for name in ("risk_free", "benchmark"):
@@ -171,7 +206,7 @@ class MarketData:
         Returns
         -------
         MarketData
-            A new object, with the factors, cash and benchmark cut to the same dates. Warnings from `load`
+            A new object, with the factors, cash and benchmark cut to the same dates. Warnings
             that are only about other assets are left out.
 
         Raises
@@ -179,16 +214,21 @@ class MarketData:
         DataError
             If a name is unknown or repeated, a bound is not a date, or no return is within the bounds.
         """
-        returns = between(self.returns, arguments.span(start, end))
+        returns = between(self.returns, arguments.span(start, end, dashes=""), dashes="")
         if assets is not None:
-            returns = returns[arguments.pick(assets, list(returns.columns), "asset", "--assets")]
+            returns = returns[arguments.pick(assets, list(returns.columns), "asset", "assets")]
         kept = {
             *returns.columns,
             *self.factors.columns,
             None if self.benchmark is None else self.benchmark.name,
         }
         dropped = set(self.returns.columns) - kept
-        return replace(self, returns=returns, warnings=without_series(self.warnings, dropped))
+        # A part of what was looked at is not judged again: a few wild weeks alone may look like percent.
+        reviewed = dict(vars(self).get("_reviewed", {}))
+        reviewed["returns"] = reviewed.get("returns", review.Reviewed(None))._replace(table=returns)
+        return replace(
+            self, returns=returns, warnings=without_series(self.warnings, dropped), _reviewed=reviewed
+        )
 
     def fingerprint(self) -> str:
         """Identify the data by its frequency, dates, names and values.
@@ -234,12 +274,28 @@ class MarketData:
         return f'<table class="tex2jax_ignore mathjax_ignore"><caption>MarketData</caption>{rows}</table>'
 
 
-def between(returns: pd.DataFrame, span: arguments.Span) -> pd.DataFrame:
+def already_reviewed(**fields: Any) -> MarketData:
+    """A `MarketData` of these fields, whose `warnings` are complete: as `load` gives, or a run stored."""
+    return MarketData(**fields, _reviewed={part: review.Reviewed(fields.get(part)) for part in review.PARTS})
+
+
+def _as_tuple(given: object, argument: str) -> tuple[object, ...]:
+    if isinstance(given, str | Source):
+        return (given,)
+    if not isinstance(given, Iterable):
+        raise DataError(
+            f"{argument} must be a tuple or a list, not {given!r}. Leave it out if there are none."
+        )
+    return tuple(given)
+
+
+def between(returns: pd.DataFrame, span: arguments.Span, dashes: str = "--") -> pd.DataFrame:
     """The rows of `returns` within `span`, of which there must be some."""
     start, end = span
     rows = returns.loc[start:end]
     if len(rows) == 0:
-        asked = " ".join(f"{flag} {day.date()}" for flag, day in (("--start", start), ("--end", end)) if day)
+        bounds = {"start": start, "end": end}
+        asked = " ".join(f"{dashes}{name} {day.date()}" for name, day in bounds.items() if day)
         raise DataError(
             f"No returns are within {asked}: the data runs from {extent(returns)}. Change the dates."
         )

@@ -1,5 +1,6 @@
 """Notes and warnings, grouped so that 300 assets still give a few lines."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
@@ -87,6 +88,21 @@ class MessageLog:
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(map(_warning, self._warnings.values()))
+
+
+def headline_of(line: str) -> str:
+    """A warning without its subjects."""
+    return line.group.headline if isinstance(line, _Warning) else line
+
+
+def repeats(line: str, earlier: str) -> bool:
+    """Whether `earlier` already reports what `line` does, though perhaps with another remedy."""
+    # The finding is the opening words, up to the remedy or to a figure, which varies with the dates.
+    finding = re.split(r"[;.] |\d", headline_of(line))[0]
+    if not earlier.startswith(finding):
+        return False
+    names = set().union(*line.group.subjects.values()) if isinstance(line, _Warning) else set()
+    return not names or any(re.search(rf"[:,] {re.escape(name)}[,. ]", earlier) for name in names)
 
 
 def without_series(warnings: Iterable[str], dropped: set[str]) -> tuple[str, ...]:

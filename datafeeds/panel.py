@@ -30,6 +30,8 @@ class Panel:
     """The text above the table."""
     messages: MessageLog = field(default_factory=MessageLog)
     """What to tell the user if this panel is used."""
+    bars: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """For each name that has them, the (days, `ex_dates.COLUMNS`) bars behind its adjusted prices."""
 
     @property
     def names(self) -> list[str]:

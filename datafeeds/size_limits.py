@@ -19,6 +19,13 @@ def check_shape(periods: int, assets: int) -> None:
         )
 
 
+def check_frame(periods: int, assets: int) -> None:
+    """`check_shape` for the `returns` of a `MarketData`, whose caller has no flags to give."""
+    for count, noun, limit in ((assets, "assets", MAX_ASSETS), (periods, "periods", MAX_PERIODS)):
+        if count > limit:
+            raise DataError(f"{count:,} {noun} is over the limit of {limit:,}. Pass fewer in returns.")
+
+
 def check_bytes(size: int, origin: str) -> None:
     """Refuse a file that unpacks to too many bytes."""
     if size > MAX_FILE_BYTES:

@@ -1,6 +1,6 @@
 """The options that settle a file which can be read in two ways."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from datafeeds.arguments import choice
 from datafeeds.errors import DataError
@@ -12,6 +12,21 @@ _CHOICES = {
     "decimal": ("point", "comma"),
     "units": ("percent", "decimal"),
     "layout": ("wide", "single", "long"),
+}
+# What each option acts on.
+_ACTS_ON = {
+    "date_order": "dates that are written as text",
+    "dated": "files or tables of weekly or monthly rows",
+    "decimal": "numbers that are written as text",
+    "units": "files or tables given as --returns",
+    "column": "files or tables given as --prices or --returns",
+    "layout": "files or tables given as --prices or --returns",
+    "table": "text files, workbooks or zips given as --prices or --returns",
+    "encoding": "text files",
+}
+_ACTS_ON_FACTORS = {
+    "units": "files or tables given as --factors or --risk-free",
+    "table": "text files, workbooks or zips given as --factors",
 }
 
 
@@ -29,6 +44,8 @@ class ReadOptions:
     layout: str | None = None
     table: str | int | None = None
     encoding: str | None = None
+    heeded: set[str] = field(default_factory=set, compare=False)
+    """The flags that some input had a use for. Copies made with `replace` share it."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "decimal", {".": "point", ",": "comma"}.get(str(self.decimal), self.decimal))
@@ -42,6 +59,19 @@ class ReadOptions:
                 raise DataError(
                     f"Unknown --encoding {self.encoding!r}. Use a name such as cp1252, cp1250 or shift_jis."
                 ) from None
+
+    def heed(self, *names: str) -> None:
+        """Record that an input has a use for the options `names`."""
+        self.heeded.update(map(self.flag, names))
+
+    def unheeded(self) -> dict[str, str]:
+        """The flags that were given and that no input had a use for, each with what it acts on."""
+        acts_on = _ACTS_ON | _ACTS_ON_FACTORS if self.for_factors else _ACTS_ON
+        return {
+            self.flag(name): inputs
+            for name, inputs in acts_on.items()
+            if getattr(self, name) is not None and self.flag(name) not in self.heeded
+        }
 
     def flag(self, name: str) -> str:
         """The command-line spelling of the option `name` for this role."""

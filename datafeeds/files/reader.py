@@ -96,6 +96,7 @@ def read_member(file: Member, options: ReadOptions) -> list[Panel]:
     """The panels in a file's bytes. A zip of several files is read like a folder."""
     members = containers.unpack(file)
     if len(members) > 1 and options.table is not None:
+        options.heed("table")
         titles = [member.origin.removeprefix(f"{file.origin}/") for member in members]
         members, options = [members[_choose(titles, file.origin, options)]], replace(options, table=None)
     panels = []
@@ -125,8 +126,10 @@ def _garbage_collector_paused() -> Iterator[None]:
 def _read_unpacked(member: Member, options: ReadOptions) -> list[Panel]:
     if member.content.startswith(b"PAR1"):
         return [to_panel(from_frame(containers.parquet(member), member.origin), member.stem, options)[0]]
+    options.heed("table")
     if member.content.startswith(b"PK\x03\x04"):
         return _read_workbook(member, options)
+    options.heed("encoding")
     text, guessed = delimited.decode(member.content, options.encoding, member.origin)
     rows, separator = delimited.split(text, member.origin)
     # Semicolons are the separator where 1.234 is a thousand and more.
@@ -165,20 +168,32 @@ def _read_workbook(member: Member, options: ReadOptions) -> list[Panel]:
         )
     if len(tables_by_sheet) == 1:
         return [_read_chosen_table(tables_by_sheet.popitem()[1], member.stem, options)]
-    try:
-        sheet_panels = [
-            to_panel(tables[0], title, options)
-            for title, tables in tables_by_sheet.items()
-            if len(tables) == 1
-        ]
-    except DataError:
-        sheet_panels = []
-    if len(sheet_panels) == len(tables_by_sheet) and all(
-        layout.name == "single" or panel.names == [title]
-        for title, (panel, layout) in zip(tables_by_sheet, sheet_panels, strict=True)
-    ):
-        return [panel for panel, _ in sheet_panels]
-    raise _several_tables_error(list(tables_by_sheet), member.origin, options)
+    return _read_sheets(tables_by_sheet, member.origin, options)
+
+
+def _read_sheets(tables_by_sheet: dict[str, list[Table]], origin: str, options: ReadOptions) -> list[Panel]:
+    """A workbook of one asset a sheet is read like a folder. In any other, the user must choose a sheet."""
+    panels = []
+    errors = []
+    one_asset_each = True
+    for title, tables in tables_by_sheet.items():
+        if len(tables) > 1:
+            one_asset_each = False
+            continue
+        try:
+            panel, layout = to_panel(tables[0], title, options)
+        except DataError as error:
+            errors.append(str(error))
+            panels.append(_unreadable(tables[0].origin, title, options, error))
+            continue
+        panels.append(panel)
+        one_asset_each &= layout.name == "single" or panel.names == [title]
+    if one_asset_each and len(errors) < len(panels):
+        return panels
+    if one_asset_each:
+        raise DataError(errors[0])
+    choose_one = _several_tables_error(list(tables_by_sheet), origin, options)
+    raise DataError(" ".join([str(choose_one), *errors[:1]]))
 
 
 def _read_chosen_table(tables: list[Table], stem: str, options: ReadOptions) -> Panel:

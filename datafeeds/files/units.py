@@ -2,10 +2,9 @@
 
 import re
 
-import numpy as np
 import pandas as pd
 
-from datafeeds import periods
+from datafeeds import periods, plausibility
 from datafeeds.errors import DataError
 from datafeeds.files.options import ReadOptions
 from datafeeds.files.vocabulary import key
@@ -16,14 +15,9 @@ _FRENCH = re.compile(
     r"CRSP database|Bloomberg database|Kenneth R\. French|indicated by -99\.99", re.IGNORECASE
 )
 _SAYS_PERCENT = re.compile(r"\b[ie]n (?:%|per ?cent|pro[zc]ent|pourcent|porcent)|\(%\)", re.IGNORECASE)
-# A typical decimal return stays below these, even a cryptocurrency's; a typical percentage is above them.
-_LARGEST_TYPICAL = {"daily": 0.08, "weekly": 0.15, "monthly": 0.3}
-# Moves this many times below that limit are too small for any asset but cash: they were divided by 100 twice.
+# Moves this many times below the largest typical one are too small for any asset but cash: they were
+# divided by 100 twice.
 _TOO_SMALL_BY = 400
-# A median move says little with fewer rows than a year of months.
-_ENOUGH_ROWS = 12
-# Numbers that are all positive, and typically above this, are prices or 1 + a return.
-_LEAST_PRICE_LIKE = 0.5
 
 
 def vintage(preamble: str) -> str | None:
@@ -49,7 +43,7 @@ def to_decimal(
     names = [name for name in values.columns if name not in already_decimal]
     # A lone row counts as a week.
     step = periods.typical_step(values.index) if len(values) > 1 else 7
-    limit = _LARGEST_TYPICAL[periods.frequency_of_step(step) or "monthly"]
+    limit = plausibility.LARGEST_TYPICAL[periods.frequency_of_step(step) or "monthly"]
     # A lone series beside the assets may be cash, whose returns are this small.
     if already_decimal and not (options.for_factors and values.shape[1] == 1):
         marked = _typical_moves(values.drop(columns=names))
@@ -68,7 +62,7 @@ def to_decimal(
     sizes = _typical_moves(values[names])
     flag = options.flag("units")
     if len(large := sizes[sizes > limit]):
-        messages.warn(f"Returns are too large to be in the right unit; check {flag}", *large.index)
+        messages.warn(f"{plausibility.TOO_LARGE}; check {flag}", *large.index)
     elif (
         unit == "percent"
         and len(sizes)
@@ -81,11 +75,7 @@ def to_decimal(
 
 def _typical_moves(values: pd.DataFrame) -> "pd.Series[float]":
     """The median size of each column's moves, for the columns long enough to judge."""
-    moves = values.abs().where(values != 0)
-    counts = moves.count()
-    # In a short table, the longest columns are judged all the same.
-    needed = min(_ENOUGH_ROWS, max(counts.max(), 1))
-    return moves.median()[counts >= needed]
+    return pd.Series(plausibility.typical_moves(values), dtype=float)
 
 
 def _evident_unit(
@@ -96,7 +86,7 @@ def _evident_unit(
     market = next((name for name in sizes.index if key(name) == "mktrf"), None)
     if is_french(preamble):
         # The market moves far less than the wildest asset, so in decimals it is well under the limit.
-        if market is not None and len(values) >= _ENOUGH_ROWS and sizes[market] < limit / 4:
+        if market is not None and len(values) >= plausibility.ENOUGH_ROWS and sizes[market] < limit / 4:
             raise DataError(
                 f"{origin}: French's files are in percent, but {market} is typically {sizes[market]:.2g}, "
                 "as if "
@@ -116,13 +106,11 @@ def _evident_unit(
             f"decimals. Say which with {flag} percent or {flag} decimal."
         )
     if len(large) == 0:
-        if len(values) >= _ENOUGH_ROWS and market is None and sizes.median() > limit / 2:
-            messages.warn(
-                f"Returns were read as decimals, but are large enough to be percent; say {flag}", origin
-            )
+        if plausibility.may_be_percent(len(values), dict(zip(sizes.index, sizes, strict=True)), limit):
+            messages.warn(f"{plausibility.MAY_BE_PERCENT}; say {flag}", origin)
         return "decimal"
     name = large.index[0]
-    if len(values) >= 3 and large[name] > _LEAST_PRICE_LIKE and np.nanmin(values[name]) > 0:
+    if plausibility.looks_like_prices(values[name], large[name]):
         remedy = "Give the factors' returns" if options.for_factors else "Pass prices as --prices"
         raise DataError(
             f"{origin}: {name} is never negative and typically {large[name]:.4g}, "

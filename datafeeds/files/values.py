@@ -24,7 +24,7 @@ from datafeeds.files.numbers import (
 from datafeeds.files.options import ReadOptions
 from datafeeds.files.tables import Table
 from datafeeds.files.vocabulary import key
-from datafeeds.frames import extent, first_to_last
+from datafeeds.frames import NUMBER_KINDS, extent, first_to_last
 from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
 
@@ -115,6 +115,7 @@ def to_panel(table: Table, stem: str, options: ReadOptions) -> tuple[Panel, Layo
         )
     if len(values):
         messages.note(f"Read {options.kind}", f"{table.origin} ({values.shape[1]} series, {extent(values)})")
+    _heed_options(table, used, values.index, options)
     panel = Panel(
         values,
         options.kind,
@@ -128,6 +129,21 @@ def to_panel(table: Table, stem: str, options: ReadOptions) -> tuple[Panel, Layo
         messages,
     )
     return panel, layout
+
+
+def _heed_options(table: Table, columns: list[pd.Series], dates: pd.Index, options: ReadOptions) -> None:
+    """Record which options such a table has a use for."""
+    if table.dates.dtype.kind != "M":
+        options.heed("date_order")
+    if any(column.dtype.kind not in NUMBER_KINDS for column in columns):
+        options.heed("decimal")
+    if len(dates) < 2 or periods.frequency_of_step(periods.typical_step(dates)) != "daily":
+        options.heed("dated")
+    if options.kind == "returns":
+        options.heed("units")
+    if options.column is not None or options.layout is not None:
+        # Only the assets' options have these, and the factors' tables must not answer for them.
+        options.heed("column", "layout")
 
 
 def _asset_cells(layout: Layout) -> dict[str, tuple[int, Any]]:

@@ -1,9 +1,12 @@
 """Alpha Vantage's weekly adjusted prices."""
 
+import contextlib
+import datetime
 import logging
 import os
 import re
 from http import HTTPStatus
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -35,10 +38,13 @@ class AlphaVantage:
             raise DataError(
                 f"Alpha Vantage needs a key. Put yours in the environment variable {KEY_VARIABLE}."
             )
-        if self._called:
+        if self._called or _was_just_called():
             retry.sleep(_SECONDS_BETWEEN_CALLS)
         self._called = True
-        answer = _ask(symbol, key)
+        try:
+            answer = _ask(symbol, key)
+        finally:
+            _record_call()
         if _SERIES not in answer:
             raise _refusal(answer, symbol, key)
         try:
@@ -52,6 +58,25 @@ class AlphaVantage:
         # Today's bar may still be moving.
         today = pd.Timestamp(cache.now()).tz_convert("America/New_York").tz_localize(None).normalize()
         return pd.Series({day: close for day, close in closes.items() if day < today}, dtype=float)
+
+
+def _last_call_file() -> Path:
+    """The limit also spans loads and processes, so the time of the last call is kept beside the cache."""
+    return cache.folder() / "alphavantage-last-call"
+
+
+def _was_just_called() -> bool:
+    try:
+        last_call = datetime.datetime.fromisoformat(_last_call_file().read_text(encoding="ascii"))
+    except (OSError, ValueError):
+        return False
+    return abs((cache.now() - last_call).total_seconds()) < _SECONDS_BETWEEN_CALLS
+
+
+def _record_call() -> None:
+    # A cache that cannot be written draws its own warning, and one load's calls still keep their pause.
+    with contextlib.suppress(OSError):
+        _last_call_file().write_text(cache.now().isoformat(), encoding="ascii")
 
 
 def _ask(symbol: str, key: str) -> dict[str, Any]:
@@ -74,7 +99,7 @@ def _ask(symbol: str, key: str) -> dict[str, Any]:
             return answer
         cause = "an unexpected answer"
     except requests.RequestException as error:
-        cause = type(error).__name__
+        cause = "no readable reply" if error.response is None else f"HTTP {error.response.status_code}"
     finally:
         logger.removeFilter(without_key)
     raise NetworkError(
@@ -93,18 +118,20 @@ def _refusal(answer: dict[str, Any], symbol: str, key: str) -> DataError:
             f"Alpha Vantage has no prices for {symbol}. Check its spelling; "
             "suffixes differ from Yahoo's, as in TSCO.LON."
         )
-    if "premium endpoint" in lower_text or "premium feature" in lower_text:
+    # The cause comes first. The offer of a plan that follows names every limit, and the premium endpoints.
+    cause = lower_text.partition("subscribe")[0]
+    if re.search(r"\b(?:is an?|are) premium", cause):
         return DataError(
             "Alpha Vantage says that weekly adjusted prices need a premium plan. Use --source yahoo."
         )
-    if re.search(r"per (?:second|minute)|sparingly|burst", lower_text):
+    if re.search(r"per[ -](?:second|minute)|sparingly|spreading out|burst", cause):
         return RateLimitError(
             f"Alpha Vantage is limiting the rate of requests, and refused {symbol}. Try again in a minute."
         )
-    if "per day" in lower_text:
+    if re.search(r"per day|daily (?:\w+ )?(?:limit|quota)", cause):
         return retry.QuotaError(
             f"Alpha Vantage's daily quota ran out at {symbol}. The symbols already fetched are cached: "
-            "run the "
-            "same command tomorrow, with an --end date so that they are reused, or use --source yahoo."
+            "run the same command tomorrow, with an --end date so that they are reused, "
+            "or use --source yahoo."
         )
     return DataError(f"Alpha Vantage sent no prices for {symbol}: {text[:300]!r}. Try --source yahoo.")

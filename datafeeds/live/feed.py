@@ -31,6 +31,13 @@ class History:
     currency: str | None = None
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HistoryWithBars(History):
+    """A history with the (days, `ex_dates.COLUMNS`) bars against which its adjustments can be checked."""
+
+    bars: pd.DataFrame
+
+
 @runtime_checkable
 class Feed(Protocol):
     """A source of prices, for the `source` of `load`.

@@ -7,11 +7,12 @@ from importlib import metadata
 
 import pandas as pd
 
+from datafeeds import ex_dates
 from datafeeds.errors import DataError, UnknownSymbolError
 from datafeeds.frames import extent, first_cell, tidy
 from datafeeds.live import cache as caching
 from datafeeds.live.alphavantage import AlphaVantage
-from datafeeds.live.feed import Feed, History
+from datafeeds.live.feed import Feed, History, HistoryWithBars
 from datafeeds.live.retry import with_retries
 from datafeeds.live.yahoo import Yahoo
 from datafeeds.message_log import MessageLog
@@ -19,6 +20,8 @@ from datafeeds.panel import Panel
 from datafeeds.text import listing, unknown
 
 ENTRY_POINTS = "drofolio.feeds"
+# Format 2 adds `bars` to the dates, prices and currency of format 1, whose records have no number.
+_RECORD_FORMAT = 2
 _BUILT_IN: dict[str, type[Feed]] = {"yahoo": Yahoo, "alphavantage": AlphaVantage}
 
 
@@ -77,7 +80,19 @@ def _panel(feed: Feed, symbol: str, cache: caching.Cache) -> Panel:
     messages.note("Read prices", f"{origin} ({extent(values)})")
     currencies = {symbol: record["currency"]} if record["currency"] else {}
     vintage = str(entry.fetched.date())
-    return Panel(values, "prices", origin, vintage, dated="end", currencies=currencies, messages=messages)
+    bars = {}
+    if columns := record.get("bars"):
+        days = pd.to_datetime(columns.pop("dates"))
+        bars[symbol] = pd.DataFrame(columns, index=days, dtype=float)
+    elif isinstance(feed, Yahoo):
+        messages.warn(
+            "Cached prices were stored without their dividends and splits, so Yahoo's adjustments cannot be "
+            "checked; download them again with --refresh",
+            symbol,
+        )
+    return Panel(
+        values, "prices", origin, vintage, dated="end", currencies=currencies, messages=messages, bars=bars
+    )
 
 
 def _encode(answer: History | pd.Series, symbol: str, provider: str) -> tuple[bytes, datetime.date]:
@@ -96,5 +111,13 @@ def _encode(answer: History | pd.Series, symbol: str, provider: str) -> tuple[by
             "Leave it out, or give its prices in a file."
         )
     dates = [date.date() for date in prices.index]
-    record = {"dates": list(map(str, dates)), "prices": prices[symbol].tolist(), "currency": history.currency}
+    record = {
+        "format": _RECORD_FORMAT,
+        "dates": list(map(str, dates)),
+        "prices": prices[symbol].tolist(),
+        "currency": history.currency,
+    }
+    if isinstance(history, HistoryWithBars):
+        columns = {name: history.bars[name].tolist() for name in ex_dates.COLUMNS}
+        record["bars"] = {"dates": [str(day.date()) for day in history.bars.index], **columns}
     return json.dumps(record).encode(), dates[-1]

@@ -107,3 +107,26 @@ def chart(adjusted, zone="America/New_York", currency="USD"):
 
 def unreachable(url):
     raise requests.ConnectionError(f"Max retries exceeded with url: {url}")
+
+
+def bars_chart(bars, currency="USD", zone="America/New_York"):
+    """Yahoo's reply for bars with the columns adjusted, close, dividend, gain and split, and perhaps open."""
+    reply = chart(bars["adjusted"], zone, currency)
+    (result,) = reply["chart"]["result"]
+    result["meta"]["instrumentType"] = "ETF"
+    quote = result["indicators"]["quote"][0]
+    quote |= {field: bars.get(field, bars["close"]).tolist() for field in ("open", "high", "low", "close")}
+
+    def events(column, describe):
+        days = zip(result["timestamp"], bars[column], strict=True)
+        return {str(moment): {"date": moment, **describe(size)} for moment, size in days if size}
+
+    listed = {
+        "dividends": events("dividend", lambda size: {"amount": size}),
+        "capitalGains": events("gain", lambda size: {"amount": size}),
+        "splits": events(
+            "split", lambda size: {"numerator": size, "denominator": 1, "splitRatio": f"{size}:1"}
+        ),
+    }
+    result["events"] = {kind: days for kind, days in listed.items() if days}
+    return reply

@@ -1,5 +1,6 @@
 """French's library and Alpha Vantage: the real clients, over a stubbed transport."""
 
+import datetime
 import json
 import logging
 import traceback
@@ -181,3 +182,49 @@ def test_alpha_vantage_refusals(alpha, body, error, part, calls):
     assert KEY not in "".join(traceback.format_exception(caught.value))
     assert len(alpha.asked) == calls
     assert list(cache.folder().rglob("*.entry")) == []
+
+
+OFFER = (
+    " You may subscribe to a plan to lift the limit of 25 requests per day, raise the per-second burst "
+    "limit, and unlock all premium endpoints"
+)
+
+
+@pytest.mark.parametrize(
+    ("cause", "error", "part", "calls"),
+    [
+        ("Please make requests more sparingly (1 request per second).", RateLimitError, "in a minute", 4),
+        ("Burst pattern detected.", RateLimitError, "in a minute", 4),
+        ("Our standard rate limit is 25 requests per day.", RateLimitError, "daily quota", 1),
+        ("This is a premium endpoint.", DataError, "need a premium plan", 1),
+        ("The full history is a premium feature.", DataError, "need a premium plan", 1),
+    ],
+)
+def test_alpha_vantages_offer_of_a_plan_does_not_hide_the_cause(alpha, cause, error, part, calls):
+    alpha.answer = lambda url: (200, json.dumps({"Information": cause + OFFER}).encode())
+    with pytest.raises(DataError, match=part) as caught:
+        load(tickers="A", source="alphavantage")
+    assert isinstance(caught.value, RateLimitError) == (error is RateLimitError)
+    assert len(alpha.asked) == calls
+
+
+def test_every_call_to_alpha_vantage_keeps_the_pause(alpha, waits, monkeypatch):
+    moment = cache.now()
+    monkeypatch.setattr(cache, "now", lambda: moment)
+    load(tickers="A,B", benchmark="C", source="alphavantage")
+    assert waits == [1.1, 1.1]
+    load(tickers="D", source="alphavantage")
+    assert waits == [1.1, 1.1, 1.1]
+    moment += datetime.timedelta(seconds=2)
+    load(tickers="E", source="alphavantage")
+    assert len(waits) == 3
+
+
+def test_a_named_model_is_merged_with_a_file(library, write):
+    own = factor_table(PRICES.index, ["Oil"]) / 100
+    for model, names in [("ff3", THREE[:3]), ("ff5", [*THREE[:3], "RMW"])]:
+        data = load(prices=PRICES, factors=[model, write(own.to_csv(), "oil.csv")])
+        assert list(data.factors.columns) == [*names, "Oil"]
+        pd.testing.assert_frame_equal(data.factors[names], load(prices=PRICES, factors=model).factors)
+        pd.testing.assert_frame_equal(data.factors[["Oil"]], load(prices=PRICES, factors=own).factors)
+    assert mentions([refusal(prices=PRICES, factors=["ff3", "ff5"])], "factor Mkt-RF is in both", "5_Factors")

@@ -1,14 +1,17 @@
 """The real yfinance, over a stubbed transport."""
 
 import datetime
+import json
+from types import SimpleNamespace
 
 import curl_cffi.requests
 import numpy as np
+import pandas as pd
 import pytest
 import yfinance
 
-from datafeeds import NetworkError, RateLimitError, UnknownSymbolError
-from datafeeds.live import cache
+from datafeeds import MarketData, NetworkError, RateLimitError, UnknownSymbolError
+from datafeeds.live import cache, retry
 from tests.datafeeds.helpers import chart, labels, load, mentions, refusal, walk
 
 
@@ -117,3 +120,61 @@ def test_a_symbol_cannot_change_the_address(yahoo):
     for symbol in ("../../v1/test", "A?range=1d", "A B", "A#x"):
         assert "not a Yahoo symbol" in refusal(tickers=[symbol])
     assert yahoo.asked == []
+
+
+def error_body(section, code, description):
+    return json.dumps({section: {"result": None, "error": {"code": code, "description": description}}})
+
+
+@pytest.mark.parametrize(
+    ("status", "body", "part"),
+    [
+        (500, error_body("chart", "Internal Server Error", "Data unavailable"), "HTTP 500"),
+        (502, "<html>Bad gateway</html>", "HTTP 502"),
+        (503, "{}", "HTTP 503"),
+        (504, error_body("chart", "Not Found", "No data found"), "HTTP 504"),
+        (401, error_body("finance", "Unauthorized", "Invalid Crumb"), "HTTP 401, 'Invalid Crumb'"),
+        (401, error_body("chart", "Unauthorized", "Invalid Crumb"), "HTTP 401, 'Invalid Crumb'"),
+        (403, error_body("finance", "Forbidden", None), "HTTP 403, 'Forbidden'"),
+        (200, error_body("chart", "internal-error", "Timeout"), "'Timeout'"),
+    ],
+)
+@pytest.mark.parametrize("zone_is_known", [False, True])
+def test_yahoos_own_failure_is_retried_and_is_no_unknown_symbol(
+    yahoo, waits, monkeypatch, status, body, part, zone_is_known
+):
+    yfinance.cache.get_tz_cache().store("A", "America/New_York" if zone_is_known else None)
+    yahoo.fault = status, body
+    with pytest.raises(NetworkError, match=part):
+        load(tickers="A")
+    assert waits == [1]
+    monkeypatch.setattr(retry, "sleep", lambda seconds: setattr(yahoo, "fault", None))
+    assert len(load(tickers="A").returns) == 11
+
+
+def test_a_symbol_with_no_prices_is_unknown(yahoo, waits):
+    yahoo.fault = 400, error_body("chart", "Bad Request", "Data doesn't exist for startDate")
+    with pytest.raises(UnknownSymbolError):
+        load(tickers="A")
+    assert waits == []
+
+
+@pytest.mark.parametrize(
+    ("zone", "day"), [("America/Santiago", "2026-09-06"), ("America/Havana", "2025-11-02")]
+)
+@pytest.mark.parametrize(("days_before", "today"), [(10, 0), (10, 5), (0, 5)])
+def test_a_day_with_no_midnight_or_two(yahoo, monkeypatch, write, tmp_path, zone, day, days_before, today):
+    noon = pd.Timestamp(f"{day} 12:00", tz=zone) + pd.Timedelta(days=today)
+    monkeypatch.setattr(cache, "now", lambda: noon.tz_convert("UTC").to_pydatetime())
+    prices = walk(pd.Timestamp(day) - pd.Timedelta(days=days_before), noon.date(), freq="D")["A"]
+    yahoo.charts["A"] = chart(prices, zone)
+    expected = load(prices=prices.iloc[:-1], frequency="daily")
+    assert load(tickers="A", frequency="daily").fingerprint() == expected.fingerprint()
+
+    zoned = prices.iloc[:-1].shift(12, freq="h").tz_localize(zone).to_frame()
+    zoned.to_parquet(tmp_path / "zoned.parquet")
+    for given in (zoned, write(zoned.to_csv()), tmp_path / "zoned.parquet"):
+        assert load(prices=given, frequency="daily", end=noon).fingerprint() == expected.fingerprint()
+    feed = SimpleNamespace(name="mine", history=lambda symbol: zoned["A"])
+    assert load(tickers="A", source=feed, frequency="daily").fingerprint() == expected.fingerprint()
+    assert MarketData(zoned.pct_change().iloc[1:]).select(end=noon).fingerprint() == expected.fingerprint()
