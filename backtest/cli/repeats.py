@@ -6,16 +6,18 @@ refuses two different ones.
 
 import copy
 import sys
-from typing import Any
+from typing import Any, NoReturn
 
 import typer
 from typer.core import TyperCommand, TyperOption
 
 from backtest.cli.messages import EXIT_BAD_INPUT
 
+_NUMBER_KINDS = {"integer": "a whole number", "number": "a number", "float": "a number"}
+
 
 class CarefulCommand(TyperCommand):
-    """A command that drops no value of a repeated flag."""
+    """A command that drops no value of a repeated flag, and says plainly when one is no number."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Refuse repeats in conflict, then parse as usual."""
@@ -28,11 +30,24 @@ class CarefulCommand(TyperCommand):
         collecting = copy.copy(self)
         collecting.params = [_collecting(option) if option in single else option for option in self.params]
         typed, _, _ = collecting.make_parser(ctx).parse_args(list(args))
-        for option in single:
-            if conflict := _conflict(option, typed.get(option.name or "", []), ctx):
-                print(f"Error: {conflict}", file=sys.stderr)
-                raise typer.Exit(EXIT_BAD_INPUT)
-        return super().parse_args(ctx, args)
+        try:
+            for option in single:
+                if conflict := _conflict(option, typed.get(option.name or "", []), ctx):
+                    _refuse(conflict)
+            return super().parse_args(ctx, args)
+        except typer.BadParameter as error:
+            # The library's own message is in its validator's words, and leaves out what was typed.
+            flag = error.param
+            for their_word, kind in _NUMBER_KINDS.items():
+                if isinstance(flag, TyperOption) and f"valid {their_word}" in error.message:
+                    values = dict.fromkeys(typed.get(flag.name or "", []))
+                    _refuse(f"{flag.opts[0]} must be {kind}, not {' and '.join(map(repr, values))}.")
+            raise
+
+
+def _refuse(message: str) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    raise typer.Exit(EXIT_BAD_INPUT)
 
 
 def _collecting(option: TyperOption) -> TyperOption:

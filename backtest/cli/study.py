@@ -63,6 +63,8 @@ def read_study(path: Path) -> tuple[dict[str, Any], str]:
         raise InputError(f"{path} is nested too deeply to be a study file.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except ValueError:  # Python's limit on the length of a whole number
+        raise InputError(f"{path} has a number with too many digits.") from None
 
 
 def _normalised_keys(table: Mapping[str, Any]) -> dict[str, Any]:

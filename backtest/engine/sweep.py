@@ -5,7 +5,7 @@ import json
 import math
 import time
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from os import PathLike
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from backtest import checks
+from backtest import checks, slips
 from backtest.engine.dispatch import TaskDecisions, decide_all
 from backtest.engine.plan import Plan, Planner
 from backtest.errors import InputError, LimitError, RunWarning
@@ -264,7 +264,9 @@ class PlannedSweep:
         from backtest.statistics.metrics import excess_returns
 
         rows: list[dict[Any, Any]] = []
-        messages: list[str] = []
+        # What concerns the settings comes first, where the cut below cannot reach it.
+        messages = [text for cost in self.costs for text in slips.in_cost(cost)]
+        messages += [text for _, plan in self.plans for text in plan.notices]
         trials, trial_of_row = {}, []
         for point, plan in self.plans:
             result = plan.result(decisions_by_key)
@@ -297,7 +299,10 @@ def _checked_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> dict
             raise InputError(f"The sweep's {name} must be a list of values, not {shown(values)}.")
         if name == "assets":
             if not all(
-                isinstance(names, Sequence | pd.Index) and not isinstance(names, str) for names in listed
+                isinstance(names, Sequence | pd.Index)
+                and not isinstance(names, str)
+                and all(isinstance(asset, Hashable) for asset in names)
+                for names in listed
             ):
                 raise InputError(
                     'The sweep\'s assets must be a list of lists, such as [["A", "B"], ["A", "C"]].'

@@ -297,7 +297,7 @@ class RunRecord:
             wanted = pd.to_datetime(date, format="ISO8601").tz_localize(None)
         except (ValueError, TypeError, AttributeError):
             wanted = None
-        if not isinstance(wanted, pd.Timestamp):
+        if not isinstance(wanted, pd.Timestamp) or wanted.year < 1:
             raise InputError(f"Cannot read the date {shown(date)}. Write it as YYYY-MM-DD.")
         days = self.data.returns.index.to_numpy().astype("datetime64[D]")
         day = np.datetime64(wanted.date())

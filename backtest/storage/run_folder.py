@@ -73,7 +73,11 @@ def write(run: RunRecord, out: Path) -> None:
 
 def read(out: Path) -> RunRecord:
     """Read a run folder. It needs neither the original data files nor the strategies' code."""
-    if not (out / "run.json").is_file():
+    try:
+        finished = (out / "run.json").is_file()
+    except OSError as error:
+        raise InputError(f"Cannot read {out}: {error.strerror}.") from None
+    if not finished:
         if (out / "sweep.json").is_file():
             raise InputError(f"{out} holds a sweep, not a run. Its table is sweep.csv.")
         if (out / ownership.STATE).is_dir():
@@ -90,8 +94,12 @@ def read(out: Path) -> RunRecord:
         return _restore(manifest, out)
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-        raise _damaged(out, f"{type(error).__name__}: {error}") from error
+    except OSError as error:
+        raise _damaged(out, f"{error.filename}: {error.strerror}") from error
+    except KeyError as error:
+        raise _damaged(out, f"the entry {error} is missing") from error
+    except (ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise _damaged(out, f"run.json or {ownership.DATA} is cut short or has been edited") from error
 
 
 def describe_data(data: MarketData) -> dict[str, Any]:
@@ -145,6 +153,8 @@ def _restore(manifest: dict[str, Any], out: Path) -> RunRecord:
     outcomes_by_key: dict[str, dict[int, Outcome]] = {}
     read_decisions(out / ownership.DECISIONS, outcomes_by_key)
     rows = settings.decision_rows(len(data.returns))
+    if not manifest["strategies"]:
+        raise _damaged(out, "run.json lists no strategy")
     infos, tracks = {}, {}
     for entry in manifest["strategies"]:
         label = entry["label"]

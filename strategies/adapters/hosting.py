@@ -55,6 +55,8 @@ class HostedStrategy:
         # `data` is only one window, so a degenerate one is one failed decision and not bad input.
         with suppress(DegenerateWindowError):
             check_setup(self._loaded, data, len(data.returns))
+        for text in self._loaded.unit_warnings:
+            warnings.warn(text, RunWarning, stacklevel=2)
 
     def decide(self, data: MarketData, held: pd.Series) -> Decision:
         """Decide from all of `data`. Any weights come back as a Series over all its assets."""

@@ -84,6 +84,20 @@ def test_a_sweep_warns_of_each_slip_in_its_grid_once():
     assert len(slips(backtest.sweep, "saa:loss=cvar:0.05", grid=grid, jobs=1)) == 3
 
 
+def test_a_sweeps_other_warnings_do_not_crowd_out_a_slip():
+    def noisy(window, level=0):
+        return backtest.Decision([1, 0, 0, 0], warnings=(f"at level {level}",))
+
+    grid = {"max_weight": [0.5, 30], "level": range(13)}
+    assert len(slips(backtest.sweep, [noisy, "saa"], grid=grid, jobs=1)) == 1
+
+
+def test_a_host_framework_hears_of_a_slip():
+    adapters = pytest.importorskip("strategies.adapters.to_skfolio", exc_type=ImportError)
+    with pytest.warns(backtest.RunWarning, match="probably meant 0.3"):
+        adapters.ClassicDRO(max_weight=30).fit(DATA.returns)
+
+
 @pytest.mark.parametrize(
     ("strategy", "settings", "meant"),
     [

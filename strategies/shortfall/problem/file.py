@@ -125,7 +125,8 @@ def read_problem(source: str | PathLike[str] | Mapping[str, Any]) -> Problem:
         return _build(validated(_File, source))
     text = read_text(Path(source))
     try:
-        return _build(validated(_File, json.loads(text, object_pairs_hook=_without_repeats)))
+        content = json.loads(text, object_pairs_hook=_without_repeats, parse_int=_whole_number)
+        return _build(validated(_File, content))
     except json.JSONDecodeError as error:
         raise ProblemError(
             f"{source} is not valid JSON: {error.msg}, line {error.lineno}, column {error.colno}."
@@ -192,6 +193,13 @@ def problem_as_dict(problem: Problem) -> dict[str, Any]:
     if problem.constraints is not LONG_ONLY:
         content["constraints"] = _constraints_as_dict(problem.constraints, problem.assets)
     return content
+
+
+def _whole_number(digits: str) -> int:
+    try:
+        return int(digits)
+    except ValueError:
+        raise ProblemError("A number has too many digits.") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -19,6 +19,7 @@ _KINDS = {
     "float_type": "a number",
     "finite_number": "a finite number",
     "int_type": "a whole number",
+    "int_parsing_size": "a smaller number",
     "bool_type": "true or false",
 }
 """What a field must be, by pydantic's name for the fault."""

@@ -15,7 +15,7 @@ def array(field: str, given: ArrayLike, *shape: int | None, infinite: bool = Fal
     kind = ("one number", "a list of numbers", "a list of equally long lists of numbers")[len(shape)]
     try:
         values = np.array(given, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ProblemError(f"{field} must be {kind}.") from None
     if values.ndim != len(shape) or not values.size:
         raise ProblemError(f"{field} must be {kind}, and not empty.")

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import warnings
 
 import numpy as np
@@ -41,6 +42,9 @@ def test_solve_warns_of_slips_in_its_file(call, tmp_path):
     [
         ("--max-weight 30%", "must be a number or a table of numbers, not '30%'"),
         ("--max-weight [1]", "must be a number or a table of numbers, not [1]"),
+        ("--window 2.5", "--window must be a whole number, not '2.5'"),
+        ("--window 2 --window x", "--window must be a whole number, not '2' and 'x'"),
+        ("--cost-bps 5%", "--cost-bps must be a number, not '5%'"),
         ("--support ball", "must be 'ellipsoid' or 'box', not 'ball'"),
         ("--radius true", "must be a number or 'cover', not true"),
         ("--strategy saa:degree=1.5", "must be a whole number, not '1.5'"),
@@ -71,6 +75,7 @@ def test_a_bad_flag_is_refused_in_plain_words(call, arguments, words):
         ("data.start = 2020", "data.start must be text or a date"),
         ("[[strategy]]\nname = 'saa'\ndegree = 10:00:00", "not 10:00:00"),
         ("[[strategy]]\nname = 'saa'\nloss = {slopes = [[1], 2], intercepts = [0]}", "slopes must be a"),
+        ("window = " + "9" * 5000, "too many digits"),
         ("a = " + "[" * 5000, "nested too deeply"),
         ('out = "a\\u0000"', "control character"),
     ],
@@ -89,6 +94,8 @@ def test_a_bad_study_is_refused_in_plain_words(call, tmp_path, study, words):
         ({"factors": None}, "factors must be a list, not null"),
         ({"factors": []}, "factors must not be empty"),
         ({"returns": []}, "returns must be a table"),
+        ({"format": 10**400}, "format must be a smaller number"),
+        ({"residual": {"loadings": [10**400]}}, "loadings must be"),
         ({"format": 2}, "format must be 1, not 2"),
         ({"level": float("nan")}, "level must be a finite number"),
     ],
@@ -98,6 +105,26 @@ def test_a_bad_problem_file_is_refused_in_plain_words(call, tmp_path, change, wo
     message = call("solve", "p.json", code=2).stderr
     assert words in message
     assert not INTERNALS.search(message)
+
+
+def test_other_odd_input_is_refused_in_plain_words(call, tmp_path):
+    (tmp_path / "s.toml").write_text("[sweep]\nassets = [[[1]]]")
+    (tmp_path / "p.json").write_text("9" * 5000)
+    folder = shutil.copytree(ROOT / "tests/compatibility/rules/1", tmp_path / "run")
+    manifest = json.loads((folder / "run.json").read_text())
+
+    def assert_refused(words, *arguments):
+        message = call(*arguments, code=2).stderr.splitlines()[-1]
+        assert words in message
+        assert not INTERNALS.search(message)
+
+    assert_refused("list of lists", "sweep", "s.toml")
+    assert_refused("too many digits", "solve", "p.json")
+    assert_refused("Cannot read the date", "explain", folder, "--date=-1")
+    assert_refused("Cannot read", "report", "a" * 300)
+    for damaged in ({}, manifest | {"settings": []}, manifest | {"strategies": []}):
+        (folder / "run.json").write_text(json.dumps(damaged))
+        assert_refused("is damaged", "report", folder)
 
 
 @pytest.mark.parametrize("value", [np.float64(-1.5), np.int64(-3), np.array([1.0]), int, np.str_("a")])
