@@ -10,19 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from backtest import checks
+from backtest.arrays import Floats
 from strategies.shortfall import size_limits
 from strategies.shortfall.certificate import checker
 from strategies.shortfall.certificate.checker import ObjectiveBound
 from strategies.shortfall.certificate.evidence import Proof, Witness
-from strategies.shortfall.conic.program import MOST_RETRIES, Effort, Quota
+from strategies.shortfall.conic.program import MOST_RETRIES, Effort, SolveQuota
 from strategies.shortfall.errors import EmptyAmbiguityError, SolverError
 from strategies.shortfall.polynomials import monomials
 from strategies.shortfall.problem.conflicts import require_feasible
 from strategies.shortfall.problem.definition import Problem
 from strategies.shortfall.problem.enclosure import is_ellipsoid, require_nonempty
-from strategies.shortfall.problem.scaling import Scaled, scale
+from strategies.shortfall.problem.scaling import ScaledProblem, scale
 from strategies.shortfall.problem.supports import Ellipsoid
-from strategies.shortfall.relaxation.moment_program import Relaxed, relax
+from strategies.shortfall.relaxation.moment_program import SolvedRelaxation, relax
 from strategies.shortfall.relaxation.portfolio_rows import DUST_LEVELS, without_dust
 from strategies.shortfall.solution import Solution, WorstCase
 from strategies.shortfall.worst_case.rank_one import closed_form_witness
@@ -30,6 +31,15 @@ from strategies.shortfall.worst_case.rank_one import closed_form_witness
 EXTRA_ORDERS = 3
 """The cap of the outer loop, unless `max_order` is given."""
 TIME_LIMIT = 300.0
+
+_EXACT_ENOUGH = checker.GAP / 2
+"""A proof this near the solver's value leaves half of the gap for the worst case."""
+_NOISE_LEVELS = (1e-7, 1e-12)
+"""Shares of the mass below which the closed form drops an eigenvalue. The first gives fewer atoms."""
+_MOST_ASSETS_UNREFINED = 12
+"""Without refinement the solver stalls on the residual's cone from about 16 assets on."""
+_FEWEST_VARIABLES_FOR_DUAL = 30
+"""From here on the dual program is as fast, and the others' small errors add up to a retry."""
 
 
 def solve(
@@ -39,32 +49,56 @@ def solve(
     time_limit: float = TIME_LIMIT,
     retries: int = MOST_RETRIES,
 ) -> Solution:
-    """The portfolio with the least worst-case risk, `certified` or else with a valid `bound`.
+    """Find the portfolio with the least worst-case risk, by Algorithm 4.1.
 
-    The order rises up to `max_order` (default: three above the lowest) or the size limit. Once `time_limit`
-    seconds have passed, the best bound so far is returned. A relaxation that comes back inexact is solved
-    again with other settings, up to `retries` times. Raises a `ProblemError` if the problem has no
-    solution, `LimitError` if it is too large, and `SolverError` if not even a bound was found.
+    Parameters
+    ----------
+    problem : Problem
+        The problem (1.4).
+    max_order : int, optional
+        The highest order of relaxation to try; by default three above the lowest. The size limit also holds.
+    time_limit : float, default=300.0
+        Seconds, after which the best bound so far is returned.
+    retries : int, default=4
+        How often a relaxation that comes back inexact is solved again with other settings, from 0 to 4.
+
+    Returns
+    -------
+    Solution
+        `certified`, or else a `bound` whose risk is a valid upper bound. Risks are in the returns' units.
+
+    Raises
+    ------
+    ProblemError
+        If the problem is malformed or has no solution. The subclass names the cause.
+    backtest.LimitError
+        If its lowest relaxation is over the size limit.
+    SolverError
+        If not even a bound was found.
     """
     checks.number("time_limit", time_limit, 0)
     checks.whole_number("retries", retries, 0, MOST_RETRIES)
-    quota = Quota(time_limit, retries)
+    quota = SolveQuota(time_limit, retries)
     scaled = scale(problem)
-    order = scaled.lowest_order
+    lowest = scaled.lowest_order
     if max_order is not None:
-        checks.whole_number("max_order", max_order, order)
-    last = order + EXTRA_ORDERS if max_order is None else max_order
-    best = _Best(scaled, quota)
+        checks.whole_number("max_order", max_order, lowest)
+    highest = lowest + EXTRA_ORDERS if max_order is None else max_order
+    best = _BestEvidence(scaled, quota)
     try:
         if _has_closed_form(scaled):
             best.by_closed_form()
             return best.solution("The solver's answer stayed inexact")
-        degrees = tuple(each.degree for each in scaled.support)
-        for trying in range(order, last + 1):
-            cap = size_limits.excess(scaled.variables, trying + 1, degrees, len(scaled.pieces.used))
-            if best.at_order(trying, last_order=trying == last or cap is not None) or cap:
+        degrees = tuple(inequality.degree for inequality in scaled.support)
+        for order in range(lowest, highest + 1):
+            next_too_large = size_limits.why_too_large(
+                scaled.variables, order + 1, degrees, len(scaled.pieces.used)
+            )
+            best.at_order(order, last_order=order == highest or next_too_large is not None)
+            if best.certified or next_too_large:
                 break
-        return best.solution(f"Order {trying} is the highest allowed" + (" by the size limit" if cap else ""))
+        by_what = " by the size limit" if next_too_large else ""
+        return best.solution(f"Order {order} is the highest allowed{by_what}")
     except SolverError as error:
         if best.proof is None:
             raise
@@ -79,7 +113,27 @@ def worst_case_risk(
     time_limit: float = TIME_LIMIT,
     retries: int = MOST_RETRIES,
 ) -> Solution:
-    """The worst-case risk of `weights`, (assets,) or by name. The problem's constraints are ignored."""
+    """Find the worst-case risk of a given portfolio.
+
+    Parameters
+    ----------
+    problem : Problem
+        The returns and the ambiguity set. Its constraints are ignored.
+    weights : array-like of shape (assets,), or mapping by asset name
+        Fractions of wealth that sum to 1. An asset that is not named gets 0.
+    max_order, time_limit, retries
+        As for `solve`.
+
+    Returns
+    -------
+    Solution
+        With these weights, their risk and their worst case.
+
+    Raises
+    ------
+    backtest.InputError
+        If an asset is unknown or the weights do not sum to 1; and whatever `solve` raises.
+    """
     held: Any = weights
     if hasattr(held, "keys"):
         for name in dict(held):
@@ -90,49 +144,82 @@ def worst_case_risk(
 
 
 def check(problem: Problem, solution: Solution) -> tuple[bool, str]:
-    """Whether the solution's weights, risk and worst case prove each other for `problem`, and if not, why.
+    """Run the checker again on the weights, risk and worst case that a solution states.
 
-    For the answer of `worst_case_risk`, pass `problem.holding(weights)`.
+    Parameters
+    ----------
+    problem : Problem
+        The problem that was solved. For an answer of `worst_case_risk`, pass `problem.holding(weights)`.
+    solution : Solution
+        An answer of `solve` or `worst_case_risk`.
+
+    Returns
+    -------
+    accepted : bool
+        Whether they prove each other optimal.
+    reason : str
+        Why not; empty if they do.
     """
     scaled, case, proof = scale(problem), solution.worst_case, solution._proof
     if case is None:
         return False, "there is no worst case"
     weights = solution.weights if len(problem.assets) > 1 else np.ones(1)
-    variables = proof.allocation.variables.copy()
     points = case.atoms if case.residuals is None else np.column_stack([case.atoms, case.residuals])
-    shapes = (len(scaled.region.cost), len(problem.assets), scaled.variables, len(scaled.moment_set.constant))
-    if shapes != (len(variables), len(weights), points.shape[1], len(proof.moment_prices)):
+    if (
+        len(weights) != len(problem.assets)
+        or points.shape[1] != scaled.variables
+        or not _fits(solution, scaled)
+    ):
         return False, "the solution belongs to a problem of another shape"
-    variables[: len(weights)] = weights
-    upper = checker.upper_bound(
-        scaled, proof._replace(allocation=proof.allocation._replace(variables=variables))
-    )
+    variables = np.concatenate([weights, proof.allocation.variables[len(weights) :]])
+    proof = proof._replace(allocation=proof.allocation._replace(variables=variables))
     witness = Witness(
         (points - scaled.origin) / scaled.spread, case.probabilities, case.pieces, solution._prices
     )
-    status, reason = checker.verdict(upper, checker.lower_bound(scaled, witness, variables))
-    claimed = (solution.risk - scaled.pieces.cash + scaled.region.cost @ variables) / scaled.size
-    if status == "certified" and checker.verdict(upper, ObjectiveBound(float(claimed)))[0] != "certified":
+    upper, lower = checker.upper_bound(scaled, proof), checker.lower_bound(scaled, witness, proof)
+    status, reason = checker.verdict(upper, lower)
+    stated = (solution.risk - scaled.pieces.cash + scaled.region.cost @ variables) / scaled.size
+    if status == "certified" and not abs(stated - upper.value) <= lower.gap:
         return False, "the stated risk is not the one that the proof gives"
     return status == "certified", reason
 
 
-def _has_closed_form(scaled: Scaled) -> bool:
+def _fits(solution: Solution, scaled: ScaledProblem) -> bool:
+    """Whether the solution's proof has a multiplier for each of this problem's constraints, and no other."""
+
+    def shape(problem: ScaledProblem) -> tuple[object, ...]:
+        support = [inequality.degree for inequality in problem.support]
+        blocks = [len(block.constant) for block in (problem.moment_set, *problem.region.blocks)]
+        return support, blocks, problem.pieces.shifts.shape, problem.degree, len(problem.region.cost)
+
+    return shape(solution._scaled) == shape(scaled)
+
+
+def _has_closed_form(scaled: ScaledProblem) -> bool:
     """Degree 2 on one ellipsoid, where order 1 is exact by the S-lemma."""
     if scaled.lowest_order > 1 or len(scaled.support) > 1:
         return False
     return isinstance(scaled.problem.support, Ellipsoid) or is_ellipsoid(scaled.support[0], scaled.variables)
 
 
-class _Best:
-    """The best proof and the best witness so far."""
+def _first_effort(scaled: ScaledProblem) -> Effort:
+    """The quickest settings that seldom need a retry on a problem with a closed form."""
+    if scaled.variables >= _FEWEST_VARIABLES_FOR_DUAL:
+        return "dual"
+    crowded = len(scaled.region.lower) > _MOST_ASSETS_UNREFINED
+    has_flat_piece = not scaled.pieces.slopes.all()
+    if scaled.problem.residual is not None and (crowded or has_flat_piece):
+        return "refined"
+    return "quick"
 
-    def __init__(self, scaled: Scaled, quota: Quota) -> None:
+
+class _BestEvidence:
+    """The best proof and the best witness so far, with the bounds that the checker gives them."""
+
+    def __init__(self, scaled: ScaledProblem, quota: SolveQuota) -> None:
         self.scaled, self.quota = scaled, quota
-        self.upper, self.lower = (
-            ObjectiveBound(math.inf),
-            ObjectiveBound(-math.inf, "no distribution in the set was found"),
-        )
+        self.upper = ObjectiveBound(math.inf)
+        self.lower = ObjectiveBound(-math.inf, "no distribution in the set was found")
         self.proof: Proof | None = None
         self.witness: Witness | None = None
         self.method, self.trouble = "none", ""
@@ -143,38 +230,34 @@ class _Best:
 
     def by_closed_form(self) -> None:
         """Solve at order 1 and decompose its moments, with no second program."""
-        scaled = self.scaled
-        # Without refinement the solver stalls on the residual's cone: from about 16 assets on, and when a
-        # piece of the loss is flat.
-        crowded = len(scaled.region.lower) > 12 or not scaled.pieces.slopes.all()
-        first: Effort = "refined" if crowded and scaled.problem.residual is not None else "quick"
-        if scaled.variables >= 30:  # as fast at this size, and the others' small errors add up to a retry
-            first = "dual"
-        for relaxed, _ in self._relaxations(1, first):
-            for noise in (1e-7, 1e-12):
-                if self._offer_witness("closed form", closed_form_witness(scaled, relaxed, noise)):
+        for relaxed, _ in self._relaxations(1, _first_effort(self.scaled)):
+            for noise in _NOISE_LEVELS:
+                self._offer_witness("closed form", closed_form_witness(self.scaled, relaxed, noise))
+                if self.certified:
                     return
 
-    def at_order(self, order: int, *, last_order: bool) -> bool:
-        """Steps 1 to 4 at one order. Returns whether the answer is now certified."""
+    def at_order(self, order: int, *, last_order: bool) -> None:
+        """Steps 1 to 4 at one order."""
         # Imported here because it loads scipy.optimize, which the closed form never needs.
-        from strategies.shortfall.worst_case.search import Search
+        from strategies.shortfall.worst_case.search import WorstCaseSearch
 
-        chosen, least = None, math.inf
+        chosen, least_error = None, math.inf
         for relaxed, error in self._relaxations(order, "dual"):
-            if error < least:
-                chosen, least = relaxed, error
-            if error <= checker.GAP / 2:
+            if error < least_error:
+                chosen, least_error = relaxed, error
+            if error <= _EXACT_ENOUGH:
                 break
         if chosen is None or self.certified:
-            return self.certified
-        search = Search(self.scaled, chosen, self.upper.value, self.quota)
+            return
+        search = WorstCaseSearch(self.scaled, chosen, self.upper.value, self.quota)
         # Numerical trouble in the search costs only the certificate: the bound stands, and says so.
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            return any(self._offer_witness(*each) for each in search.candidates(last_order=last_order))
-        return False
+            for method, witness in search.candidates(last_order=last_order):
+                self._offer_witness(method, witness)
+                if self.certified:
+                    return
 
-    def _relaxations(self, order: int, first: Effort) -> Iterator[tuple[Relaxed, float]]:
+    def _relaxations(self, order: int, first: Effort) -> Iterator[tuple[SolvedRelaxation, float]]:
         """The relaxation under each effort that gives a valid proof, and how inexact that is."""
         scaled = self.scaled
         for effort in self.quota.efforts(first):
@@ -190,34 +273,38 @@ class _Best:
                 )
             if verdict != "solved" and self.proof is None and scaled.region.blocks:
                 require_feasible(scaled.problem.constraints, len(scaled.region.lower))
-            if verdict in ("solved", "stalled") and (error := self._offer_proof(relaxed)) < math.inf:
-                yield relaxed, error
+            if verdict in ("solved", "stalled"):
+                error = self._offer_proof(relaxed)
+                if error < math.inf:
+                    yield relaxed, error
 
-    def _offer_proof(self, relaxed: Relaxed) -> float:
+    def _offer_proof(self, relaxed: SolvedRelaxation) -> float:
         """Keep the tidiest weights that the proof covers. Returns its bound's gap to the solver's value."""
-        allocation, region, least = relaxed.proof.allocation, self.scaled.region, math.inf
+        least_error, solvers_value = math.inf, -relaxed.answer.cost
         if not math.isfinite(relaxed.answer.values.sum() + relaxed.answer.multipliers.sum()):
-            return least
+            return least_error
         for dust in DUST_LEVELS:
-            proof = relaxed.proof._replace(allocation=without_dust(allocation, region, dust))
+            allocation = without_dust(relaxed.proof.allocation, self.scaled.region, dust)
+            proof = relaxed.proof._replace(allocation=allocation)
             upper = checker.upper_bound(self.scaled, proof)
             if upper.value < self.upper.value:
                 self.upper, self.proof = upper, proof
-            if (least := min(least, abs(upper.value + relaxed.answer.cost))) <= checker.GAP / 2:
+                if self.witness is not None:  # its misses are now charged through this proof's multipliers
+                    self.lower = checker.lower_bound(self.scaled, self.witness, proof)
+            least_error = min(least_error, abs(upper.value - solvers_value))
+            if least_error <= _EXACT_ENOUGH:
                 break
         if upper.fault:
             self.trouble += f", and {upper.fault}"
-        return least
+        return least_error
 
-    def _offer_witness(self, method: str, witness: Witness) -> bool:
+    def _offer_witness(self, method: str, witness: Witness) -> None:
         assert self.proof is not None
-        lower = checker.lower_bound(self.scaled, witness, self.proof.allocation.variables)
-        # A value above the upper bound can only come from using up the tolerance on the moments.
-        if self.lower.value < lower.value <= self.upper.value + checker.GAP:
+        lower = checker.lower_bound(self.scaled, witness, self.proof)
+        if self.lower.value < lower.value:
             self.lower, self.witness, self.method = lower, witness, method
-        return self.certified
 
-    def solution(self, stopped: str) -> Solution:
+    def solution(self, why_stopped: str) -> Solution:
         """Map the best bounds back to the problem's own units."""
         scaled, proof, witness = self.scaled, self.proof, self.witness
         if proof is None:
@@ -225,18 +312,6 @@ class _Best:
         variables, cash = proof.allocation.variables, scaled.pieces.cash
         status, reason = checker.verdict(self.upper, self.lower)
         objective = cash + scaled.size * self.upper.value
-        case = None
-        if witness is not None:
-            factors = scaled.problem.support.dimension
-            returns = variables[: len(scaled.exposures)] @ scaled.exposures * scaled.size
-            points = scaled.origin + scaled.spread * witness.points
-            case = WorstCase(
-                points[:, :factors],
-                witness.probabilities,
-                monomials(witness.points, scaled.degree) @ returns,
-                witness.pieces,
-                points[:, factors] if scaled.variables > factors else None,
-            )
         return Solution(
             status=status,
             risk=objective - float(scaled.region.cost @ variables),
@@ -244,12 +319,25 @@ class _Best:
             objective=objective,
             lower_bound=cash + scaled.size * min(self.lower.value, self.upper.value),
             order=proof.order,
-            worst_case=case,
+            worst_case=None if witness is None else _in_own_units(scaled, witness, variables),
             method=self.method,
-            reason=reason and f"{stopped}, and {reason}.",
+            reason=f"{why_stopped}, and {reason}." if reason else "",
             attempts=tuple(self.quota.attempts),
             solver_seconds=self.quota.solver_seconds,
             _scaled=scaled,
             _proof=proof,
             _prices=() if witness is None else witness.prices,
         )
+
+
+def _in_own_units(scaled: ScaledProblem, witness: Witness, variables: Floats) -> WorstCase:
+    factors = scaled.problem.support.dimension
+    returns = variables[: len(scaled.exposures)] @ scaled.exposures * scaled.size
+    points = scaled.origin + scaled.spread * witness.points
+    return WorstCase(
+        atoms=points[:, :factors],
+        probabilities=witness.probabilities,
+        portfolio_returns=monomials(witness.points, scaled.degree) @ returns,
+        pieces=witness.pieces,
+        residuals=points[:, factors] if scaled.variables > factors else None,
+    )

@@ -1,6 +1,5 @@
 """The least risk over equally likely outcomes: the linear program (5.8), certified by its duality gap."""
 
-import math
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,12 +11,11 @@ from strategies.shortfall.certificate import checker
 from strategies.shortfall.certificate.evidence import Allocation
 from strategies.shortfall.conic.cones import Cone
 from strategies.shortfall.conic.patterns import dense, diagonal
-from strategies.shortfall.conic.program import Answer, Effort, Program, Quota
+from strategies.shortfall.conic.program import ConicSolution, Effort, Program, SolveQuota
 from strategies.shortfall.errors import SolverError
 from strategies.shortfall.problem.conflicts import require_feasible
 from strategies.shortfall.problem.constraints import Constraints
-from strategies.shortfall.problem.loss_pieces import Pieces, pieces_of
-from strategies.shortfall.problem.region import Region, region_of
+from strategies.shortfall.problem.scaling import ScaledSample, scale_sample
 from strategies.shortfall.relaxation.portfolio_rows import DUST_LEVELS, PortfolioRows, without_dust
 
 _REACHED_SHARE = 1e-6
@@ -47,31 +45,25 @@ def solve_sample(
     This is (5.8) with the maximum of the pieces, as in (1.2). The r_i are the N rows of `returns`;
     `loss` holds a_j, b_j and lambda, and `constraints` gives X.
     """
-    quota, assets = Quota(time_limit, retries), returns.shape[1]
-    region = region_of(constraints, assets)
-    size = math.sqrt((returns * returns).mean()) or 1.0
-    scaled_returns = returns / size
-    pieces = pieces_of(loss, size, region.leverage * float(np.abs(scaled_returns).max()))
+    quota, assets = SolveQuota(time_limit, retries), returns.shape[1]
+    sample = scale_sample(returns, loss, constraints)
+    pieces, size = sample.pieces, sample.size
     require_sample_size(returns.size, len(pieces.used))
-    best = None
+    best, trouble = None, "gave no valid portfolio"
     for effort in quota.efforts("quick"):
-        answer, allocation, shares = _solve(scaled_returns, pieces, region, size, effort, quota)
+        answer, allocation, shares = _solve(sample, effort, quota)
         if answer.verdict != "solved":
             require_feasible(constraints, assets)
             continue
         for dust in DUST_LEVELS:
-            variables = without_dust(allocation, region, dust).variables
-            risk = float(loss.of(-(returns @ variables[:assets])))
-            scaled_risk = (risk - pieces.cash) / size
-            upper, lower = checker.sample_bounds(
-                scaled_returns, shares, scaled_risk, pieces, region, size, variables, allocation.prices
-            )
+            tidied = without_dust(allocation, sample.region, dust)
+            upper, lower = checker.sample_bounds(sample, tidied, shares)
             status, reason = checker.verdict(upper, lower)
             objective = pieces.cash + size * upper.value
             solution = SampleSolution(
                 status=status,
-                risk=risk,
-                weights=variables[:assets],
+                risk=sample.risk(tidied.variables[:assets]),
+                weights=tidied.variables[:assets],
                 objective=objective,
                 lower_bound=pieces.cash + size * min(lower.value, upper.value),
                 reason=reason,
@@ -80,12 +72,12 @@ def solve_sample(
             )
             if status == "certified":
                 return solution
-            if not upper.fault and (best is None or objective < best.objective):
+            if upper.fault:
+                trouble = upper.fault
+            elif best is None or objective < best.objective:
                 best = solution
     if best is None:
-        raise SolverError(
-            f"The solver failed: Clarabel ended with {answer.status}, and gave no valid portfolio."
-        )
+        raise SolverError(f"The solver failed: Clarabel ended with {answer.status}, and {trouble}.")
     return best
 
 
@@ -96,14 +88,15 @@ def require_sample_size(returns: int, pieces: int) -> None:
 
 
 def _solve(
-    returns: Floats, pieces: Pieces, region: Region, size: float, effort: Effort, quota: Quota
-) -> tuple[Answer, Allocation, Floats]:
+    sample: ScaledSample, effort: Effort, quota: SolveQuota
+) -> tuple[ConicSolution, Allocation, Floats]:
     """Every outcome has the same mass. It lies on the first piece, but for what is moved to the others."""
+    returns, pieces = sample.exposures, sample.pieces
     outcomes = len(returns)
     base, *others = pieces.used
     ones, identity = np.ones(outcomes), diagonal(outcomes)
     program = Program()
-    portfolio = PortfolioRows(program, region, pieces.shifts.shape[1], size)
+    portfolio = PortfolioRows(program, sample.region, pieces.shifts.shape[1], sample.size)
     mass = program.variables(1)
     program.cost(mass, -pieces.offsets[base])
     program.add_dense(portfolio.threshold_row, mass, pieces.shifts[base][:, None])

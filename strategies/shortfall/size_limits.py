@@ -15,7 +15,7 @@ MOST_COEFFICIENTS = 5_000_000
 
 
 @lru_cache(maxsize=128)
-def excess(factors: int, order: int, support_degrees: tuple[int, ...], pieces: int) -> str | None:
+def why_too_large(factors: int, order: int, support_degrees: tuple[int, ...], pieces: int) -> str | None:
     """Why the relaxation of this shape is too large; None if it is not."""
     moment_side = term_count(factors, order)
     if moment_side > LARGEST_SIDE:
@@ -32,7 +32,7 @@ def excess(factors: int, order: int, support_degrees: tuple[int, ...], pieces: i
 
 def require(factors: int, order: int, support_degrees: Sequence[int], pieces: int, way_out: str) -> None:
     """Refuse a relaxation that is too large, before anything is allocated."""
-    if reason := excess(factors, order, tuple(support_degrees), pieces):
+    if reason := why_too_large(factors, order, tuple(support_degrees), pieces):
         raise LimitError(f"{reason}. {way_out}")
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from backtest.arrays import Floats, Ints
 from strategies.shortfall.certificate.evidence import Proof
-from strategies.shortfall.problem.scaling import Scaled
+from strategies.shortfall.problem.scaling import ScaledProblem
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ class Solution:
     reason: str
     attempts: tuple[str, ...]
     solver_seconds: float
-    _scaled: Scaled = field(repr=False)
+    _scaled: ScaledProblem = field(repr=False)
     _proof: Proof = field(repr=False)
     _prices: tuple[Floats, ...] = field(repr=False)
 

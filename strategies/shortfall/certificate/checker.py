@@ -1,8 +1,10 @@
 """The one place that grants `certified`. It trusts neither the solver nor the extraction.
 
-From a proof it derives an upper bound on the best objective, and from a witness a lower bound. An answer is
-certified when both stand and they meet. Everything is in scaled units, so the tolerances are relative to the
-size of the returns and of the factors.
+From a proof it derives an upper bound on the best objective, by (3.9), and from a witness a lower bound, by
+(3.10). An answer is certified when both stand and they meet. Evidence may miss a constraint by a tolerance,
+but what the miss is worth is then charged to its bound.
+
+Everything is in scaled units, so the tolerances are relative to the size of the returns and of the factors.
 """
 
 import math
@@ -11,17 +13,33 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from backtest.arrays import Floats
-from strategies.shortfall.certificate.evidence import Proof, Witness
-from strategies.shortfall.conic.cones import eigen, into_dual, least_eigenvalue, unpack, violation
-from strategies.shortfall.polynomials import as_gram, from_gram, monomials, multiply, products, term_count
-from strategies.shortfall.problem.loss_pieces import Pieces, highest_lines
+from strategies.shortfall.certificate.evidence import Allocation, Proof, Witness
+from strategies.shortfall.certificate.violations import row_sizes, worth_of_violation
+from strategies.shortfall.conic.cones import into_dual, violation
+from strategies.shortfall.conic.sum_of_squares import deficit, sum_of_squares
+from strategies.shortfall.polynomials import monomials, products
+from strategies.shortfall.problem.loss_pieces import LossPieces, highest_lines
 from strategies.shortfall.problem.region import Region
-from strategies.shortfall.problem.scaling import Scaled
+from strategies.shortfall.problem.scaling import ScaledProblem, ScaledSample
 
 GAP = 1e-6
+"""Between the two bounds."""
 MOMENTS = 1e-6
+"""How far a witness's moments may lie outside the moment set."""
 SUPPORT = 1e-8
+"""How far below 0 an inequality of the support may be at an atom."""
 PORTFOLIO = 5e-7
+"""How far the weights may miss a constraint."""
+ROUNDING = 1e-9
+"""How far weights or probabilities may miss a sum of 1, or a long-only weight 0."""
+
+_CHARGES = 2
+"""A miss is charged twice its worth. Once only takes back what it gained, which would let an exact answer to
+a nearby problem pass. The second makes the distance to that problem count against the gap."""
+_MOST_OVERSTATED = 20
+"""Where the scaling's unit is over this many times the witness's returns, the gap shrinks with them."""
+_NEGLIGIBLE = GAP / 20
+"""An allowance this small is not worth sharpening."""
 
 
 class ObjectiveBound(NamedTuple):
@@ -29,107 +47,136 @@ class ObjectiveBound(NamedTuple):
 
     value: float
     fault: str = ""
+    gap: float = GAP
+    """How near the other bound must come."""
 
 
 def verdict(upper: ObjectiveBound, lower: ObjectiveBound) -> tuple[Literal["certified", "bound"], str]:
     """The status that these bounds earn, with the reason if it is not `certified`."""
-    if abs(upper.value - lower.value) <= GAP:
+    if abs(upper.value - lower.value) <= lower.gap:
         return "certified", ""
-    gap = f"the bounds differ by {upper.value - lower.value:.1e} of the size of the returns"
-    return "bound", upper.fault or lower.fault or gap
+    difference = (
+        f"the bounds differ by {(upper.value - lower.value) * GAP / lower.gap:.1e} of the size of the returns"
+    )
+    return "bound", upper.fault or lower.fault or difference
 
 
-def upper_bound(scaled: Scaled, proof: Proof) -> ObjectiveBound:
-    """The allocation's objective, raised by whatever its sum-of-squares identities fail to cover."""
-    thresholds, variables, _ = proof.allocation
-    if fault := _portfolio_fault(scaled.region, variables):
-        return ObjectiveBound(math.inf, fault)
-    pieces, order, count = scaled.pieces, proof.order, scaled.variables
-    returns = variables[: len(scaled.exposures)] @ scaled.exposures
+def upper_bound(scaled: ScaledProblem, proof: Proof) -> ObjectiveBound:
+    """The allocation's objective, raised by whatever keeps (t, x, w) from being feasible in (3.9).
+
+    That asks for E w >= 0 throughout the moment set, and f_j - w >= 0 on the support for each loss piece j.
+    Here t is `thresholds[0]`, and f_j of (3.1) is slopes[j] * returns - levels[j].
+    """
+    allocation, pieces, region = proof.allocation, scaled.pieces, scaled.region
+    portfolio = _portfolio_cost(region, allocation, scaled.size)
+    if portfolio.fault:
+        return portfolio
+    returns = allocation.variables[: len(scaled.exposures)] @ scaled.exposures
     # Multipliers in the dual cones make E w >= 0 for every distribution in the set.
     w = scaled.moment_set.pull_back(into_dual(scaled.moment_set.cones, proof.moment_prices), len(returns))
-    levels = (pieces.offsets + pieces.shifts @ thresholds).tolist()
+    levels = (pieces.offsets + pieces.shifts @ allocation.thresholds).tolist()
     deficits = {}
-    for piece, (gram, *multipliers) in proof.grams.items():
-        rest = np.zeros(term_count(count, 2 * order))
-        rest[: len(returns)] = pieces.slopes[piece] * returns - w
-        rest[0] -= levels[piece]
-        for (coefficients, degree), stored in zip(scaled.support, multipliers, strict=True):
-            if len(stored) == 1:
-                rest[: len(coefficients)] -= max(float(stored[0]), 0.0) * coefficients
-            else:
-                half = order - (degree + 1) // 2
-                values, vectors = eigen(unpack(stored))
-                square = from_gram((vectors * np.maximum(values, 0.0)) @ vectors.T, count, half)
-                product = multiply(coefficients, degree, square, 2 * half, count)
-                rest[: len(product)] -= product
-        # Correct the Gram matrix to give `rest` exactly; then rest >= its least eigenvalue * |[u]|^2.
-        # At order 1 there is only one such matrix.
-        matrix = as_gram(rest, count, order)
-        if order > 1:
-            matrix = unpack(gram) + as_gram(rest - from_gram(unpack(gram), count, order), count, order)
-        deficits[piece] = -least_eigenvalue(matrix)
-    value = float(thresholds[0] + scaled.region.cost @ variables / scaled.size)
+    for piece, grams in proof.grams.items():
+        slack = pieces.slopes[piece] * returns - w
+        slack[0] -= levels[piece]
+        deficits[piece] = deficit(slack, scaled.support, grams, scaled.variables, proof.order)
+    value = float(allocation.thresholds[0]) + portfolio.value
     if not math.isfinite(value + sum(deficits.values())):
         return ObjectiveBound(math.inf, "the proof holds numbers that are not finite")
     allowance = _allowance(scaled, proof, deficits, returns) if max(deficits.values()) > 0 else 0.0
     if len(proof.grams) < len(pieces.slopes) and not _covers_every_loss(scaled, proof, returns, allowance):
         return ObjectiveBound(math.inf, "a loss piece that can be reached has no proof")
-    return ObjectiveBound(value + allowance)
+    # No risk is above the worst loss. For a portfolio that hardly moves, that is the sharper bound.
+    worst_loss = float(np.abs(returns[1:]) @ scaled.peaks[1:] - returns[0])
+    return ObjectiveBound(min(value + allowance, worst_loss + portfolio.value))
 
 
-def lower_bound(scaled: Scaled, witness: Witness, variables: Floats) -> ObjectiveBound:
-    """The least objective of any portfolio against the witness, if that is a distribution in the set."""
+def lower_bound(scaled: ScaledProblem, witness: Witness, proof: Proof) -> ObjectiveBound:
+    """The least objective of any portfolio against the witness, if that is a distribution in the set.
+
+    The proof only supplies the multipliers through which the witness's misses are charged.
+    """
     points, probabilities = witness.points, witness.probabilities
-    if not (len(points) and probabilities.min() > 0 and abs(probabilities.sum() - 1) <= 1e-9):
+    if not (len(points) and probabilities.min() > 0 and abs(probabilities.sum() - 1) <= ROUNDING):
         return ObjectiveBound(-math.inf, "the worst case's probabilities are not positive with a sum of 1")
-    values = monomials(points, max(scaled.degree, *(each.degree for each in scaled.support)))
-    for coefficients, _ in scaled.support:
-        if not (values[:, : len(coefficients)] @ coefficients).min() >= -SUPPORT:
+    values = monomials(points, max(scaled.degree, *(inequality.degree for inequality in scaled.support)))
+    gained, inside = 0.0, np.ones(len(points), dtype=bool)
+    for number, (coefficients, _) in enumerate(scaled.support):
+        heights = values[:, : len(coefficients)] @ coefficients
+        lowest = heights.min()
+        if not lowest >= -SUPPORT:
             return ObjectiveBound(-math.inf, "an atom of the worst case lies outside the support")
+        if lowest < 0:
+            multipliers = _support_multipliers(scaled, proof, number, points)
+            gained += float(probabilities @ (multipliers * np.maximum(-heights, 0.0)))
+            inside &= heights >= -SUPPORT * (np.abs(values[:, : len(coefficients)]) @ np.abs(coefficients))
     values = values[:, : scaled.exposures.shape[1]]
-    if not violation(scaled.moment_set.cones, scaled.moment_set.at(probabilities @ values)) <= MOMENTS:
+    cones, moment_rows = scaled.moment_set.cones, scaled.moment_set.at(probabilities @ values)
+    if not violation(cones, moment_rows) <= MOMENTS:
         return ObjectiveBound(-math.inf, "the worst case's moments lie outside the moment set")
-    tilt = probabilities * scaled.pieces.slopes[witness.pieces]
-    masses = np.bincount(witness.pieces, probabilities, len(scaled.pieces.slopes))
-    gains = scaled.exposures @ (tilt @ values)
-    return _best_response(scaled.pieces, scaled.region, scaled.size, masses, gains, witness.prices, variables)
+    gained += worth_of_violation(cones, moment_rows, proof.moment_prices)
+
+    masses = np.zeros((len(points), len(scaled.pieces.slopes)))
+    masses[np.arange(len(points)), witness.pieces] = probabilities
+    returns, allocation = values @ scaled.exposures.T, proof.allocation._replace(prices=witness.prices)
+    bound = _best_response(scaled, returns, masses, allocation, charge=_CHARGES * gained)
+    if bound.fault:
+        return bound
+    # An atom that is in the support only by the tolerance says nothing of how large the returns can be.
+    assets = len(scaled.region.lower)
+    mean_size = float(((probabilities * inside) @ np.abs(returns[:, :assets])).sum()) / assets
+    typical = max(mean_size + scaled.residual_size, abs(bound.value), ROUNDING)
+    return ObjectiveBound(bound.value, gap=GAP * min(1.0, _MOST_OVERSTATED * typical))
 
 
 def sample_bounds(
-    returns: Floats,
-    shares: Floats,
-    risk: float,
-    pieces: Pieces,
-    region: Region,
-    size: float,
-    variables: Floats,
-    prices: tuple[Floats, ...],
+    sample: ScaledSample, allocation: Allocation, shares: Floats
 ) -> tuple[ObjectiveBound, ObjectiveBound]:
-    """Upper and lower bounds for equally likely `returns` (outcomes, assets). Their gap certifies SAA.
+    """The upper and lower bounds that certify SAA (5.8).
 
-    `risk` is the portfolio's own, computed from the outcomes. `shares` (outcomes, pieces) says how each
-    outcome is split among the loss pieces.
+    The upper is the portfolio's own risk over the sample. For the lower, `shares` (outcomes, pieces) says how
+    each outcome is split among the loss pieces.
     """
-    fault = _portfolio_fault(region, variables)
-    upper = ObjectiveBound(math.inf if fault else risk + float(region.cost @ variables) / size, fault)
-    if not (shares.min() >= 0 and np.abs(shares.sum(axis=1) - 1).max() <= 1e-9):
+    upper = _portfolio_cost(sample.region, allocation, sample.size)
+    if not upper.fault:
+        risk = sample.risk(allocation.variables[: len(sample.region.lower)])
+        upper = ObjectiveBound((risk - sample.pieces.cash) / sample.size + upper.value)
+    if not (shares.min() >= 0 and np.abs(shares.sum(axis=1) - 1).max() <= ROUNDING):
         return upper, ObjectiveBound(-math.inf, "the outcomes' shares are not a split of each outcome")
-    gains = (shares @ pieces.slopes) @ returns / len(returns)
-    return upper, _best_response(pieces, region, size, shares.mean(axis=0), gains, prices, variables)
+    return upper, _best_response(sample, sample.exposures, shares / len(shares), allocation, charge=0.0)
 
 
-def _portfolio_fault(region: Region, variables: Floats) -> str:
-    weights = variables[: len(region.lower)]
-    if not (abs(weights.sum() - 1) <= PORTFOLIO and (weights - region.lower).min() >= -PORTFOLIO):
-        return "the weights are off budget or below their bounds"
-    for block in region.blocks:
-        if not violation(block.cones, block.at(variables)) <= PORTFOLIO:
-            return f"the weights break {block.name}"
-    return ""
+def _portfolio_cost(region: Region, allocation: Allocation, size: float) -> ObjectiveBound:
+    """What the portfolio adds to its risk: its penalty, and the charge for the constraints that it misses."""
+    variables, assets = allocation.variables, len(region.lower)
+    weights = variables[:assets]
+    if not abs(weights.sum() - 1) <= ROUNDING:
+        return ObjectiveBound(math.inf, "the weights are off budget")
+    # Any other floors are among the blocks.
+    if region.long_only and not weights.min() >= -ROUNDING:
+        return ObjectiveBound(math.inf, "the weights break the rule of no shorting")
+    cost = float(region.cost @ variables) / size
+    for block, prices in zip(region.blocks, allocation.prices, strict=True):
+        values = block.at(variables)
+        if violation(block.cones, values) == 0:
+            continue
+        if not violation(block.cones, values / row_sizes(block, variables, assets)) <= PORTFOLIO:
+            return ObjectiveBound(math.inf, f"the weights break {block.name}")
+        cost += _CHARGES * worth_of_violation(block.cones, values, prices)
+    return ObjectiveBound(cost)
 
 
-def _covers_every_loss(scaled: Scaled, proof: Proof, returns: Floats, allowance: float) -> bool:
+def _support_multipliers(scaled: ScaledProblem, proof: Proof, number: int, points: Floats) -> Floats:
+    """(atoms,) the multiplier of one of the support's inequalities at `points`: the largest of any piece."""
+    half_degree = proof.order - scaled.support[number].half_degree
+    squares = [
+        sum_of_squares(grams[number + 1], scaled.variables, half_degree) for grams in proof.grams.values()
+    ]
+    multipliers: Floats = (monomials(points, 2 * half_degree) @ np.transpose(squares)).max(axis=1)
+    return multipliers
+
+
+def _covers_every_loss(scaled: ScaledProblem, proof: Proof, returns: Floats, allowance: float) -> bool:
     """Whether the pieces without a proof lie below the others wherever the portfolio's loss can be."""
     pieces, risk = scaled.pieces, float(proof.allocation.thresholds[0])
     swing = float(np.abs(returns) @ scaled.peaks)
@@ -139,7 +186,7 @@ def _covers_every_loss(scaled: Scaled, proof: Proof, returns: Floats, allowance:
     return pieces.shifts.shape[1] == 1 and proof.grams.keys() >= set(reached)
 
 
-def _allowance(scaled: Scaled, proof: Proof, deficits: dict[int, float], returns: Floats) -> float:
+def _allowance(scaled: ScaledProblem, proof: Proof, deficits: dict[int, float], returns: Floats) -> float:
     """How far the threshold must rise, if piece j's identity is short by deficits[j] * |[u]|^2."""
     count = scaled.variables
     squares = (scaled.peaks[: count + 1] if proof.order == 1 else monomials(scaled.reach, proof.order)) ** 2
@@ -147,62 +194,85 @@ def _allowance(scaled: Scaled, proof: Proof, deficits: dict[int, float], returns
     slowest, everywhere = min(rates.values()), math.inf
     if slowest > 0:
         everywhere = max(deficits[piece] / rates[piece] for piece in deficits) * float(squares.sum())
-    if everywhere < GAP / 20:
+    if everywhere < _NEGLIGIBLE:
         return everywhere
     # Only the mean of the shortfall matters. A squared monomial that holds u_k has a mean of at most its peak
     # times E u_k^2 / reach_k^2.
     expected = squares.copy()
-    for each, square in enumerate(products(count, 1, 1).diagonal()[1:] if scaled.degree > 1 else ()):
-        holders = products(count, proof.order - 1, 1)[:, each + 1]
-        share = max(float(scaled.ceilings[square]), 0.0) / scaled.reach[each] ** 2
-        expected[holders] = np.minimum(expected[holders], squares[holders] * share)
+    if scaled.degree > 1:
+        for variable, square in enumerate(products(count, 1, 1).diagonal()[1:]):
+            holders = products(count, proof.order - 1, 1)[:, variable + 1]
+            share = max(float(scaled.ceilings[square]), 0.0) / scaled.reach[variable] ** 2
+            expected[holders] = np.minimum(expected[holders], squares[holders] * share)
     excess = max(deficits.values()) * float(expected.sum())
     if slowest > 0:
         return min(everywhere, excess / slowest)
-    # A flat piece does not fall as the threshold rises. But the expected loss is convex in the threshold,
-    # and `distance` further on it is at most `floor`, which is negative.
+    # A flat piece does not fall as the threshold rises. But the expected loss is convex in the threshold.
+    # It is at most `excess` here, and at most `floor` < 0 once the threshold is one unit past every loss.
     distance = float(np.abs(returns) @ scaled.peaks - proof.allocation.thresholds[0]) + 1
     floor = float((scaled.pieces.offsets - scaled.pieces.slopes).max())
     return max(distance, 0.0) * excess / (excess - floor)
 
 
 def _best_response(
-    pieces: Pieces,
-    region: Region,
-    size: float,
+    problem: ScaledProblem | ScaledSample,
+    returns: Floats,
     masses: Floats,
-    gains: Floats,
-    prices: tuple[Floats, ...],
-    variables: Floats,
+    allocation: Allocation,
+    *,
+    charge: float,
 ) -> ObjectiveBound:
-    """The objective of (3.10), from each piece's mass and the slope-weighted mean returns `gains`."""
-    rate, *unbalanced = (-masses @ pieces.shifts).tolist()
+    """The objective of (3.10) for outcomes with these `returns` (outcomes, assets), less a `charge`.
+
+    `masses` (outcomes, pieces) are the measures y_j. Dividing by `rate` makes sum_j a_j y_j0 = 1. `value`
+    starts as -sum_j c_j'y_j, `gradient` as -sum_j A_j'y_j, and `_cheapest` is the best gamma_0.
+    """
+    pieces, region = problem.pieces, problem.region
+    masses = _balanced(masses, pieces)
+    totals = masses.sum(axis=0)
+    rate = -float(totals @ pieces.shifts[:, 0])
     if not rate > 0:
         return ObjectiveBound(-math.inf, "the worst case has no mass on a rising loss piece")
-    value = float(masses @ pieces.offsets) / rate
-    gradient = region.cost / size
-    gradient[: len(gains)] -= gains / rate
-    for block, given in zip(region.blocks, prices, strict=True):
-        price = into_dual(block.cones, given)
-        value -= float(price @ block.constant)
-        gradient -= block.pull_back(price, len(gradient))
+    value = (float(totals @ pieces.offsets) - charge) / rate
+    gradient = region.cost / problem.size
+    gradient[: returns.shape[1]] -= (masses @ pieces.slopes) @ returns / rate
+    for block, given in zip(region.blocks, allocation.prices, strict=True):
+        prices = into_dual(block.cones, given)
+        value -= float(prices @ block.constant)
+        gradient -= block.pull_back(prices, len(gradient))
     assets = len(region.lower)
     value += _cheapest(gradient[:assets], region)
-    # The other variables are free, so their gradient should vanish. What is left of it is charged for.
+    # The other variables are free, so their gradient should vanish. The multiplier of what is left is the
+    # variable itself, which is scaled to be about 1: it is taken to lie within one unit of the allocation's.
     if len(gradient) > assets:
-        value -= float(np.abs(gradient[assets:]) @ (1 + np.abs(variables[assets:])))
-    value -= sum(map(abs, unbalanced)) * 10 / rate
-    return (
-        ObjectiveBound(value)
-        if math.isfinite(value)
-        else ObjectiveBound(-math.inf, "the worst case is not finite")
-    )
+        value -= float(np.abs(gradient[assets:]) @ (1 + np.abs(allocation.variables[assets:])))
+    if not math.isfinite(value):
+        return ObjectiveBound(-math.inf, "the worst case is not finite")
+    return ObjectiveBound(value)
+
+
+def _balanced(masses: Floats, pieces: LossPieces) -> Floats:
+    """For CVaR, the same distribution with exactly 1 - confidence of its mass on the tail's piece.
+
+    Any split of an outcome between the pieces gives a lower bound, and under this one the value at risk
+    drops out of it.
+    """
+    if pieces.shifts.shape[1] == 1:
+        return masses
+    pulls, totals = pieces.shifts[:, 1], masses.sum(axis=0)
+    imbalance = float(totals @ pulls)
+    giver, taker = (0, 1) if imbalance > 0 else (1, 0)
+    moved = masses[:, giver] * (imbalance / (totals[giver] * (pulls[giver] - pulls[taker])))
+    balanced = masses.copy()
+    balanced[:, giver] -= moved
+    balanced[:, taker] += moved
+    return balanced
 
 
 def _cheapest(gradient: Floats, region: Region) -> float:
     """The least gradient . x over the bounds and the budget: fill the cheapest assets first."""
     if region.long_only and region.upper.min() >= 1:
         return float(gradient.min())
-    order, spare = np.argsort(gradient), 1 - region.lower.sum()
-    filled = np.minimum(np.cumsum((region.upper - region.lower)[order]), spare)
-    return float(gradient @ region.lower + gradient[order] @ np.diff(filled, prepend=0.0))
+    cheapest_first, budget_left = np.argsort(gradient), 1 - region.lower.sum()
+    filled = np.minimum(np.cumsum((region.upper - region.lower)[cheapest_first]), budget_left)
+    return float(gradient @ region.lower + gradient[cheapest_first] @ np.diff(filled, prepend=0.0))

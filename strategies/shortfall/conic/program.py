@@ -66,7 +66,7 @@ _CONES = {
 }
 
 
-class Quota:
+class SolveQuota:
     """The time and the retries that one problem may use, and the record of what it used."""
 
     def __init__(self, limit_seconds: float = math.inf, retries: int = MOST_RETRIES) -> None:
@@ -83,7 +83,7 @@ class Quota:
             self.attempts.append(effort)
             yield effort
 
-    def left(self) -> float:
+    def seconds_left(self) -> float:
         """Seconds to the deadline. Raises SolverError once it has passed."""
         seconds = self.deadline - time.perf_counter()
         if seconds <= 0:
@@ -95,7 +95,7 @@ class Quota:
         return SolverError(f"The time limit of {self.limit:g} s was reached. Raise it with --time-limit.")
 
 
-class Answer(NamedTuple):
+class ConicSolution(NamedTuple):
     """What Clarabel returned. `status` is its own word."""
 
     verdict: Verdict
@@ -147,7 +147,7 @@ class Program:
         """Set the cost of these variables."""
         self._costs.append((columns, values))
 
-    def solve(self, effort: Effort, quota: Quota) -> Answer:
+    def solve(self, effort: Effort, quota: SolveQuota) -> ConicSolution:
         """Run a fresh solver, so that no answer depends on an earlier one."""
         slots, indices, starts = _structure(tuple(self._places), self.height, self.width)
         entries = -np.bincount(slots, np.concatenate(self._values))
@@ -160,13 +160,13 @@ class Program:
 
 
 def _run(
-    cost: Floats, matrix: Any, constant: Floats, cones: list[Cone], effort: Effort, quota: Quota
-) -> Answer:
+    cost: Floats, matrix: Any, constant: Floats, cones: list[Cone], effort: Effort, quota: SolveQuota
+) -> ConicSolution:
     """Minimise cost' v with constant - matrix v in the cones."""
     settings = clarabel.DefaultSettings()
     for name, value in (_ALWAYS | EFFORTS[effort]).items():
         setattr(settings, name, value)
-    settings.time_limit = quota.left()
+    settings.time_limit = quota.seconds_left()
     no_quadratic = _Matrix([], [], [0] * (len(cost) + 1), (len(cost), len(cost)))
     clarabel_cones = [_CONES[kind](rows) for kind, rows in cones]
     try:
@@ -177,7 +177,7 @@ def _run(
         # A Rust panic derives from BaseException, and its class cannot be imported.
         if type(error).__name__ != "PanicException":
             raise
-        return Answer(
+        return ConicSolution(
             verdict="stalled",
             status=f"a panic ({error})",
             values=np.full(len(cost), np.nan),
@@ -188,7 +188,7 @@ def _run(
     status = str(solution.status)
     if status == "MaxTime":
         raise quota.expired()
-    return Answer(
+    return ConicSolution(
         verdict=_VERDICTS.get(status, "stalled"),
         status=status,
         values=np.array(solution.x),
@@ -198,8 +198,8 @@ def _run(
 
 
 def _run_dual(
-    cost: Floats, matrix: "_Matrix", constant: Floats, cones: list[Cone], effort: Effort, quota: Quota
-) -> Answer:
+    cost: Floats, matrix: "_Matrix", constant: Floats, cones: list[Cone], effort: Effort, quota: SolveQuota
+) -> ConicSolution:
     """The answer of `_run`, found by giving the solver the dual program."""
     from scipy import sparse
 
@@ -221,7 +221,7 @@ def _run_dual(
     dual = _run(constant, stacked, dual_constant, dual_cones, effort, quota)
     swapped: dict[Verdict, Verdict] = {"infeasible": "unbounded", "unbounded": "infeasible"}
     values = -dual.multipliers[: len(cost)]
-    return Answer(
+    return ConicSolution(
         verdict=swapped.get(dual.verdict, dual.verdict),
         status=dual.status,
         values=values,

@@ -7,7 +7,7 @@ import numpy as np
 
 from backtest.arrays import Floats
 from strategies.shortfall.conic.cones import Cone
-from strategies.shortfall.conic.program import Answer, Program, Quota
+from strategies.shortfall.conic.program import ConicSolution, Program, SolveQuota
 from strategies.shortfall.errors import InfeasibleConstraintsError
 from strategies.shortfall.problem.constraints import Constraints
 from strategies.shortfall.problem.region import Block, floor_block, region_of
@@ -50,7 +50,7 @@ def _least(cost: Floats, blocks: Sequence[Block], width: int) -> float:
     return round(answer.cost, _SOLVER_DECIMALS) * scale + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 
-def _minimise(cost: Floats, blocks: Sequence[Block], width: int) -> Answer:
+def _minimise(cost: Floats, blocks: Sequence[Block], width: int) -> ConicSolution:
     program = Program()
     program.variables(width)
     program.cost(slice(len(cost)), cost)
@@ -62,4 +62,4 @@ def _minimise(cost: Floats, blocks: Sequence[Block], width: int) -> Answer:
         program.constant(slice(first, program.height), block.constant)
         for row, column, pattern, values in block.terms:
             program.add(first + row, column, pattern, values)
-    return program.solve("plain", Quota())
+    return program.solve("plain", SolveQuota())

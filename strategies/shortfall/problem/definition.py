@@ -55,7 +55,9 @@ class Residual:
     bound: float | None
 
     def __init__(self, loadings: ArrayLike, bound: float | None = None) -> None:
-        flat = np.ndim(np.array(loadings, dtype=object) if isinstance(loadings, list) else loadings) == 1
+        flat = (
+            np.ndim(np.array(loadings, dtype=object) if isinstance(loadings, list | tuple) else loadings) == 1
+        )
         shape = (None,) if flat else (None, None)
         if bound is not None:
             checks.number("residual.bound", bound, _LEAST_SHOCK_BOUND)

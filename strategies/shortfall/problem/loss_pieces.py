@@ -12,7 +12,7 @@ _REACH_PER_LOSS = 2.001
 """The risk lies among the losses, so loss - risk stays within twice their bound. The rest is a margin."""
 
 
-class Pieces(NamedTuple):
+class LossPieces(NamedTuple):
     """The risk is the least t[0] with E max_j (slopes_j * loss + offsets_j + shifts_j . t) <= 0.
 
     A shortfall risk has one threshold t. CVaR has two: itself and the value at risk.
@@ -32,11 +32,11 @@ class Pieces(NamedTuple):
     """What the loss function's slopes were divided by."""
 
 
-def pieces_of(loss: RiskMeasure, size: float, largest_loss: float) -> Pieces:
+def pieces_of(loss: RiskMeasure, size: float, largest_loss: float) -> LossPieces:
     """Scale `loss` for returns of this `size`. No scaled loss exceeds `largest_loss` in either direction."""
     if isinstance(loss, CVaR):
         tail_slope = 1 / (1 - loss.confidence)
-        return Pieces(
+        return LossPieces(
             slopes=np.array([0.0, tail_slope]),
             offsets=np.zeros(2),
             shifts=np.array([[-1.0, 1.0], [-1.0, 1 - tail_slope]]),
@@ -48,7 +48,7 @@ def pieces_of(loss: RiskMeasure, size: float, largest_loss: float) -> Pieces:
     used = highest_lines(loss.slopes, [height / size for height in heights], -reach, reach)
     steepest = max(loss.slopes[piece] for piece in used)
     slopes = np.array(loss.slopes) / steepest
-    return Pieces(
+    return LossPieces(
         slopes=slopes,
         offsets=np.array(heights) / (size * steepest),
         shifts=-slopes[:, None],

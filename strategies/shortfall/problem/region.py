@@ -9,6 +9,7 @@ import numpy as np
 
 from backtest import checks
 from backtest.arrays import Floats
+from strategies.shortfall.conic.balancing import row_unit
 from strategies.shortfall.conic.cones import Cone
 from strategies.shortfall.conic.patterns import Pattern, dense, diagonal, nonzeros, pattern_at
 from strategies.shortfall.errors import InfeasibleConstraintsError, ProblemError
@@ -160,7 +161,11 @@ def _weight_bounds(constraints: Constraints, assets: int) -> tuple[Floats, Float
 def _limit_blocks(limit: Limit, assets: int) -> list[Block]:
     """The block of one linear limit; none if both of its ends are open."""
     row = validation.array(f"The coefficients of {limit.name}", limit.coefficients, assets)
-    if not limit.lower <= limit.upper:
+    if math.isnan(limit.lower) or math.isnan(limit.upper):
+        raise ProblemError(f"The ends of {limit.name} must be numbers or infinite, not NaN.")
+    if limit.lower == math.inf or limit.upper == -math.inf:
+        raise InfeasibleConstraintsError(f"{limit.name} cannot be met: no portfolio reaches an infinite end.")
+    if limit.lower > limit.upper:
         raise InfeasibleConstraintsError(
             f"{limit.name} cannot be met: its min of {limit.lower:g} is above its max of {limit.upper:g}."
         )
@@ -171,8 +176,8 @@ def _limit_blocks(limit: Limit, assets: int) -> list[Block]:
     if not sides:
         return []
     signs, ends = np.array(sides).T
-    # Scaled to 1, so that one tolerance serves a group's weight and a weekly return alike.
-    signs /= np.abs(row).max() or 1.0
+    # Scaled to about 1, so that one tolerance serves a group's weight and a weekly return alike.
+    signs /= [row_unit(row, abs(end)) or 1.0 for end in ends]
     cone = Cone("zero" if exact else "nonnegative", len(sides))
     return [Block(limit.name, (cone,), -signs * ends, ((0, 0, *nonzeros(np.outer(signs, row))),))]
 

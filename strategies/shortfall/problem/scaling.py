@@ -12,23 +12,26 @@ from typing import NamedTuple
 import numpy as np
 
 from backtest.arrays import Floats, Ints
+from backtest.risk import RiskMeasure
 from strategies.shortfall import size_limits
 from strategies.shortfall.conic.cones import Cone
 from strategies.shortfall.conic.moment_cone import Inequality
 from strategies.shortfall.polynomials import embedding, monomials, products, substitution, term_count
+from strategies.shortfall.problem.constraints import Constraints
 from strategies.shortfall.problem.definition import Problem
 from strategies.shortfall.problem.enclosure import box_inequalities
-from strategies.shortfall.problem.loss_pieces import Pieces, pieces_of
+from strategies.shortfall.problem.loss_pieces import LossPieces, pieces_of
 from strategies.shortfall.problem.moment_set import ConicRows, box_as_rows, moment_set
 from strategies.shortfall.problem.region import Block, Region, region_of
 from strategies.shortfall.problem.supports import Ellipsoid
 from strategies.shortfall.problem.units import factor_units
 
+_LEAST_STEEPNESS = 0.1
 _WAY_OUT = "Use fewer factors, loss pieces or inequalities, or lower degrees."
 
 
 @dataclass(frozen=True, eq=False)
-class Scaled:
+class ScaledProblem:
     """The problem in u, where factors = origin + spread * u, with returns divided by `size`."""
 
     problem: Problem
@@ -38,6 +41,8 @@ class Scaled:
     """(variables,)"""
     size: float
     """The root mean square of the assets' coefficients in u: about the size of a return."""
+    residual_size: float
+    """The root mean square of the assets' residual deviations, in units of `size`."""
     exposures: Floats
     """(assets, terms) the return polynomials; with a residual, one more row that is the shock alone."""
     support: list[Inequality]
@@ -49,7 +54,7 @@ class Scaled:
     """Its rows are linear in the moments (terms,), mass included, so they describe cone(B)."""
     ceilings: Floats
     """(terms,) upper bounds on the moments; infinite where there is none."""
-    pieces: Pieces
+    pieces: LossPieces
     region: Region
 
     @property
@@ -72,7 +77,34 @@ class Scaled:
         return coefficients @ substitution(-self.origin / self.spread, 1 / self.spread, self.degree)
 
 
-def scale(problem: Problem) -> Scaled:
+@dataclass(frozen=True, eq=False)
+class ScaledSample:
+    """SAA's problem (5.8): equally likely outcomes, with returns divided by `size`."""
+
+    returns: Floats
+    """(outcomes, assets) in their own units."""
+    loss: RiskMeasure
+    size: float
+    exposures: Floats
+    """(outcomes, assets) the scaled returns."""
+    pieces: LossPieces
+    region: Region
+
+    def risk(self, weights: Floats) -> float:
+        """The risk of `weights` (assets,) over the sample, in the returns' own units."""
+        return float(self.loss.of(-(self.returns @ weights)))
+
+
+def scale_sample(returns: Floats, loss: RiskMeasure, constraints: Constraints) -> ScaledSample:
+    """Scale the sample `returns` (outcomes, assets) by its root mean square."""
+    region = region_of(constraints, returns.shape[1])
+    size = math.sqrt((returns * returns).mean()) or 1.0
+    exposures = returns / size
+    pieces = pieces_of(loss, size, region.leverage * float(np.abs(exposures).max()))
+    return ScaledSample(returns, loss, size, exposures, pieces, region)
+
+
+def scale(problem: Problem) -> ScaledProblem:
     """Scale a problem, after refusing one that is too large."""
     factors, degree, residual = problem.support.dimension, problem.degree, problem.residual
     assets, variables, support_degrees = len(problem.assets), factors, problem.support.degrees
@@ -88,10 +120,8 @@ def scale(problem: Problem) -> Scaled:
     support = problem.support.inequalities(origin, spread)
     reach = (np.abs(center - origin) + half_width) / spread
     returns, lower, upper, conic_rows = _in_units(problem, origin, spread)
-    sum_of_squares = (returns * returns).sum()
-    if residual is not None:
-        sum_of_squares += (residual.loadings**2).sum()
-    size = math.sqrt(sum_of_squares / assets) or 1.0
+    residual_variance = 0.0 if residual is None else (residual.loadings**2).sum()
+    size = math.sqrt(((returns * returns).sum() + residual_variance) / assets) or 1.0
 
     layout = _layout(factors, degree, variables)
     exposures = np.zeros((assets if residual is None else assets + 1, layout.terms))
@@ -114,13 +144,14 @@ def scale(problem: Problem) -> Scaled:
     pieces = pieces_of(problem.loss, size, largest_loss)
     size_limits.require(variables, order, support_degrees, len(pieces.used), _WAY_OUT)
     size_limits.require_coefficients(problem.returns.size * len(pieces.used) + loadings, "Use fewer assets.")
-    return Scaled(
+    return ScaledProblem(
         problem=problem,
         origin=origin,
         spread=spread,
         size=size,
+        residual_size=math.sqrt(residual_variance / assets) / size,
         exposures=exposures,
-        support=support,
+        support=[_steep_enough(inequality) for inequality in support],
         reach=reach,
         peaks=peaks,
         moment_set=moment_set(floors, ceilings, conic_rows, layout.places),
@@ -147,6 +178,14 @@ def _in_units(problem: Problem, origin: Floats, spread: Floats) -> tuple[Floats,
         change = np.diag(units)
     conic_rows = [(cone, _normalised(cone, rows @ change[: rows.shape[1]])) for cone, rows in conic_rows]
     return returns @ change[: returns.shape[1]], lower, upper, conic_rows
+
+
+def _steep_enough(inequality: Inequality) -> Inequality:
+    """Near the edge of a wide support, an inequality that peaks at 1 is too flat to tell inside from out."""
+    largest = float(np.abs(inequality.coefficients).max())
+    if largest >= _LEAST_STEEPNESS:
+        return inequality
+    return Inequality(inequality.coefficients / largest, inequality.degree)
 
 
 def _normalised(cone: Cone, rows: Floats) -> Floats:

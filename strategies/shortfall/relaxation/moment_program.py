@@ -9,22 +9,27 @@ from backtest.arrays import Floats, Ints
 from strategies.shortfall.certificate.evidence import Proof
 from strategies.shortfall.conic.moment_cone import constrain_moments, localizers
 from strategies.shortfall.conic.patterns import Pattern, dense
-from strategies.shortfall.conic.program import Answer, Effort, Program, Quota
-from strategies.shortfall.polynomials import embedding, term_count
-from strategies.shortfall.problem.scaling import Scaled
+from strategies.shortfall.conic.program import ConicSolution, Effort, Program, SolveQuota
+from strategies.shortfall.polynomials import embedding, from_gram, products, term_count
+from strategies.shortfall.problem.scaling import ScaledProblem
 from strategies.shortfall.relaxation.portfolio_rows import PortfolioRows
 
+_WIDE_REACH = 10
+"""In the factors' scaled units."""
+_MARGIN = 1e-8
+"""Above the solver's error, and well below the checker's gap."""
 
-class Relaxed(NamedTuple):
+
+class SolvedRelaxation(NamedTuple):
     """Both sides of one relaxation. They mean something only if the answer's verdict allows."""
 
-    answer: Answer
+    answer: ConicSolution
     proof: Proof
     moments: dict[int, Floats]
     """For each piece, z_j: its moments up to twice the order."""
 
 
-def relax(scaled: Scaled, order: int, effort: Effort, quota: Quota) -> Relaxed:
+def relax(scaled: ScaledProblem, order: int, effort: Effort, quota: SolveQuota) -> SolvedRelaxation:
     """Solve the moment relaxation (3.13) of this order, and read (3.12) from its multipliers.
 
         maximise    gamma_0 - sum_j c_j' y_j
@@ -59,10 +64,13 @@ def relax(scaled: Scaled, order: int, effort: Effort, quota: Quota) -> Relaxed:
     shape = (len(scaled.region.lower), scaled.problem.support.dimension, scaled.problem.return_degree)
     exposure_pattern, exposure_places = _exposure_entries(*shape, scaled.variables, scaled.degree)
     exposures = scaled.exposures.take(exposure_places)
+    margin = _margin(scaled, order)
     columns, gram_rows = {}, {}
     for piece in pieces.used:
         columns[piece] = column = program.variables(length)
-        program.cost(column, -pieces.offsets[piece])
+        cost = -margin
+        cost[0] -= pieces.offsets[piece]
+        program.cost(slice(column, column + len(cost)), cost)
         program.add(portfolio.threshold_row, column, dense(pieces.shifts.shape[1], 1), pieces.shifts[piece])
         if pieces.slopes[piece]:
             program.add(portfolio.row, column, exposure_pattern, exposures * -pieces.slopes[piece])
@@ -76,7 +84,23 @@ def relax(scaled: Scaled, order: int, effort: Effort, quota: Quota) -> Relaxed:
     moment_prices = answer.multipliers[bounds_row : bounds_row + len(moment_set.constant)]
     moments = {piece: answer.values[column : column + length] for piece, column in columns.items()}
     proof = Proof(order, portfolio.read(answer), moment_prices, grams)
-    return Relaxed(answer, proof, moments)
+    return SolvedRelaxation(answer, proof, moments)
+
+
+def _margin(scaled: ScaledProblem, order: int) -> Floats:
+    """A polynomial by which the proof must hold with room to spare; 0 unless the support is wide.
+
+    The checker charges a proof's small error at the worst point that it cannot rule out. On a wide support
+    that costs more than a margin, which costs only its mean under the worst case.
+    """
+    unchecked_reach = scaled.reach
+    if order == 1 and scaled.degree > 1:
+        squares = products(scaled.variables, 1, 1).diagonal()[1:]
+        unchecked_reach = scaled.reach[np.isinf(scaled.ceilings[squares])]
+    # Where the moments do not reach the margin's degree, nothing keeps its mean small.
+    if unchecked_reach.max(initial=0.0) < _WIDE_REACH or 2 * order > scaled.degree:
+        return np.zeros(1)
+    return _MARGIN * from_gram(np.eye(term_count(scaled.variables, order)), scaled.variables, order)
 
 
 @lru_cache(maxsize=64)

@@ -9,7 +9,7 @@ import numpy as np
 from strategies.shortfall.certificate.evidence import Allocation
 from strategies.shortfall.conic.cones import TO_DUAL_EXPONENTIAL, Cone
 from strategies.shortfall.conic.patterns import dense, diagonal
-from strategies.shortfall.conic.program import Answer, Program
+from strategies.shortfall.conic.program import ConicSolution, Program
 from strategies.shortfall.problem.region import Region
 
 DUST_LEVELS = (1e-6, 1e-8, 0.0)
@@ -55,7 +55,7 @@ class PortfolioRows:
                     program.add(program.rows(cone), price_column, diagonal(cone.rows), np.ones(cone.rows))
                 price_column += cone.rows
 
-    def read(self, answer: Answer) -> Allocation:
+    def read(self, answer: ConicSolution) -> Allocation:
         """Take the portfolio out of an answer."""
         return Allocation(
             answer.multipliers[self.threshold_row : self.row],
@@ -68,7 +68,7 @@ def without_dust(allocation: Allocation, region: Region, dust: float) -> Allocat
     """Put weights that an interior-point solver left next to 0 or to a bound exactly there."""
     variables = allocation.variables.copy()
     weights = variables[: len(region.lower)]
-    free = np.abs(weights) > dust
+    free = (weights if region.long_only else np.abs(weights)) > dust
     weights[~free] = 0.0
     if region.blocks:
         for bound, sign in ((region.lower, 1), (region.upper, -1)):

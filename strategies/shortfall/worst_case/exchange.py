@@ -15,9 +15,9 @@ from backtest.arrays import Floats
 from strategies.shortfall.certificate.evidence import Allocation, Witness
 from strategies.shortfall.conic.cones import Cone
 from strategies.shortfall.conic.patterns import diagonal
-from strategies.shortfall.conic.program import Program, Quota
+from strategies.shortfall.conic.program import Program, SolveQuota
 from strategies.shortfall.polynomials import monomials
-from strategies.shortfall.problem.scaling import Scaled
+from strategies.shortfall.problem.scaling import ScaledProblem
 from strategies.shortfall.relaxation.portfolio_rows import PortfolioRows
 from strategies.shortfall.worst_case.geometry import SupportGeometry, merge_nearby
 from strategies.shortfall.worst_case.matching import Atoms, fit_masses
@@ -72,7 +72,9 @@ def witness_of(measures: dict[int, Atoms], prices: tuple[Floats, ...]) -> Witnes
     )
 
 
-def slack_polynomials(scaled: Scaled, allocation: Allocation, moment_prices: Floats) -> dict[int, Floats]:
+def slack_polynomials(
+    scaled: ScaledProblem, allocation: Allocation, moment_prices: Floats
+) -> dict[int, Floats]:
     """(terms,) for each piece, the polynomial f_j - w of (3.9).
 
     At the optimum each is 0 or more on the support, and 0 at the piece's atoms.
@@ -95,12 +97,12 @@ def zeros_of(
 
 
 def exchange(
-    scaled: Scaled,
+    scaled: ScaledProblem,
     geometry: SupportGeometry,
     seeds: dict[int, Floats],
     target: float,
     price: float,
-    quota: Quota,
+    quota: SolveQuota,
 ) -> Iterator[Witness]:
     """Improve on the points `seeds` of each piece, while the value gains on `target`.
 
@@ -157,7 +159,7 @@ def _clouds(geometry: SupportGeometry, points: Floats, width: float) -> Floats:
 
 
 def _solve_on_points(
-    scaled: Scaled, pools: dict[int, Floats], price: float, quota: Quota
+    scaled: ScaledProblem, pools: dict[int, Floats], price: float, quota: SolveQuota
 ) -> _FiniteOptimum | None:
     """Problem (3.10), with each piece's measure confined to its pool. None if the solver fails."""
     pieces, terms = scaled.pieces, scaled.exposures.shape[1]
@@ -208,7 +210,7 @@ def _solve_on_points(
 
 
 def _consolidated_witnesses(
-    scaled: Scaled,
+    scaled: ScaledProblem,
     geometry: SupportGeometry,
     measures: dict[int, Atoms],
     total_mass: float,

@@ -7,9 +7,9 @@ from backtest.arrays import Floats
 from strategies.shortfall.conic.cones import Cone
 from strategies.shortfall.conic.moment_cone import constrain_moments, localizers
 from strategies.shortfall.conic.patterns import diagonal
-from strategies.shortfall.conic.program import Program, Quota
+from strategies.shortfall.conic.program import Program, SolveQuota
 from strategies.shortfall.polynomials import from_gram, monomials, products, term_count
-from strategies.shortfall.problem.scaling import Scaled
+from strategies.shortfall.problem.scaling import ScaledProblem
 
 _RANK_DROP = 1e-3
 _RANK_NOISE = 1e-4
@@ -24,7 +24,7 @@ _TOO_FAR = 1e-3
 """An extension that must move the moments this far counts as infeasible."""
 
 
-def extend(scaled: Scaled, moments: Floats, order: int, quota: Quota) -> Floats | None:
+def extend(scaled: ScaledProblem, moments: Floats, order: int, quota: SolveQuota) -> Floats | None:
     """Problem (4.1): moments up to twice `order` that start with `moments` (mass 1); None if there are none.
 
         minimise <R, v_j>   subject to   v_j|_d = y_j,   v_j in S[g]_l
@@ -55,7 +55,7 @@ def extend(scaled: Scaled, moments: Floats, order: int, quota: Quota) -> Floats 
     return answer.values[:slack]
 
 
-def flat_atoms(scaled: Scaled, moments: Floats, order: int) -> Floats | None:
+def flat_atoms(scaled: ScaledProblem, moments: Floats, order: int) -> Floats | None:
     """The atoms (rank, variables) of moments that pass flat truncation (4.2); None if they do not.
 
         rank M_(s - t_c)[v_j] = rank M_s[v_j]   for some s from max(t_0, t_c) to l

@@ -4,7 +4,7 @@ import numpy as np
 
 from backtest.arrays import Floats
 from strategies.shortfall.polynomials import gradient, monomials, term_count
-from strategies.shortfall.problem.scaling import Scaled
+from strategies.shortfall.problem.scaling import ScaledProblem
 
 _THICKNESS = 1e-9
 """Gives an interior even to a support stated as an equation, well within the checker's tolerance."""
@@ -28,7 +28,7 @@ _LEAST_LOG_ARGUMENT = 1e-300
 class SupportGeometry:
     """The support's inequalities with their derivatives."""
 
-    def __init__(self, scaled: Scaled) -> None:
+    def __init__(self, scaled: ScaledProblem) -> None:
         self.variables, self.reach = scaled.variables, scaled.reach
         self.degree = max(2, scaled.degree, *(inequality.degree for inequality in scaled.support))
         self.inequalities = np.array([self._padded(inequality.coefficients) for inequality in scaled.support])

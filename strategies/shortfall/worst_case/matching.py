@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from backtest.arrays import Floats
-from strategies.shortfall.conic.program import Quota
+from strategies.shortfall.conic.program import SolveQuota
 from strategies.shortfall.polynomials import gradient, monomials
 from strategies.shortfall.worst_case.geometry import SupportGeometry
 
@@ -53,13 +53,13 @@ def fit_masses(points: Floats, moments: Floats, degree: int) -> tuple[Atoms, Flo
 
 
 def match_moments(
-    geometry: SupportGeometry, points: Floats, moments: Floats, degree: int, rounds: int, quota: Quota
+    geometry: SupportGeometry, points: Floats, moments: Floats, degree: int, rounds: int, quota: SolveQuota
 ) -> Atoms:
     """Atoms for `moments` (terms,) of mass 1, from the guesses `points` and `rounds` searches for more."""
     rng = np.random.default_rng(2)
     atoms, miss = _refine_atoms(geometry, geometry.inside(points), moments, degree)
     for _ in range(rounds):
-        quota.left()
+        quota.seconds_left()
         distance = float(np.linalg.norm(miss))
         if distance < _NEARLY_MATCHED:
             break

@@ -13,14 +13,14 @@ from backtest.arrays import Floats
 from strategies.shortfall.certificate.evidence import Witness
 from strategies.shortfall.conic.cones import eigen
 from strategies.shortfall.polynomials import as_gram, products
-from strategies.shortfall.problem.scaling import Scaled
-from strategies.shortfall.relaxation.moment_program import Relaxed
+from strategies.shortfall.problem.scaling import ScaledProblem
+from strategies.shortfall.relaxation.moment_program import SolvedRelaxation
 
 _OUTSIDE = 1e-10
 """Atoms are pulled back to the edge if the support's inequality misses by more than this at one."""
 
 
-def closed_form_witness(scaled: Scaled, relaxed: Relaxed, noise: float) -> Witness:
+def closed_form_witness(scaled: ScaledProblem, relaxed: SolvedRelaxation, noise: float) -> Witness:
     """At most variables + 1 atoms a piece. Eigenvalues below `noise` times the total mass are dropped."""
     moment_places = products(scaled.variables, 1, 1)
     support_form = as_gram(scaled.support[0].coefficients, scaled.variables, 1)

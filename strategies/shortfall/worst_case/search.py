@@ -7,10 +7,10 @@ import numpy as np
 from backtest.arrays import Floats
 from strategies.shortfall import size_limits
 from strategies.shortfall.certificate.evidence import Witness
-from strategies.shortfall.conic.program import Quota
+from strategies.shortfall.conic.program import SolveQuota
 from strategies.shortfall.polynomials import products, term_count
-from strategies.shortfall.problem.scaling import Scaled
-from strategies.shortfall.relaxation.moment_program import Relaxed
+from strategies.shortfall.problem.scaling import ScaledProblem
+from strategies.shortfall.relaxation.moment_program import SolvedRelaxation
 from strategies.shortfall.worst_case.exchange import exchange, slack_polynomials, witness_of, zeros_of
 from strategies.shortfall.worst_case.extraction import extend, flat_atoms
 from strategies.shortfall.worst_case.geometry import SupportGeometry
@@ -35,10 +35,12 @@ _MISS_PRICE_MARKUP = 10
 Candidates = Iterator[tuple[str, Witness]]
 
 
-class Search:
+class WorstCaseSearch:
     """The search for a worst case that meets one relaxation's value."""
 
-    def __init__(self, scaled: Scaled, relaxed: Relaxed, target: float, quota: Quota) -> None:
+    def __init__(
+        self, scaled: ScaledProblem, relaxed: SolvedRelaxation, target: float, quota: SolveQuota
+    ) -> None:
         self.scaled, self.relaxed, self.target, self.quota = scaled, relaxed, target, quota
         self.geometry = SupportGeometry(scaled)
         total_mass = sum(moments[0] for moments in relaxed.moments.values())
@@ -48,7 +50,7 @@ class Search:
         self.atoms: dict[int, Floats] = {}
         self.extension_orders = dict.fromkeys(self.moments, relaxed.proof.order)
         self.not_tight = False
-        """It was atoms that the relaxation's moments belong to no measure, so the order must rise."""
+        """It was found that the relaxation's moments belong to no measure, so the order must rise."""
 
     def candidates(self, *, last_order: bool) -> Candidates:
         """At the `last_order` the search goes on even where it cannot succeed, for the best lower bound."""
@@ -75,7 +77,7 @@ class Search:
                 if (
                     order > self.relaxed.proof.order + EXTENSION_ORDERS
                     or term_count(scaled.variables, order) > largest_side
-                    or size_limits.excess(scaled.variables, order, degrees, 1)
+                    or size_limits.why_too_large(scaled.variables, order, degrees, 1)
                 ):
                     return
                 self.extension_orders[piece] = order

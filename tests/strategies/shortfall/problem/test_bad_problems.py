@@ -22,7 +22,7 @@ from strategies.shortfall import (
     solve,
 )
 from strategies.shortfall.conic.cones import Cone, triangle
-from strategies.shortfall.conic.program import Program, Quota
+from strategies.shortfall.conic.program import Program, SolveQuota
 from tests.helpers import window
 from tests.strategies.shortfall.test_known_optima import example
 
@@ -156,7 +156,7 @@ def test_a_real_panic_of_clarabel_is_caught():
     program.cost(program.variables(1), -1e300)
     program.add_dense(program.rows(Cone("semidefinite", 15)), 0, -1.0 * (rows == columns)[:, None])
     program.constant(slice(15), 1e10 * (root @ root.T + 5 * np.eye(5))[rows, columns] * weights)
-    answer = program.solve("plain", Quota())
+    answer = program.solve("plain", SolveQuota())
     assert answer.verdict == "stalled"
     assert "panic" in answer.status
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from strategies.shortfall import Box, Moments, Problem
-from strategies.shortfall.conic.program import Quota
+from strategies.shortfall.conic.program import SolveQuota
 from strategies.shortfall.polynomials import monomials
 from strategies.shortfall.problem.scaling import scale
 from strategies.shortfall.worst_case.extraction import extend, flat_atoms
@@ -25,5 +25,5 @@ def test_flat_moments_give_their_atoms_back(square):
 
 def test_the_extension_is_infeasible_for_moments_of_no_measure(square):
     possible, impossible = np.array([1, 0, 0, 0.5, 0.1, 0.5]), np.array([1, 0.5, 0.5, 1, -0.5, 1])
-    np.testing.assert_allclose(extend(square, possible, 2, Quota())[:6], possible, atol=1e-5)
-    assert extend(square, impossible, 2, Quota()) is None
+    np.testing.assert_allclose(extend(square, possible, 2, SolveQuota())[:6], possible, atol=1e-5)
+    assert extend(square, impossible, 2, SolveQuota()) is None
