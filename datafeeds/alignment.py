@@ -7,7 +7,7 @@ from datafeeds.errors import DataError
 from datafeeds.factors import Factors
 from datafeeds.frames import extent, first_cell
 from datafeeds.inputs import LoadContext
-from datafeeds.market import between
+from datafeeds.market_fields import between
 from datafeeds.resampling import compound_onto
 
 # Factors that lack a whole trading week have a gap; fewer days may be their market's holidays.

@@ -29,7 +29,8 @@ from datafeeds.inputs import Inputs, LoadContext, all_names
 from datafeeds.live.cache import Cache
 from datafeeds.live.feed import Feed
 from datafeeds.live.tickers import find_feed
-from datafeeds.market import MarketData, Source, already_reviewed, between
+from datafeeds.market import MarketData, Source, already_reviewed
+from datafeeds.market_fields import between
 from datafeeds.panel import Panel
 from datafeeds.periods import DAY, FREQUENCIES, Frequency
 from datafeeds.resampling import to_returns
@@ -238,6 +239,7 @@ def load(
         frequency=context.frequency,
         risk_free=cash,
         benchmark=benchmark_returns,
+        resumes_later=tuple(history.columns[history.loc[dates[-1] :].notna().any()]),
         sources=tuple(context.sources),
         notes=context.messages.notes,
         warnings=(*cautions, *context.messages.warnings),

@@ -4,25 +4,32 @@ import hashlib
 import html
 import json
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import InitVar, dataclass, field, replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
-from datafeeds import arguments, review, size_limits
+from datafeeds import arguments, market_fields, membership, review, size_limits
 from datafeeds.errors import DataError, DataWarning
-from datafeeds.frames import extent, first_cell, tidy
+from datafeeds.frames import extent, tidy
+from datafeeds.market_fields import PERIODS_PER_YEAR as PERIODS_PER_YEAR
 from datafeeds.message_log import headline_of, without_series
-from datafeeds.periods import FREQUENCIES, frequency_of_step, typical_step
 from datafeeds.periods import Frequency as Frequency
+from datafeeds.signals import Signals, by_name, known_at, tidy_signal
 from datafeeds.text import listing
 
-PERIODS_PER_YEAR: dict[str, int] = {"daily": 252, "weekly": 52, "monthly": 12}
+# Stands for "not given" without making every reader of the field handle None.
+_FROM_DATES = cast(Any, None)
 
-# Stands for "not given" without making every reader of `frequency` handle None.
-_FROM_DATES = cast(Frequency, None)
+
+class _Year(NamedTuple):
+    """How a `MarketData` came by its `periods_per_year`, so that a copy can tell whether it still holds."""
+
+    periods: int
+    frequency: str
+    inferred: bool
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ class Source:
 
     Parameters
     ----------
-    role : {"prices", "returns", "factors", "risk-free", "benchmark"}
+    role : {"prices", "returns", "factors", "risk-free", "benchmark", "signal", "members"}
         What the source supplied.
     origin : str
         A file's name as given, or a provider and its symbol or dataset.
@@ -62,8 +69,9 @@ class MarketData:
     Parameters
     ----------
     returns : pandas.DataFrame of shape (n_periods, n_assets)
-        The assets' returns, indexed by date. NaN where an asset has none. At most 50,000 periods and
-        5,000 assets.
+        The assets' returns, indexed by date. NaN where an asset has no price: before its listing, in a
+        gap, or after its end. The first return after a gap is the whole move since the last price. At
+        most 50,000 periods and 5,000 assets.
     factors : pandas.DataFrame of shape (n_periods, n_factors), optional
         The factors' returns, with a value on every date of `returns`. By default there are none.
     frequency : {"daily", "weekly", "monthly"}, optional
@@ -78,6 +86,15 @@ class MarketData:
         What was read and chosen.
     warnings : tuple of str, default=()
         What looks wrong, and what every reader of the results must be told.
+    signals : mapping of str to pandas.DataFrame, optional
+        Numbers by date and asset, on any dates. A value counts as known from its date on.
+    members : pandas.DataFrame, optional
+        Spells, in the columns asset, start and end (inclusive; either may be blank). Or 0 and 1 by date
+        and asset, each row holding until the next. By default every asset is always a member.
+    periods_per_year : int, optional
+        By default 52, 12 or 252; but 365 for days that fill the week, and 312 for six days a week.
+    resumes_later : tuple of str, default=()
+        The assets that have no return in the last row, but a price after it: they are halted, not gone.
 
     Attributes
     ----------
@@ -97,21 +114,29 @@ class MarketData:
         As given.
     warnings : tuple of str
         Those given, and then those that the tables drew.
+    signals : mapping of str to pandas.DataFrame of shape (n_periods, n_assets)
+        Read-only. Each cell is the last value dated on or before its row, and NaN before the first.
+    members : pandas.DataFrame of shape (n_periods, n_assets) or None
+        True where the asset is a member on the row's date.
     periods_per_year : int
-        252, 52 or 12.
+        As given or inferred. Statistics are annualised by it.
+    resumes_later : tuple of str
+        Those given that are among the assets and have no return in the last row, in the assets' order.
 
     Raises
     ------
     DataError
         If `returns` is empty or too large; a table is not indexed by date, repeats a date or a name, or
         holds what is not a finite number or NaN; an asset, cash or the benchmark loses more than 100%;
-        the dates do not fit `frequency`; or the other tables do not fit the dates of `returns`.
+        the dates do not fit `frequency`; the other tables do not fit the dates of `returns`; or a signal
+        or `members` shares no date or no asset with it.
 
     Warns
     -----
     DataWarning
         If returns, factors or the benchmark look like prices or percent, or exceed 400%; `risk_free` looks
-        like a yearly rate; RF is among the factors; or two assets' names look alike.
+        like a yearly rate; RF is among the factors; or two assets' names look alike. If a signal goes
+        stale or lacks assets, or `members` and `returns` have different assets.
         A copy made by `select`, `dataclasses.replace` or pickling warns only of the tables that are new.
     """
 
@@ -123,29 +148,39 @@ class MarketData:
     sources: tuple[Source, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    signals: Mapping[str, pd.DataFrame] = field(default_factory=Signals)
+    members: pd.DataFrame | None = None
+    periods_per_year: int = _FROM_DATES
+    resumes_later: tuple[str, ...] = ()
 
-    # Not a field, but `dataclasses.replace` passes it on: so a copy knows which tables were looked at.
+    # Not fields, but `dataclasses.replace` passes them on: so a copy knows what was looked at and inferred.
     _reviewed: InitVar[Mapping[str, review.Reviewed] | None] = None
+    _year: InitVar[_Year | None] = None
 
-    def __post_init__(self, _reviewed: Mapping[str, review.Reviewed] | None) -> None:
+    def __post_init__(self, _reviewed: Mapping[str, review.Reviewed] | None, _year: _Year | None) -> None:
         earlier = _reviewed or {}
-        outdated = {part: old for part, old in earlier.items() if old.table is not getattr(self, part)}
+        tables = _tables(vars(self))
+        outdated = {part: old for part, old in earlier.items() if old.table is not tables.get(part)}
         self._tidy()
+        self._count_year(_year, same_rows="returns" not in outdated)
+        unaligned = self._align()
         reviewed = {}
         doubts: list[str] = []
-        for part in review.PARTS:
-            table = getattr(self, part)
+        for part, table in _tables(vars(self)).items():
             if part in earlier and part not in outdated:
                 reviewed[part] = earlier[part]._replace(table=table)
             elif table is not None and table.size:
-                lines = review.doubts(part, table, self.frequency)
+                lines = review.doubts(part, unaligned.get(part, table), self.returns, self.frequency)
                 reviewed[part] = review.Reviewed(table, tuple(map(headline_of, lines)))
                 doubts += lines
         all_warnings, fresh = review.merge(self.warnings, outdated, doubts)
-        object.__setattr__(self, "warnings", all_warnings)
-        object.__setattr__(self, "_reviewed", reviewed)
+        self._set(warnings=all_warnings, _reviewed=reviewed)
         for line in fresh:
             warnings.warn(str(line), DataWarning, stacklevel=3)
+
+    def _set(self, **values: object) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
 
     def _tidy(self) -> None:
         """Put every field into its one form, and refuse what is impossible."""
@@ -154,38 +189,59 @@ class MarketData:
         returns = tidy(self.returns, "returns")
         if returns.empty:
             raise DataError("returns is empty. It needs at least one date and one asset.")
-        _refuse_impossible_losses(returns, "returns")
+        market_fields.refuse_impossible_losses(returns, "returns")
+        resuming = set(market_fields.as_tuple(self.resumes_later, "resumes_later"))
+        without_last_return = returns.columns[returns.iloc[-1].isna()]
         checked: dict[str, object] = {
             "returns": returns,
-            "frequency": _frequency(returns, self.frequency),
+            "frequency": market_fields.frequency_of(returns, self.frequency),
             "factors": pd.DataFrame(index=returns.index),
-            "sources": _as_tuple(self.sources, "sources"),
-            "notes": _as_tuple(self.notes, "notes"),
-            "warnings": _as_tuple(self.warnings, "warnings"),
+            "sources": market_fields.as_tuple(self.sources, "sources", str | Source),
+            "notes": market_fields.as_tuple(self.notes, "notes"),
+            "warnings": market_fields.as_tuple(self.warnings, "warnings"),
+            "resumes_later": tuple(name for name in without_last_return if name in resuming),
         }
         has_no_columns = getattr(self.factors, "shape", ())[1:] == (0,)
         if self.factors is not None and not has_no_columns:
-            checked["factors"] = _on_same_dates(returns, self.factors, "factors")
+            checked["factors"] = market_fields.on_same_dates(returns, self.factors, "factors")
         for name in ("risk_free", "benchmark"):
             if (given := getattr(self, name)) is not None:
-                frame = _on_same_dates(returns, given, name)
+                frame = market_fields.on_same_dates(returns, given, name)
                 if frame.shape[1] != 1:
                     raise DataError(f"{name} has {frame.shape[1]} columns. Pass one Series.")
-                _refuse_impossible_losses(frame, name)
+                market_fields.refuse_impossible_losses(frame, name)
                 checked[name] = frame.iloc[:, 0]
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        self._set(**checked)
 
-    @property
-    def periods_per_year(self) -> int:
-        """The number of periods in a year, by which statistics are annualised.
+    def _count_year(self, earlier: _Year | None, *, same_rows: bool) -> None:
+        """Keep a count that was given. One that a copy carries over lasts only while its grounds do."""
+        count, inferred = self.periods_per_year, False
+        if earlier is not None and count == earlier.periods:
+            if earlier.frequency == self.frequency and (same_rows or not earlier.inferred):
+                self._set(periods_per_year=earlier.periods, _year=earlier)
+                return
+            count = _FROM_DATES
+        if count is _FROM_DATES:
+            count, inferred = market_fields.usual_year(self.returns.index, self.frequency), True
+        count = market_fields.given_year(count, self.frequency, "periods_per_year")
+        notes = self.notes
+        if earlier is not None and count != earlier.periods:
+            notes = tuple(note for note in notes if not str(note).startswith(market_fields.YEAR_NOTE))
+        stated = any(str(note).startswith(market_fields.YEAR_NOTE) for note in notes)
+        if inferred and not stated and count != PERIODS_PER_YEAR[self.frequency]:
+            notes = (*notes, market_fields.year_note(count, inferred=True))
+        self._set(periods_per_year=count, notes=notes, _year=_Year(count, self.frequency, inferred))
 
-        Returns
-        -------
-        int
-            252 for daily data, 52 for weekly and 12 for monthly.
-        """
-        return PERIODS_PER_YEAR[self.frequency]
+    def _align(self) -> dict[str, pd.DataFrame]:
+        """Put the signals and the members on the rows and assets, and return them on their own dates."""
+        closes, assets = self.returns.index.to_series(), self.returns.columns
+        signals = {name: tidy_signal(name, table) for name, table in by_name(self.signals).items()}
+        self._set(signals=Signals({name: known_at(table, closes, assets) for name, table in signals.items()}))
+        unaligned = {review.SIGNAL + name: table for name, table in signals.items()}
+        if self.members is not None:
+            unaligned["members"] = membership.tidy_members(self.members)
+            self._set(members=membership.members_at(unaligned["members"], closes, assets))
+        return unaligned
 
     def select(
         self,
@@ -206,15 +262,15 @@ class MarketData:
         Returns
         -------
         MarketData
-            A new object, with the factors, cash and benchmark cut to the same dates. Warnings
-            that are only about other assets are left out.
+            A new object, with every other table cut to match. An asset that is in a gap at `end` joins
+            `resumes_later`. Warnings that are only about other assets are left out.
 
         Raises
         ------
         DataError
             If a name is unknown or repeated, a bound is not a date, or no return is within the bounds.
         """
-        returns = between(self.returns, arguments.span(start, end, dashes=""), dashes="")
+        returns = market_fields.between(self.returns, arguments.span(start, end, dashes=""), dashes="")
         if assets is not None:
             returns = returns[arguments.pick(assets, list(returns.columns), "asset", "assets")]
         kept = {
@@ -226,14 +282,20 @@ class MarketData:
         # A part of what was looked at is not judged again: a few wild weeks alone may look like percent.
         reviewed = dict(vars(self).get("_reviewed", {}))
         reviewed["returns"] = reviewed.get("returns", review.Reviewed(None))._replace(table=returns)
+        later = self.returns.loc[returns.index[-1] :]
         return replace(
-            self, returns=returns, warnings=without_series(self.warnings, dropped), _reviewed=reviewed
+            self,
+            returns=returns,
+            resumes_later=(*self.resumes_later, *later.columns[later.notna().any()]),
+            warnings=without_series(self.warnings, dropped),
+            _reviewed=reviewed,
         )
 
     def fingerprint(self) -> str:
         """Identify the data by its frequency, dates, names and values.
 
-        Sources, notes and warnings do not count.
+        Signals, members, `resumes_later` and an unusual `periods_per_year` count where there are any.
+        Sources, notes and warnings do not.
 
         Returns
         -------
@@ -243,11 +305,15 @@ class MarketData:
         digest = hashlib.sha256(self.frequency.encode())
         digest.update(self.returns.index.to_numpy().astype("datetime64[D]").astype("<i8").tobytes())
         for part in (self.returns, self.factors, self.risk_free, self.benchmark):
-            frame = pd.DataFrame(part)
-            values = frame.to_numpy(dtype=float)
-            digest.update(json.dumps([str(name) for name in frame.columns]).encode())
-            # NaN has many bit patterns. Infinity has one, and never occurs in the data.
-            digest.update(np.where(np.isnan(values), np.inf, values).astype("<f8").tobytes())
+            digest.update(_as_bytes(pd.DataFrame(part)))
+        for name in sorted(self.signals):
+            digest.update(json.dumps({"signal": name}).encode() + _as_bytes(self.signals[name]))
+        if self.members is not None:
+            digest.update(b"members" + _as_bytes(self.members))
+        if self.periods_per_year != PERIODS_PER_YEAR[self.frequency]:
+            digest.update(json.dumps({"periods_per_year": self.periods_per_year}).encode())
+        if self.resumes_later:
+            digest.update(json.dumps({"resumes_later": self.resumes_later}).encode())
         return digest.hexdigest()
 
     def _facts(self) -> list[tuple[str, str]]:
@@ -258,6 +324,11 @@ class MarketData:
         ]
         if self.benchmark is not None:
             facts.append(("Benchmark", str(self.benchmark.name)))
+        if self.signals:
+            facts.append(("Signals", listing(self.signals)))
+        if self.members is not None:
+            counts = self.members.sum(axis=1)
+            facts.append(("Members", f"{counts.min():,} to {counts.max():,} at a time"))
         if self.sources:
             facts.append(("Sources", listing((source.origin for source in self.sources), 4)))
         return facts + [("Warning", warning) for warning in self.warnings]
@@ -276,70 +347,17 @@ class MarketData:
 
 def already_reviewed(**fields: Any) -> MarketData:
     """A `MarketData` of these fields, whose `warnings` are complete: as `load` gives, or a run stored."""
-    return MarketData(**fields, _reviewed={part: review.Reviewed(fields.get(part)) for part in review.PARTS})
+    reviewed = {part: review.Reviewed(table) for part, table in _tables(fields).items()}
+    return MarketData(**fields, _reviewed=reviewed)
 
 
-def _as_tuple(given: object, argument: str) -> tuple[object, ...]:
-    if isinstance(given, str | Source):
-        return (given,)
-    if not isinstance(given, Iterable):
-        raise DataError(
-            f"{argument} must be a tuple or a list, not {given!r}. Leave it out if there are none."
-        )
-    return tuple(given)
+def _tables(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Each table among a `MarketData`'s fields, under its name in `review`."""
+    signals = {review.SIGNAL + name: table for name, table in by_name(fields.get("signals")).items()}
+    return {part: fields.get(part) for part in review.PARTS} | signals
 
 
-def between(returns: pd.DataFrame, span: arguments.Span, dashes: str = "--") -> pd.DataFrame:
-    """The rows of `returns` within `span`, of which there must be some."""
-    start, end = span
-    rows = returns.loc[start:end]
-    if len(rows) == 0:
-        bounds = {"start": start, "end": end}
-        asked = " ".join(f"{dashes}{name} {day.date()}" for name, day in bounds.items() if day)
-        raise DataError(
-            f"No returns are within {asked}: the data runs from {extent(returns)}. Change the dates."
-        )
-    return rows
-
-
-def _refuse_impossible_losses(frame: pd.DataFrame, what: str) -> None:
-    if place := first_cell(frame, frame.to_numpy() < -1):
-        raise DataError(
-            f"{what} has a loss of more than 100% for {place}. Returns must be simple and decimal: "
-            "divide percentages by 100, and use NaN for a missing value."
-        )
-
-
-def _frequency(returns: pd.DataFrame, given: str | None) -> str:
-    if given is not None:
-        given = arguments.choice(given, FREQUENCIES, "frequency")
-    # One step says little: it may span a holiday.
-    if len(returns) == 1 or (given and len(returns) == 2):
-        return given or "weekly"
-    step = typical_step(returns.index)
-    inferred = frequency_of_step(step)
-    if inferred is None:
-        raise DataError(f"The returns are about {step} days apart. Give daily, weekly or monthly returns.")
-    if given not in (None, inferred):
-        raise DataError(
-            f"frequency is {given!r}, but the dates are {inferred}. "
-            "Leave it out, or resample with datafeeds.load."
-        )
-    return inferred
-
-
-def _on_same_dates(returns: pd.DataFrame, table: object, what: str) -> pd.DataFrame:
-    """`table` on the dates of `returns`. It may run longer at either end, but not be finer."""
-    frame = tidy(table, what).loc[returns.index[0] : returns.index[-1]]
-    remedy = "Give both the same dates, or let datafeeds.load align them."
-    if not frame.index.equals(returns.index):
-        if len(extra := frame.index.difference(returns.index)):
-            raise DataError(f"{what} has a row for {extra[0].date()}, and returns has none. {remedy}")
-        if len(frame) == 0:
-            raise DataError(
-                f"The dates of {what} do not overlap those of returns, {extent(returns)}. {remedy}"
-            )
-    frame = frame.reindex(returns.index)
-    if what != "benchmark" and (place := first_cell(frame, frame.isna().to_numpy())):
-        raise DataError(f"{what} has no value for {place}. {remedy}")
-    return frame
+def _as_bytes(frame: pd.DataFrame) -> bytes:
+    names, values = [str(name) for name in frame.columns], frame.to_numpy(dtype=float)
+    # NaN has many bit patterns. Infinity has one, and never occurs in the data.
+    return json.dumps(names).encode() + np.where(np.isnan(values), np.inf, values).astype("<f8").tobytes()

@@ -88,7 +88,8 @@ def _compound(returns: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
 
 
 def _simple_returns(prices: pd.DataFrame) -> pd.DataFrame:
-    return prices / prices.shift() - 1
+    """Each price over the last one before it, so that a gap's whole move is booked when it is over."""
+    return prices / prices.ffill().shift() - 1
 
 
 def _check_frequency(panel: Panel, native: Frequency, wanted: Frequency, span: Span) -> None:

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from datafeeds import plausibility
+from datafeeds import membership, plausibility, signals
 from datafeeds.message_log import MessageLog, headline_of, repeats
 from datafeeds.periods import Frequency
 
-PARTS = ("returns", "factors", "risk_free", "benchmark")
+PARTS = ("returns", "factors", "risk_free", "benchmark", "members")
+SIGNAL = "signal "
+"""Each signal is a part too, under this prefix and its name."""
 
 
 class Reviewed(NamedTuple):
@@ -19,10 +21,19 @@ class Reviewed(NamedTuple):
     headlines: tuple[str, ...] = ()
 
 
-def doubts(argument: str, table: pd.DataFrame | pd.Series, frequency: Frequency) -> tuple[str, ...]:
-    """The warnings about the tidy `table` that was given as `argument`, one of `PARTS`."""
+def doubts(
+    argument: str, table: pd.DataFrame | pd.Series, returns: pd.DataFrame, frequency: Frequency
+) -> tuple[str, ...]:
+    """The warnings about the tidy `table` that was given beside `returns` as the part `argument`."""
     messages = MessageLog()
     frame = table.to_frame() if isinstance(table, pd.Series) else table
+    if argument.startswith(SIGNAL):
+        name = argument.removeprefix(SIGNAL)
+        signals.check_signal(name, frame, returns, returns.index.to_series(), messages)
+        return messages.warnings
+    if argument == "members":
+        membership.check_members(frame, returns, returns.index.to_series(), messages)
+        return messages.warnings
     if argument == "risk_free":
         plausibility.check_rate(frame.iloc[:, 0], "as a decimal", argument, messages)
         return messages.warnings

@@ -102,14 +102,14 @@ def test_gaps_stay_gaps():
     prices.loc["2021-02-08":"2021-02-12", "A"] = np.nan
     data = load(prices=prices)
     assert labels(data.select(start="2021-02-12", end="2021-02-19")) == ["2021-02-12", "2021-02-19"]
-    assert data.returns["A"].isna().tolist() == [day in ("2021-02-12", "2021-02-19") for day in labels(data)]
-    assert mentions(data.warnings, "gaps", "A (2, 2021-02-12)")
+    assert data.returns["A"].isna().tolist() == [day == "2021-02-12" for day in labels(data)]
+    assert mentions(data.warnings, "gaps", "A (1, 2021-02-12)")
     assert mentions(data.warnings, "Daily rows are missing", "2021-02-05 and 2021-02-15")
     returns = daily_returns(walk())
     returns.loc["2021-02-10", "A"] = np.nan
     assert load(returns=returns).returns.isna().sum().tolist() == [1, 0]
     weekly = walk(freq="W-FRI").drop(pd.Timestamp("2021-02-12"))
-    assert load(prices=weekly).returns.isna().sum().tolist() == [2, 2]
+    assert load(prices=weekly).returns.isna().sum().tolist() == [1, 1]
 
 
 def test_a_few_missing_days_are_reported_but_a_closed_exchange_is_not():

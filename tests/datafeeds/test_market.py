@@ -19,7 +19,7 @@ def frame(index=None, names=("A", "B")):
     ("rule", "frequency", "per_year"),
     [
         ("B", "daily", 252),
-        ("D", "daily", 252),
+        ("D", "daily", 365),
         ("W", "weekly", 52),
         ("ME", "monthly", 12),
         ("MS", "monthly", 12),
