@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import backtest
 from backtest import Decision
+from backtest.record.ledger import Event, cost_share, drift, keep_ledger
 from strategies import BuyAndHold, EqualWeight
 from tests.helpers import market, table
 
@@ -118,3 +119,38 @@ def test_buy_and_hold_earns_the_mean_growth():
     result = backtest.run(data, BuyAndHold(), window=10, delay=2)
     assert (1 + result.returns.iloc[:, 0]).prod() == pytest.approx((1 + data.returns.iloc[12:]).prod().mean())
     assert result.turnover.iloc[:, 0].sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("loss", [-1.0, -1.5])
+def test_a_loss_of_everything_or_more_leaves_nothing(loss):
+    weights, gross = drift(np.array([2.0, -1.0]), np.array([loss / 2, 0.0]))
+    assert (weights.tolist(), gross) == ([0, 0], -1)
+    ledger = keep_ledger(np.array([[0, 0], [loss / 2, 0]]), {1: np.array([2.0, -1.0])}, 1, 0.0)
+    assert ledger.events == (Event(1, "ruin", None, 1.0),)
+
+
+def test_a_trade_costs_at_most_all_the_wealth():
+    assert cost_share(np.array([1.0, 2.0, 3.0]), 5000).tolist() == [0.5, 1, 1]
+
+
+def test_a_short_position_in_an_asset_that_stops_is_recorded_too():
+    ledger = keep_ledger(np.array([[0, 0], [0.1, NAN]]), {1: np.array([1.5, -0.5])}, 1, -0.2)
+    assert ledger.events == (Event(1, "no return", 1, -0.5),)
+    assert ledger.gross.tolist() == pytest.approx([0.15 + 0.1])
+
+
+def test_what_cannot_be_traded_depends_on_the_period_just_ended():
+    # B is back in the period held, which nobody knew when trading.
+    ledger = keep_ledger(np.array([[0, NAN], [0.1, 0.3]]), {1: np.array([1.5, -0.5])}, 1, 0.0)
+    assert ledger.weights.tolist() == [[1.5, 0]]
+    assert ledger.events == (Event(1, "not tradable", 1, -0.5),)
+
+
+def test_ruin_by_costs_keeps_the_events_up_to_it_and_leaves_its_source_alone():
+    returns = np.array([[0, 0, 0], [0, 0, 0], [0.1, NAN, 0.1], [0.2, NAN, 0.2], [NAN, NAN, 0.0]])
+    targets = {1: np.array([1.0, 0, 0]), 2: np.array([0, 0.5, 0.5]), 3: np.array([1.0, 0, 0])}
+    ledger = keep_ledger(returns, targets, 1, 0.0)
+    assert ledger.ended_by_costs(5000).events == (Event(2, "no return", 1, 0.5), Event(2, "ruin", None, 1.0))
+    assert ledger.weights[2].tolist() == [1, 0, 0]
+    assert (ledger.gross[2], ledger.turnover[2]) == pytest.approx((0.2, 2))
+    assert ledger.ended_by_costs(5000 * (1 - 1e-9)).ruin is None
