@@ -55,9 +55,7 @@ def data(
     from backtest.cli.data import print_data
     from backtest.cli.request import Request
 
-    request = Request.of(study, {**flags, "preset": preset})
-    warn(request.warnings)
-    print_data(request.options)
+    print_data(Request.of(study, {**flags, "preset": preset}).options)
 
 
 @with_options(DataOptions, ChoiceOptions, ModelOptions, WindowOptions)

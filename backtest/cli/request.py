@@ -29,19 +29,6 @@ _PAPER = {
     "end": "2007-10-26",
 }
 _PAPER_DOWNLOADS = {"tickers": "AAPL,MSFT,AMZN,C,JPM", "factors": "ff5"}
-_FILES = ("prices", "returns", "factors", "risk_free", "benchmark")
-_NEEDS = {
-    "source": ("tickers", "benchmark"),
-    "units": ("returns", "prices"),
-    "layout": ("prices", "returns"),
-    "table": ("prices", "returns"),
-    "column": ("prices", "returns"),
-    "factor_units": ("factors", "risk_free"),
-    "factor_table": ("factors", "risk_free"),
-    "refresh": ("tickers", *_FILES[1:]),
-    **dict.fromkeys(("date_order", "dated", "decimal", "encoding"), _FILES),
-}
-"""Options that say how to read an input, and the inputs that each applies to."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +63,7 @@ class Request:
         if "preset" in options:
             checks.choice("preset", options["preset"], ("paper",))
             preset = _PAPER if options.keys() & {"prices", "returns"} else _PAPER | _PAPER_DOWNLOADS
-        warnings = _dropped_entries(from_study, from_flags) + _idle_data_options(preset | options)
+        warnings = _dropped_entries(from_study, from_flags)
         return cls(preset | options, frozenset(options), origin, tuple(warnings))
 
     @property
@@ -123,11 +110,3 @@ def _dropped_entries(from_study: Mapping[str, Any], from_flags: Mapping[str, Any
                     f"{flag_name(name)} replaces the study's whole table, and drops {listing(dropped)}."
                 )
     return messages
-
-
-def _idle_data_options(options: Mapping[str, Any]) -> list[str]:
-    return [
-        f"{flag_name(name)} has no effect without {flag_name(inputs[0])}."
-        for name, inputs in _NEEDS.items()
-        if options.get(name) and not options.keys() & inputs
-    ]
