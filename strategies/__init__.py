@@ -4,10 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from strategies.baselines import BuyAndHold, EqualWeight, InverseVolatility, MinimumVariance
+    from strategies.baselines import BuyAndHold, EqualWeight, InverseVolatility
     from strategies.classic_dro import ClassicDRO
     from strategies.explanation import Explanation, explain
     from strategies.factor_dro import FactorDRO
+    from strategies.minimum_variance import MinimumVariance
     from strategies.saa import SAA
 
 __all__ = [
@@ -27,7 +28,7 @@ _MODULE_OF = {
     "BuyAndHold": "baselines",
     "EqualWeight": "baselines",
     "InverseVolatility": "baselines",
-    "MinimumVariance": "baselines",
+    "MinimumVariance": "minimum_variance",
     "ClassicDRO": "classic_dro",
     "Explanation": "explanation",
     "FactorDRO": "factor_dro",

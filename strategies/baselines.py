@@ -1,6 +1,5 @@
 """The simple rules that any model has to beat."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +9,12 @@ from backtest.strategy import Decision
 from backtest.window import Window
 from datafeeds.text import listing
 from strategies.base.docstrings import inherit_docs
+from strategies.minimum_variance import MinimumVariance
+
+__all__ = ["BuyAndHold", "EqualWeight", "InverseVolatility", "MinimumVariance"]
 
 _NO_VOLATILITY = 1e-14
 """A standard deviation of returns below this is only rounding."""
-_ITERATIONS_PER_ASSET = 100
-"""Far above SciPy's default of 3, so that only a solve that cycles reaches it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,36 +97,3 @@ class InverseVolatility(_Baseline):
             names = listing(window.assets[column] for column in constant)
             return Decision.failed(f"No volatility in the window: {names}.")
         return 1 / deviations / float((1 / deviations).sum())
-
-
-@inherit_docs()
-class MinimumVariance(_Baseline):
-    """The long-only portfolio with the least sample variance in the window."""
-
-    def decide(self, window: Window) -> Floats | Decision:
-        """Minimise the sample variance.
-
-        Parameters
-        ----------
-        window : Window
-            The periods that the decision may see.
-
-        Returns
-        -------
-        ndarray of shape (assets,) or Decision
-            Fractions of wealth, in the order of `window.assets`; a `failed` decision if the solver gives up.
-        """
-        from scipy.optimize import nnls
-
-        centered = window.return_values - window.return_values.mean(axis=0)
-        assets = centered.shape[1]
-        # Columns of about unit length, so that neither term below drowns the other.
-        centered /= math.sqrt((centered**2).sum() / assets) or 1.0
-        # The least |C w|^2 + (sum(w) - 1)^2 over w >= 0 is a multiple of the minimum-variance portfolio.
-        matrix = np.vstack([centered, np.ones(assets)])
-        target = np.append(np.zeros(len(centered)), 1.0)
-        try:
-            weights: Floats = nnls(matrix, target, maxiter=_ITERATIONS_PER_ASSET * assets)[0]
-        except RuntimeError as error:
-            return Decision.failed(f"The solver failed: {error}")
-        return weights / float(weights.sum())

@@ -10,7 +10,6 @@ from datafeeds import MarketData
 from strategies.base.docstrings import inherit_docs
 from strategies.base.risk_model import most_eligible
 from strategies.base.robust_model import RobustModel
-from strategies.estimation.rounding import rounded
 from strategies.shortfall import Problem
 from strategies.shortfall.polynomials import monomials
 
@@ -62,7 +61,7 @@ class ClassicDRO(RobustModel):
         InputError
             If the assets are too many for the window or for the size limits.
         """
-        returns, assets = rounded(window.return_values), window.assets
+        returns, assets = self._return_rows(window), window.assets
         self._require_assets(len(assets), len(returns))
         # Each asset is its own factor: no constant term, and a coefficient of 1 on itself.
         coefficients = np.eye(len(assets), len(assets) + 1, k=1)

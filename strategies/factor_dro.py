@@ -9,7 +9,7 @@ from strategies.base.docstrings import inherit_docs
 from strategies.base.factor_model import HIGHEST_DEGREE, FactorModel
 from strategies.base.robust_model import RobustModel, lowest_order
 from strategies.shortfall import Problem, Residual
-from strategies.shortfall.polynomials import term_count
+from strategies.shortfall.polynomials import monomials
 
 
 @inherit_docs()
@@ -76,20 +76,16 @@ class FactorDRO(RobustModel, FactorModel):
         InputError
             If there are no factors, or too few periods for the regression.
         """
-        factors, moment_degree = window.factor_names, self.moment_degree or self.degree
-        design = self._design(window, max(self.degree, moment_degree))
-        support, radius = self._support(
-            window.factor_values, factors, "factors", with_shock=self.residuals != "none"
-        )
-        fit = self._regress(window, design[:, : term_count(len(factors), self.degree)])
+        factors, rows = window.factor_names, self._factor_rows(window)
+        support, radius = self._support(rows, factors, "factors", with_shock=self.residuals != "none")
+        coefficients, loadings = self._regress(window, rows)
         residual = None
-        if self.residuals != "none":
-            loadings = fit.residual_loadings(full=self.residuals == "full")
+        if loadings is not None:
             residual = Residual(loadings, radius if self.support == "box" else None)
         return Problem(
-            fit.coefficients,
+            coefficients,
             support,
-            self._moments(window, design[:, : term_count(len(factors), moment_degree)]),
+            self._moments(window, monomials(rows, self.moment_degree or self.degree)),
             self.risk_measure,
             residual=residual,
             constraints=self.constraints_for(window),

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
+from backtest.arrays import Floats
 from backtest.strategy import Decision, Scalar
 from backtest.window import Window
 from datafeeds import MarketData
 from strategies.base.docstrings import inherit_docs
 from strategies.base.factor_model import FactorModel
 from strategies.base.risk_model import most_eligible
-from strategies.estimation.rounding import rounded
+from strategies.shortfall.polynomials import monomials
 from strategies.shortfall.sample_average import require_sample_size, solve_sample
 
 
@@ -18,7 +19,8 @@ class SAA(FactorModel):
     """The least risk over the window's own outcomes.
 
     These are the observed returns, or with `residuals="none"` the returns that the factors explain, as in the
-    paper's problem (5.8). Only then do `degree` and `fit` matter. Every parameter is a keyword.
+    paper's problem (5.8). Only then do `degree`, `fit`, `half_life` and `ridge` matter. Every parameter is a
+    keyword.
     """
 
     uses_seed = False
@@ -48,10 +50,7 @@ class SAA(FactorModel):
         super().check_setup(data, window_length)
 
     def _optimise(self, window: Window) -> Decision:
-        returns = rounded(window.return_values)
-        if self.regresses:
-            design = self._design(window, self.degree)
-            returns = design @ self._regress(window, design).coefficients.T
+        returns = self._fitted_rows(window) if self.regresses else self._return_rows(window)
         solution = solve_sample(
             returns, self.risk_measure, self.constraints_for(window), self.time_limit, self.retries
         )
@@ -68,3 +67,8 @@ class SAA(FactorModel):
             diagnostics=diagnostics,
             warnings=self._kink_warning(solution.pieces_reached),
         )
+
+    def _fitted_rows(self, window: Window) -> Floats:
+        """(periods, assets) the returns that the factors explain."""
+        factor_rows = self._factor_rows(window)
+        return monomials(factor_rows, self.degree) @ self._regress(window, factor_rows).coefficients.T

@@ -50,6 +50,22 @@ class ModelOptions:
         str | None,
         _model("LOSS", "expectile:0.9 (default), paper, cvar:0.95, or piecewise:SLOPES/INTERCEPTS/LEVEL."),
     ] = None
+    estimation: Annotated[
+        str | None, _model("window|adaptive", "Default window. It sets the defaults of the next four.")
+    ] = None
+    half_life: Annotated[
+        float | None, _model("YEARS", "Of the regression's weights. Default inf; adaptive 1.5.")
+    ] = None
+    ridge: Annotated[float | None, _model("R", "On terms above degree 1. Default 0; adaptive 10.")] = None
+    volatility_filter: Annotated[
+        bool | None,
+        _model(
+            None, "Rescale to the coming period's volatility.", "--volatility-filter/--no-volatility-filter"
+        ),
+    ] = None
+    mean_shrinkage: Annotated[
+        float | None, _model("0..1", "Of the assets' means, to their average. Default 0; adaptive 1.")
+    ] = None
     degree: Annotated[
         int | None, _model("1..4", "Of the returns as polynomials in the factors. Default 2.")
     ] = None

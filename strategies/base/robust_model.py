@@ -11,7 +11,7 @@ from backtest import checks, slips
 from backtest.arrays import Floats
 from backtest.strategy import Decision, Scalar, Scenarios
 from backtest.window import Window
-from strategies.base.risk_model import RiskModel
+from strategies.base.estimated_model import EstimatedModel
 from strategies.estimation import estimate_support, moment_bounds, random_halves
 from strategies.shortfall import (
     Box,
@@ -33,7 +33,7 @@ _NEGLIGIBLE_PROBABILITY = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
-class RobustModel(RiskModel):
+class RobustModel(EstimatedModel):
     """A strategy that minimises the worst risk over a set of distributions.
 
     Parameters
