@@ -41,9 +41,10 @@ ASSET_FILTER = VolatilityFilter(memory=0.16, reversion=0.44)
 
 def rescaled_assets(returns: Floats, periods_per_year: int) -> Floats:
     """(rows, assets) the returns as they would have been at the coming period's volatility."""
-    mean: Floats = returns.mean(axis=0)
-    centered: Floats = returns - mean
-    return mean + centered * _scales(centered**2, ASSET_FILTER, periods_per_year)
+    mean = returns.mean(axis=0)
+    centered = returns - mean
+    rescaled: Floats = mean + centered * _scales(centered**2, ASSET_FILTER, periods_per_year)
+    return rescaled
 
 
 def rescaled_factors(factors: Floats, market_returns: Floats, periods_per_year: int) -> Floats:
@@ -52,8 +53,8 @@ def rescaled_factors(factors: Floats, market_returns: Floats, periods_per_year: 
     The market factor is the one most correlated with `market_returns` (rows,), whatever its name, place or
     sign. Its falls count for more than its rises.
     """
-    mean: Floats = factors.mean(axis=0)
-    centered: Floats = factors - mean
+    mean = factors.mean(axis=0)
+    centered = factors - mean
     squares = centered**2
     totals = squares.sum(axis=0)
     comovement = ratio(market_returns @ centered, np.sqrt(totals), otherwise=0.0)
@@ -62,7 +63,8 @@ def rescaled_factors(factors: Floats, market_returns: Floats, periods_per_year: 
         falls = centered[:, market] * comovement[market] < 0
         squares[:, market] *= np.where(falls, _FALL_WEIGHT, _RISE_WEIGHT)
         squares[:, market] *= totals[market] / squares[:, market].sum()
-    return mean + centered * _scales(squares, FACTOR_FILTER, periods_per_year)
+    rescaled: Floats = mean + centered * _scales(squares, FACTOR_FILTER, periods_per_year)
+    return rescaled
 
 
 def ratio(numerator: Floats, denominator: Floats, *, otherwise: float) -> Floats:
