@@ -2,14 +2,36 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+MINIMUMS = $(VENV)/minimums
+PYTEST_OPTIONS = -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint bench bench-limits clean
+# These reach every dependency and extra. For speed they leave out the engine, the ledger, loading of users'
+# code, the statistical simulations, the report in a browser, most of the solver's and strategies' tests,
+# the docs and notebooks, compatibility with releases, installs and real data.
+MINIMUMS_TESTS = \
+	tests/strategies/adapters/test_to_bt.py \
+	tests/strategies/adapters/test_to_skfolio.py \
+	tests/strategies/adapters/test_from_skfolio.py \
+	tests/strategies/shortfall/test_known_optima.py \
+	tests/strategies/shortfall/problem \
+	tests/backtest/statistics/test_metrics.py \
+	tests/backtest/statistics/test_selection.py \
+	tests/backtest/plots \
+	tests/backtest/execution \
+	tests/backtest/storage/test_run_folder.py \
+	tests/backtest/cli/test_commands.py \
+	tests/datafeeds
+
+.PHONY: demo test test-minimums lint bench bench-limits clean
 
 demo: $(VENV)/.core
 	$(BIN)/drofolio run --out runs/demo --force
 
 test: $(VENV)/.all
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest $(PYTEST_OPTIONS)
+
+test-minimums: $(MINIMUMS)/.all
+	DROFOLIO_REAL_DATA= $(MINIMUMS)/bin/pytest $(PYTEST_OPTIONS) $(MINIMUMS_TESTS)
 
 lint: $(VENV)/.all
 	$(BIN)/ruff check .
@@ -38,4 +60,11 @@ $(VENV)/.core: setup.cfg | $(BIN)/python
 
 $(VENV)/.all: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev,skfolio,bt,dask]"
+	touch $@
+
+$(MINIMUMS)/.all: setup.cfg scripts/minimums.py | $(BIN)/python
+	$(BIN)/python -m venv $(MINIMUMS)
+	$(BIN)/python scripts/minimums.py > $(MINIMUMS)/pins.txt
+	$(MINIMUMS)/bin/python -m pip install --quiet --constraint $(MINIMUMS)/pins.txt \
+		--editable ".[skfolio,bt,dask]" empyrical-reloaded hypothesis ipython pytest pytest-xdist
 	touch $@
