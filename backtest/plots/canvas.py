@@ -120,7 +120,7 @@ class Canvas:
             widest = max(cell_len(line) for text in texts for line in text.split("\n"))
             most_columns = max(_LEGEND_CELLS // (widest + _HANDLE_CELLS), 1)
             rows = math.ceil(len(texts) / most_columns)
-            legend = self.figure.legend(
+            self.figure.legend(
                 handles,
                 texts,
                 loc="outside lower center",
@@ -131,12 +131,7 @@ class Canvas:
             )
             self.grow(0.25 * rows + sum(sorted(map(_line_count, texts))[-rows:]))
         else:
-            # Before 3.10, matplotlib drops a label that starts with an underscore, so the text comes after.
-            legend = self.axes.legend(
-                handles, ["."] * len(texts), loc="best", fontsize="small", edgecolor="none"
-            )
-        for entry, text in zip(legend.get_texts(), texts, strict=True):
-            entry.set_text(text)
+            self.axes.legend(handles, texts, loc="best", fontsize="small", edgecolor="none")
 
     def name_ticks(self, which: Literal["x", "y"], names: Sequence[str], **text: Any) -> None:
         """Put a user's names at 0, 1, 2 and so on."""
