@@ -6,18 +6,17 @@ MINIMUMS = $(VENV)/minimums
 PYTEST_OPTIONS = -q -n auto --maxprocesses 4 --dist loadfile
 
 # These reach every dependency and extra. For speed they leave out the engine, the ledger, loading of users'
-# code, the statistical simulations, the report in a browser, most of the solver's and strategies' tests,
-# the docs and notebooks, compatibility with releases, installs and real data.
+# code, the stopping of workers, the statistical simulations, the report in a browser, most of the solver's
+# and strategies' tests, the docs and notebooks, compatibility with releases, installs and real data.
 MINIMUMS_TESTS = \
 	tests/strategies/adapters/test_to_bt.py \
 	tests/strategies/adapters/test_to_skfolio.py \
 	tests/strategies/adapters/test_from_skfolio.py \
-	tests/strategies/shortfall/test_known_optima.py \
 	tests/strategies/shortfall/problem \
 	tests/backtest/statistics/test_metrics.py \
 	tests/backtest/statistics/test_selection.py \
 	tests/backtest/plots \
-	tests/backtest/execution \
+	tests/backtest/execution/test_workers.py \
 	tests/backtest/storage/test_run_folder.py \
 	tests/backtest/cli/test_commands.py \
 	tests/datafeeds
