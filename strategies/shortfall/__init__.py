@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from backtest.risk import CVaR, Shortfall
-from strategies.shortfall.algorithm import check, solve, worst_case_risk
+from strategies.shortfall.algorithm import solve, worst_case_risk
 from strategies.shortfall.errors import (
     EmptyAmbiguityError,
     EmptySupportError,
@@ -14,14 +14,17 @@ from strategies.shortfall.errors import (
 )
 from strategies.shortfall.problem.constraints import Constraints, Limit
 from strategies.shortfall.problem.definition import Problem, Residual
+from strategies.shortfall.problem.goals import Benchmark, RiskLimit
 from strategies.shortfall.problem.moments import MomentConstraint, Moments
 from strategies.shortfall.problem.supports import Box, Ellipsoid, Semialgebraic
+from strategies.shortfall.recheck import check
 from strategies.shortfall.solution import Solution, WorstCase
 
 if TYPE_CHECKING:
     from strategies.shortfall.problem.file import problem_as_dict, read_problem
 
 __all__ = [
+    "Benchmark",
     "Box",
     "CVaR",
     "Constraints",
@@ -35,6 +38,7 @@ __all__ = [
     "Problem",
     "ProblemError",
     "Residual",
+    "RiskLimit",
     "Semialgebraic",
     "Shortfall",
     "Solution",

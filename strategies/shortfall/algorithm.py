@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from backtest.arrays import Floats
 from strategies.shortfall import size_limits
 from strategies.shortfall.certificate import checker
 from strategies.shortfall.certificate.checker import ObjectiveBound
-from strategies.shortfall.certificate.evidence import Proof, Witness
+from strategies.shortfall.certificate.evidence import Allocation, Proof, Witness
 from strategies.shortfall.conic.program import MOST_RETRIES, Effort, SolveQuota
 from strategies.shortfall.errors import EmptyAmbiguityError, SolverError
 from strategies.shortfall.polynomials import monomials
@@ -25,6 +26,11 @@ from strategies.shortfall.problem.scaling import ScaledProblem, scale
 from strategies.shortfall.problem.supports import Ellipsoid
 from strategies.shortfall.relaxation.moment_program import SolvedRelaxation, relax
 from strategies.shortfall.relaxation.portfolio_rows import DUST_LEVELS, without_dust
+from strategies.shortfall.risk_limit import (
+    Solver,
+    can_be_scaled,
+    solve_within,
+)
 from strategies.shortfall.solution import Solution, WorstCase
 from strategies.shortfall.worst_case.rank_one import closed_form_witness
 
@@ -49,7 +55,7 @@ def solve(
     time_limit: float = TIME_LIMIT,
     retries: int = MOST_RETRIES,
 ) -> Solution:
-    """Find the portfolio with the least worst-case risk, by Algorithm 4.1.
+    """Find the portfolio with the least worst-case risk, or the best within a risk limit, by Algorithm 4.1.
 
     Parameters
     ----------
@@ -79,7 +85,73 @@ def solve(
     checks.number("time_limit", time_limit, 0)
     checks.whole_number("retries", retries, 0, MOST_RETRIES)
     quota = SolveQuota(time_limit, retries)
-    scaled = scale(problem)
+    solver = Solver(
+        scale=partial(scale, problem),
+        least_risk=partial(_least_risk, max_order=max_order, quota=quota),
+        most_gain=partial(_most_gain, quota=quota),
+    )
+    if problem.risk_limit is None:
+        return solver.least_risk(scale(problem))
+    scalable = can_be_scaled(problem.risk_limit, problem.loss, problem.constraints, problem.benchmark)
+    solution = solve_within(solver, problem.risk_limit, problem.constraints, scalable=scalable)
+    case = solution.worst_case
+    if case is not None:
+        case = replace(case, portfolio_returns=solution._multiple * case.portfolio_returns)
+    return replace(
+        solution, worst_case=case, attempts=tuple(quota.attempts), solver_seconds=quota.solver_seconds
+    )
+
+
+def worst_case_risk(
+    problem: Problem,
+    weights: ArrayLike | Mapping[str, float],
+    *,
+    max_order: int | None = None,
+    time_limit: float = TIME_LIMIT,
+    retries: int = MOST_RETRIES,
+) -> Solution:
+    """Find the worst-case risk of a given portfolio.
+
+    Parameters
+    ----------
+    problem : Problem
+        The returns and the ambiguity set. Its constraints are ignored.
+    weights : array-like of shape (assets,), or mapping by asset name
+        Fractions of wealth that sum to 1, unless the problem has a risk limit. An unnamed asset gets 0.
+    max_order, time_limit, retries
+        As for `solve`.
+
+    Returns
+    -------
+    Solution
+        With these weights, their risk and their worst case.
+
+    Raises
+    ------
+    backtest.InputError
+        If an asset is unknown or the weights do not sum to 1; and whatever `solve` raises.
+    """
+    held: Any = weights
+    if hasattr(held, "keys"):
+        for name in dict(held):
+            checks.choice("asset", name, problem.assets)
+        held = [held.get(name, 0.0) for name in problem.assets]
+    solution = solve(problem.holding(held), max_order=max_order, time_limit=time_limit, retries=retries)
+    return replace(solution, weights=np.array(held, dtype=float))
+
+
+def _most_gain(scaled: ScaledProblem, least_order: int, quota: SolveQuota) -> Allocation | None:
+    """The relaxation's best portfolio for the region's goal. It is judged later."""
+    order = max(least_order, scaled.lowest_order)
+    for effort in quota.efforts(_first_effort(scaled) if _has_closed_form(scaled) else "dual"):
+        relaxed = relax(scaled, order, effort, quota)
+        if relaxed.answer.verdict == "solved":
+            return relaxed.proof.allocation
+    return None
+
+
+def _least_risk(scaled: ScaledProblem, max_order: int | None, quota: SolveQuota) -> Solution:
+    """Algorithm 4.1."""
     lowest = scaled.lowest_order
     if max_order is not None:
         checks.whole_number("max_order", max_order, lowest)
@@ -103,96 +175,6 @@ def solve(
         if best.proof is None:
             raise
         return best.solution(str(error).rstrip("."))
-
-
-def worst_case_risk(
-    problem: Problem,
-    weights: ArrayLike | Mapping[str, float],
-    *,
-    max_order: int | None = None,
-    time_limit: float = TIME_LIMIT,
-    retries: int = MOST_RETRIES,
-) -> Solution:
-    """Find the worst-case risk of a given portfolio.
-
-    Parameters
-    ----------
-    problem : Problem
-        The returns and the ambiguity set. Its constraints are ignored.
-    weights : array-like of shape (assets,), or mapping by asset name
-        Fractions of wealth that sum to 1. An asset that is not named gets 0.
-    max_order, time_limit, retries
-        As for `solve`.
-
-    Returns
-    -------
-    Solution
-        With these weights, their risk and their worst case.
-
-    Raises
-    ------
-    backtest.InputError
-        If an asset is unknown or the weights do not sum to 1; and whatever `solve` raises.
-    """
-    held: Any = weights
-    if hasattr(held, "keys"):
-        for name in dict(held):
-            checks.choice("asset", name, problem.assets)
-        held = [held.get(name, 0.0) for name in problem.assets]
-    solution = solve(problem.holding(held), max_order=max_order, time_limit=time_limit, retries=retries)
-    return replace(solution, weights=np.array(held, dtype=float))
-
-
-def check(problem: Problem, solution: Solution) -> tuple[bool, str]:
-    """Run the checker again on the weights, risk and worst case that a solution states.
-
-    Parameters
-    ----------
-    problem : Problem
-        The problem that was solved. For an answer of `worst_case_risk`, pass `problem.holding(weights)`.
-    solution : Solution
-        An answer of `solve` or `worst_case_risk`.
-
-    Returns
-    -------
-    accepted : bool
-        Whether they prove each other optimal.
-    reason : str
-        Why not; empty if they do.
-    """
-    scaled, case, proof = scale(problem), solution.worst_case, solution._proof
-    if case is None:
-        return False, "there is no worst case"
-    weights = solution.weights if len(problem.assets) > 1 else np.ones(1)
-    points = case.atoms if case.residuals is None else np.column_stack([case.atoms, case.residuals])
-    if (
-        len(weights) != len(problem.assets)
-        or points.shape[1] != scaled.variables
-        or not _fits(solution, scaled)
-    ):
-        return False, "the solution belongs to a problem of another shape"
-    variables = np.concatenate([weights, proof.allocation.variables[len(weights) :]])
-    proof = proof._replace(allocation=proof.allocation._replace(variables=variables))
-    witness = Witness(
-        (points - scaled.origin) / scaled.spread, case.probabilities, case.pieces, solution._prices
-    )
-    upper, lower = checker.upper_bound(scaled, proof), checker.lower_bound(scaled, witness, proof)
-    status, reason = checker.verdict(upper, lower)
-    stated = (solution.risk - scaled.pieces.cash + scaled.region.cost @ variables) / scaled.size
-    if status == "certified" and not abs(stated - upper.value) <= lower.gap:
-        return False, "the stated risk is not the one that the proof gives"
-    return status == "certified", reason
-
-
-def _fits(solution: Solution, scaled: ScaledProblem) -> bool:
-    """Whether the solution's proof has a multiplier for each of this problem's constraints, and no other."""
-
-    def shape(problem: ScaledProblem) -> tuple[object, ...]:
-        support = [inequality.degree for inequality in problem.support]
-        blocks = [len(block.constant) for block in (problem.moment_set, *problem.region.blocks)]
-        return support, blocks, problem.pieces.shifts.shape, problem.degree, len(problem.region.cost)
-
-    return shape(solution._scaled) == shape(scaled)
 
 
 def _has_closed_form(scaled: ScaledProblem) -> bool:
@@ -260,11 +242,11 @@ class _BestEvidence:
     def _relaxations(self, order: int, first: Effort) -> Iterator[tuple[SolvedRelaxation, float]]:
         """The relaxation under each effort that gives a valid proof, and how inexact that is."""
         scaled = self.scaled
-        for effort in self.quota.efforts(first):
+        for retry, effort in enumerate(self.quota.efforts(first)):
             relaxed = relax(scaled, order, effort, self.quota)
             verdict, self.trouble = relaxed.answer.verdict, f"Clarabel ended with {relaxed.answer.status}"
             # Infeasibility is believed from a careful solve, or from the last one allowed.
-            careful = effort not in ("quick", "refined") or len(self.quota.attempts) > self.quota.retries
+            careful = effort not in ("quick", "refined") or retry == self.quota.retries
             if verdict == "infeasible" and careful and self.witness is None:
                 require_nonempty(scaled.support, scaled.variables, order)
                 raise EmptyAmbiguityError(
@@ -272,7 +254,9 @@ class _BestEvidence:
                     "support (--radius cover always holds the window) or the moment bounds."
                 )
             if verdict != "solved" and self.proof is None and scaled.region.blocks:
-                require_feasible(scaled.problem.constraints, len(scaled.region.lower))
+                require_feasible(
+                    scaled.problem.constraints, len(scaled.region.lower), scaled.region.max_leverage
+                )
             if verdict in ("solved", "stalled"):
                 error = self._offer_proof(relaxed)
                 if error < math.inf:
@@ -327,6 +311,7 @@ class _BestEvidence:
             _scaled=scaled,
             _proof=proof,
             _prices=() if witness is None else witness.prices,
+            _variables=variables,
         )
 
 

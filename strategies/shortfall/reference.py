@@ -48,7 +48,7 @@ def reference_solve(problem: Problem, order: int) -> tuple[float, Floats]:
     """
     loss, moments, factors = problem.loss, problem.moments, problem.support.dimension
     extended = problem.residual or moments.constraints or problem.constraints is not LONG_ONLY
-    if extended or not isinstance(loss, Shortfall):
+    if extended or problem.benchmark or problem.risk_limit or not isinstance(loss, Shortfall):
         raise ProblemError(
             "The reference covers the paper's problem: a shortfall risk, moment bounds, long only."
         )

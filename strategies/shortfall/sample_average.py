@@ -1,6 +1,8 @@
 """The least risk over equally likely outcomes: the linear program (5.8), certified by its duality gap."""
 
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -8,21 +10,24 @@ from backtest.arrays import Floats
 from backtest.risk import RiskMeasure
 from strategies.shortfall import size_limits
 from strategies.shortfall.certificate import checker
-from strategies.shortfall.certificate.evidence import Allocation
+from strategies.shortfall.certificate.evidence import Allocation, GoalEvidence
 from strategies.shortfall.conic.cones import Cone
 from strategies.shortfall.conic.patterns import dense, diagonal
 from strategies.shortfall.conic.program import ConicSolution, Effort, Program, SolveQuota
 from strategies.shortfall.errors import SolverError
 from strategies.shortfall.problem.conflicts import require_feasible
 from strategies.shortfall.problem.constraints import Constraints
+from strategies.shortfall.problem.goals import RiskLimit
 from strategies.shortfall.problem.scaling import ScaledSample, scale_sample
 from strategies.shortfall.relaxation.portfolio_rows import DUST_LEVELS, PortfolioRows, without_dust
+from strategies.shortfall.risk_limit import Solver, can_be_scaled, solve_within
 
 _REACHED_SHARE = 1e-6
 """A loss piece counts as reached when it holds more than this share of the outcomes."""
 
 
-class SampleSolution(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class SampleSolution:
     """As `Solution`, without a worst case."""
 
     status: Literal["certified", "bound"]
@@ -33,27 +38,59 @@ class SampleSolution(NamedTuple):
     reason: str
     attempts: tuple[str, ...]
     pieces_reached: int
+    _prices: tuple[Floats, ...]
+    _variables: Floats
+    _multiple: float = 1.0
+    _goal: GoalEvidence | None = None
+    order: int = 1
 
 
 def solve_sample(
-    returns: Floats, loss: RiskMeasure, constraints: Constraints, time_limit: float, retries: int
+    returns: Floats,
+    loss: RiskMeasure,
+    constraints: Constraints,
+    time_limit: float,
+    retries: int,
+    *,
+    benchmark: Floats | None = None,
+    risk_limit: RiskLimit | None = None,
 ) -> SampleSolution:
     """Minimise the risk over `returns` (outcomes, assets).
 
         minimise t   subject to   (1 / N) sum_i max_j (a_j (-x' r_i - t) + b_j) <= lambda,   x in X
 
     This is (5.8) with the maximum of the pieces, as in (1.2). The r_i are the N rows of `returns`;
-    `loss` holds a_j, b_j and lambda, and `constraints` gives X.
+    `loss` holds a_j, b_j and lambda, and `constraints` gives X. A `benchmark` (outcomes,) is taken off
+    the portfolio's returns.
     """
-    quota, assets = SolveQuota(time_limit, retries), returns.shape[1]
-    sample = scale_sample(returns, loss, constraints)
-    pieces, size = sample.pieces, sample.size
-    require_sample_size(returns.size, len(pieces.used))
+    quota = SolveQuota(time_limit, retries)
+    solver = Solver(
+        scale=partial(scale_sample, returns, loss, constraints, benchmark),
+        least_risk=partial(_least_risk, constraints=constraints, quota=quota),
+        most_gain=lambda sample, _: _most_gain(sample, quota),
+    )
+    if risk_limit is None:
+        return solver.least_risk(solver.scale(None))
+    return solve_within(
+        solver, risk_limit, constraints, scalable=can_be_scaled(risk_limit, loss, constraints, benchmark)
+    )
+
+
+def _most_gain(sample: ScaledSample, quota: SolveQuota) -> Allocation | None:
+    for effort in quota.efforts("quick"):
+        answer, allocation, _ = _solve(sample, effort, quota)
+        if answer.verdict == "solved":
+            return allocation
+    return None
+
+
+def _least_risk(sample: ScaledSample, constraints: Constraints, quota: SolveQuota) -> SampleSolution:
+    pieces, size, assets = sample.pieces, sample.size, sample.returns.shape[1]
     best, trouble = None, "gave no valid portfolio"
     for effort in quota.efforts("quick"):
         answer, allocation, shares = _solve(sample, effort, quota)
         if answer.verdict != "solved":
-            require_feasible(constraints, assets)
+            require_feasible(constraints, assets, sample.region.max_leverage)
             continue
         for dust in DUST_LEVELS:
             tidied = without_dust(allocation, sample.region, dust)
@@ -69,6 +106,8 @@ def solve_sample(
                 reason=reason,
                 attempts=tuple(quota.attempts),
                 pieces_reached=int((shares.mean(axis=0) > _REACHED_SHARE).sum()),
+                _prices=tidied.prices,
+                _variables=tidied.variables,
             )
             if status == "certified":
                 return solution
@@ -92,6 +131,7 @@ def _solve(
 ) -> tuple[ConicSolution, Allocation, Floats]:
     """Every outcome has the same mass. It lies on the first piece, but for what is moved to the others."""
     returns, pieces = sample.exposures, sample.pieces
+    require_sample_size(returns.size, len(pieces.used))
     outcomes = len(returns)
     base, *others = pieces.used
     ones, identity = np.ones(outcomes), diagonal(outcomes)
@@ -117,7 +157,7 @@ def _solve(
         program.add(program.rows(Cone("nonnegative", outcomes)), column, identity, ones)
     answer = program.solve(effort, quota)
     shares = np.zeros((outcomes, len(pieces.slopes)))
-    if answer.verdict == "solved":
+    if answer.verdict == "solved" and sample.region.goal is None:
         for piece, moved_columns in columns.items():
             shares[:, piece] = np.maximum(
                 answer.values[moved_columns] * (outcomes / answer.values[mass]), 0.0

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from backtest.arrays import Floats, Ints
-from strategies.shortfall.certificate.evidence import Proof
+from strategies.shortfall.certificate.evidence import GoalEvidence, Proof
 from strategies.shortfall.problem.scaling import ScaledProblem
 
 
@@ -51,9 +51,11 @@ class Solution:
     weights : ndarray of shape (assets,)
         The portfolio, x of (1.4), as fractions of wealth in the order of `Problem.assets`.
     objective : float
-        The risk plus any turnover penalty.
+        The risk plus any turnover penalty. With expected returns, minus the expected return in place of the
+        risk.
     lower_bound : float
-        No portfolio has a lower objective. Minus infinity if no distribution in the set was found.
+        No portfolio has a lower objective; under a risk limit with no expected returns, none that is as
+        fully invested. Minus infinity if no distribution in the set was found.
     order : int
         The order k of the relaxation that proves `risk`.
     worst_case : WorstCase or None
@@ -83,6 +85,10 @@ class Solution:
     _scaled: ScaledProblem = field(repr=False)
     _proof: Proof = field(repr=False)
     _prices: tuple[Floats, ...] = field(repr=False)
+    _variables: Floats = field(repr=False)
+    _multiple: float = field(default=1.0, repr=False)
+    """Of the fully invested portfolio that the proof is for."""
+    _goal: GoalEvidence | None = field(default=None, repr=False)
 
     @property
     def sos(self) -> tuple[float, Floats, Floats]:
@@ -103,4 +109,8 @@ class Solution:
         """
         scaled = self._scaled
         w = scaled.moment_set.pull_back(self._proof.moment_prices, scaled.exposures.shape[1])
-        return self.risk, self.weights, scaled.polynomial_in_factors(w) * scaled.size * scaled.pieces.unit
+        return (
+            self.risk,
+            self.weights,
+            scaled.polynomial_in_factors(w) * scaled.size * scaled.pieces.unit * self._multiple,
+        )

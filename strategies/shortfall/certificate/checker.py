@@ -13,17 +13,19 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from backtest.arrays import Floats
-from strategies.shortfall.certificate.evidence import Allocation, Proof, Witness
+from strategies.shortfall.certificate.evidence import Allocation, GoalEvidence, Proof, Witness
 from strategies.shortfall.certificate.violations import row_sizes, worth_of_violation
 from strategies.shortfall.conic.cones import into_dual, violation
 from strategies.shortfall.conic.sum_of_squares import deficit, sum_of_squares
 from strategies.shortfall.polynomials import monomials, products
 from strategies.shortfall.problem.loss_pieces import LossPieces, highest_lines
-from strategies.shortfall.problem.region import Region
+from strategies.shortfall.problem.region import Goal, Region
 from strategies.shortfall.problem.scaling import ScaledProblem, ScaledSample
 
 GAP = 1e-6
 """Between the two bounds."""
+GAIN = 1e-5
+"""Under a risk limit: between the expected return, or the sum of the weights, and its ceiling."""
 MOMENTS = 1e-6
 """How far a witness's moments may lie outside the moment set."""
 SUPPORT = 1e-8
@@ -68,7 +70,7 @@ def upper_bound(scaled: ScaledProblem, proof: Proof) -> ObjectiveBound:
     Here t is `thresholds[0]`, and f_j of (3.1) is slopes[j] * returns - levels[j].
     """
     allocation, pieces, region = proof.allocation, scaled.pieces, scaled.region
-    portfolio = _portfolio_cost(region, allocation, scaled.size)
+    portfolio = portfolio_cost(region, allocation, scaled.size)
     if portfolio.fault:
         return portfolio
     returns = allocation.variables[: len(scaled.exposures)] @ scaled.exposures
@@ -137,7 +139,7 @@ def sample_bounds(
     The upper is the portfolio's own risk over the sample. For the lower, `shares` (outcomes, pieces) says how
     each outcome is split among the loss pieces.
     """
-    upper = _portfolio_cost(sample.region, allocation, sample.size)
+    upper = portfolio_cost(sample.region, allocation, sample.size)
     if not upper.fault:
         risk = sample.risk(allocation.variables[: len(sample.region.lower)])
         upper = ObjectiveBound((risk - sample.pieces.cash) / sample.size + upper.value)
@@ -146,11 +148,37 @@ def sample_bounds(
     return upper, _best_response(sample, sample.exposures, shares / len(shares), allocation, charge=0.0)
 
 
-def _portfolio_cost(region: Region, allocation: Allocation, size: float) -> ObjectiveBound:
+def gain_ceiling(
+    region: Region, goal: Goal, evidence: GoalEvidence, floor_price: float, least_risk: float
+) -> float:
+    """The most that gains . v can be for a portfolio in the region and within the goal's limit.
+
+    `least_risk` is a lower bound on the scaled objective of every portfolio that gains `evidence.floor` or
+    more, derived with `floor_price` as that floor's multiplier. By duality the same bound rises at that price
+    with the floor, and so passes the limit at some gain. If the limit is slack, the constraints give the
+    ceiling.
+    """
+    by_constraints = -_least_linear(-goal.gains, region, evidence.allocation)
+    ceiling = by_constraints if math.isfinite(by_constraints) else math.inf
+    if floor_price > 0:
+        return min(ceiling, evidence.floor + (goal.limit - least_risk) / floor_price)
+    return ceiling
+
+
+def goal_fault(goal: Goal, variables: Floats, ceiling: float) -> str:
+    """Why these variables are not proved to be the best for the goal; empty if they are."""
+    missed = ceiling - float(goal.gains @ variables)
+    if missed <= GAIN:
+        return ""
+    return f"a portfolio within the limit might gain {missed:.1e} more, in units of the best asset's gain"
+
+
+def portfolio_cost(region: Region, allocation: Allocation, size: float) -> ObjectiveBound:
     """What the portfolio adds to its risk: its penalty, and the charge for the constraints that it misses."""
     variables, assets = allocation.variables, len(region.lower)
     weights = variables[:assets]
-    if not abs(weights.sum() - 1) <= ROUNDING:
+    overspent = weights.sum() - region.budget
+    if not (abs(overspent) if region.max_leverage is None else overspent) <= ROUNDING:
         return ObjectiveBound(math.inf, "the weights are off budget")
     # Any other floors are among the blocks.
     if region.long_only and not weights.min() >= -ROUNDING:
@@ -236,6 +264,15 @@ def _best_response(
     value = (float(totals @ pieces.offsets) - charge) / rate
     gradient = region.cost / problem.size
     gradient[: returns.shape[1]] -= (masses @ pieces.slopes) @ returns / rate
+    value += _least_linear(gradient, region, allocation)
+    if not math.isfinite(value):
+        return ObjectiveBound(-math.inf, "the worst case is not finite")
+    return ObjectiveBound(value)
+
+
+def _least_linear(slope: Floats, region: Region, allocation: Allocation) -> float:
+    """A lower bound on slope . v over the region, by weak duality with the allocation's prices."""
+    value, gradient = 0.0, slope.copy()
     for block, given in zip(region.blocks, allocation.prices, strict=True):
         prices = into_dual(block.cones, given)
         value -= float(prices @ block.constant)
@@ -246,9 +283,7 @@ def _best_response(
     # variable itself, which is scaled to be about 1: it is taken to lie within one unit of the allocation's.
     if len(gradient) > assets:
         value -= float(np.abs(gradient[assets:]) @ (1 + np.abs(allocation.variables[assets:])))
-    if not math.isfinite(value):
-        return ObjectiveBound(-math.inf, "the worst case is not finite")
-    return ObjectiveBound(value)
+    return value
 
 
 def _balanced(masses: Floats, pieces: LossPieces) -> Floats:
@@ -271,8 +306,11 @@ def _balanced(masses: Floats, pieces: LossPieces) -> Floats:
 
 def _cheapest(gradient: Floats, region: Region) -> float:
     """The least gradient . x over the bounds and the budget: fill the cheapest assets first."""
-    if region.long_only and region.upper.min() >= 1:
+    if region.long_only and region.max_leverage is None and region.upper.min() >= 1:
         return float(gradient.min())
-    cheapest_first, budget_left = np.argsort(gradient), 1 - region.lower.sum()
-    filled = np.minimum(np.cumsum((region.upper - region.lower)[cheapest_first]), budget_left)
+    room = region.upper - region.lower
+    if region.max_leverage is not None:  # cash is free, so only what is cheaper gets filled
+        room = np.where(gradient < 0, room, 0.0)
+    cheapest_first, budget_left = np.argsort(gradient), region.budget - region.lower.sum()
+    filled = np.minimum(np.cumsum(room[cheapest_first]), budget_left)
     return float(gradient @ region.lower + gradient[cheapest_first] @ np.diff(filled, prepend=0.0))

@@ -37,3 +37,11 @@ class Witness(NamedTuple):
     """(atoms,) the loss piece that each atom is charged on."""
     prices: tuple[Floats, ...]
     """The multipliers of the portfolio's constraints."""
+
+
+class GoalEvidence(NamedTuple):
+    """Under a risk limit: the gain that a portfolio was made to reach, before its risk was minimised."""
+
+    floor: float
+    allocation: Allocation
+    """That of the program which found the floor. Its prices bound the gain where the limit is slack."""

@@ -12,6 +12,7 @@ from backtest.risk import RiskMeasure, risk_measure
 from strategies.shortfall.errors import ProblemError
 from strategies.shortfall.problem import validation
 from strategies.shortfall.problem.constraints import LONG_ONLY, Constraints
+from strategies.shortfall.problem.goals import Benchmark, RiskLimit, residual_of
 from strategies.shortfall.problem.moments import Moments
 from strategies.shortfall.problem.supports import Ellipsoid, Support
 
@@ -77,9 +78,7 @@ class Residual:
         float
             |F'x|, in the units of the returns.
         """
-        return float(
-            np.linalg.norm(weights * self.loadings if self.loadings.ndim == 1 else weights @ self.loadings)
-        )
+        return float(np.linalg.norm(_portfolio_loadings(self, weights)))
 
 
 class Problem:
@@ -110,12 +109,16 @@ class Problem:
         Names for messages and output. None gives "asset1", "asset2", ...
     factors : sequence of str or None, default=None
         The same for the factors. None gives "factor1", "factor2", ...
+    benchmark : Benchmark or None, default=None
+        With one, the risk is that of the portfolio's return less the benchmark's.
+    risk_limit : RiskLimit or None, default=None
+        With one, the portfolio may hold cash, and takes as much as the limit allows.
 
     Attributes
     ----------
     returns : ndarray of shape (assets, terms)
         A copy of the coefficients.
-    support, moments, residual, constraints
+    support, moments, residual, constraints, benchmark, risk_limit
         As given.
     loss : Shortfall or CVaR
         The risk measure.
@@ -146,6 +149,8 @@ class Problem:
         constraints: Constraints = LONG_ONLY,
         assets: Sequence[str] | None = None,
         factors: Sequence[str] | None = None,
+        benchmark: Benchmark | None = None,
+        risk_limit: RiskLimit | None = None,
     ) -> None:
         self.returns = validation.array("returns", returns, None, None)
         self.support, self.moments, self.loss = support, moments, risk_measure(loss)
@@ -164,6 +169,11 @@ class Problem:
                 raise ProblemError(
                     "residual.bound must be left out for an ellipsoid, and given for other supports."
                 )
+        self.benchmark, self.risk_limit = benchmark, risk_limit
+        if benchmark is not None:
+            _check_benchmark(benchmark, self.returns.shape[1], residual)
+        if risk_limit is not None and risk_limit.expected_returns is not None:
+            validation.array("expected_returns", risk_limit.expected_returns, len(self.assets))
 
     def holding(self, weights: ArrayLike) -> "Problem":
         """The problem whose only asset is a given portfolio. Its risk is that portfolio's worst-case risk.
@@ -171,12 +181,13 @@ class Problem:
         Parameters
         ----------
         weights : array-like of shape (assets,)
-            Fractions of wealth, which must sum to 1 within 0.001.
+            Fractions of wealth, which must sum to 1 within 0.001 unless the problem has a risk limit.
 
         Returns
         -------
         Problem
             It has the same support, moments and loss, the portfolio's residual, and default constraints.
+            Any benchmark is taken off that one asset, and there is no risk limit.
 
         Raises
         ------
@@ -184,17 +195,34 @@ class Problem:
             If the weights have the wrong shape, are not finite or do not sum to 1.
         """
         held = validation.array("weights", weights, len(self.assets))
-        if abs(held.sum() - 1) > _BUDGET_TOLERANCE:
+        if self.risk_limit is None and abs(held.sum() - 1) > _BUDGET_TOLERANCE:
             raise ProblemError(
                 f"The weights sum to {held.sum():g}. They are fractions of wealth, and must sum to 1."
             )
-        residual = None
+        returns, residual = [held @ self.returns], None
+        if self.benchmark is not None:
+            returns = [returns[0] - self.benchmark.returns]
         if self.residual is not None:
-            residual = Residual([self.residual.size(held)], self.residual.bound)
-        returns = [held @ self.returns]
+            loadings = _portfolio_loadings(self.residual, held)
+            if self.benchmark is not None:
+                loadings = np.append(loadings, 0.0) - residual_of(self.benchmark, len(loadings))
+            residual = Residual([np.linalg.norm(loadings)], self.residual.bound)
         return Problem(
             returns, self.support, self.moments, self.loss, residual=residual, factors=self.factors
         )
+
+
+def _portfolio_loadings(residual: Residual, weights: Floats) -> Floats:
+    """(shocks,) F'x."""
+    return weights * residual.loadings if residual.loadings.ndim == 1 else weights @ residual.loadings
+
+
+def _check_benchmark(benchmark: Benchmark, terms: int, residual: Residual | None) -> None:
+    validation.array("benchmark.returns", benchmark.returns, terms)
+    if residual is None and (benchmark.loadings is not None or benchmark.deviation):
+        raise ProblemError("benchmark.loadings and benchmark.deviation need the problem to have a residual.")
+    if residual is not None and benchmark.loadings is not None:
+        validation.array("benchmark.loadings", benchmark.loadings, residual.loadings.shape[-1])
 
 
 def _names(field: str, given: Sequence[str] | None, count: int, counted_in: str) -> tuple[str, ...]:

@@ -14,10 +14,12 @@ from backtest import checks
 from backtest.errors import InputError
 from backtest.files import read_text
 from backtest.risk import CVaR, RiskMeasure, Shortfall
+from datafeeds.text import listing
 from strategies.shortfall.errors import ProblemError
 from strategies.shortfall.problem import validation
 from strategies.shortfall.problem.constraints import LONG_ONLY, Constraints, Limit
 from strategies.shortfall.problem.definition import Problem, Residual
+from strategies.shortfall.problem.goals import Benchmark, RiskLimit
 from strategies.shortfall.problem.moments import MomentConstraint, MomentKind, Moments
 from strategies.shortfall.problem.schema import Strict, validated
 from strategies.shortfall.problem.supports import Box, Ellipsoid, Semialgebraic, Support
@@ -89,8 +91,14 @@ class _Constraints(Strict):
     turnover_penalty: Number = 0.0
 
 
+class _Benchmark(Strict):
+    returns: list[Number]
+    loadings: list[Number] | None = None
+    deviation: Number = 0.0
+
+
 class _File(Strict):
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
     factors: list[str] = Field(min_length=1)
     returns: dict[str, list[Number]] = Field(min_length=1)
     support: _Support
@@ -99,6 +107,10 @@ class _File(Strict):
     level: Number | None = None
     residual: _Residual | None = None
     constraints: _Constraints | None = None
+    benchmark: _Benchmark | None = None
+    risk_limit: Number | None = None
+    max_leverage: Number | None = None
+    expected_returns: dict[str, Number] | None = None
 
 
 def read_problem(source: str | PathLike[str] | Mapping[str, Any]) -> Problem:
@@ -192,6 +204,23 @@ def problem_as_dict(problem: Problem) -> dict[str, Any]:
         }
     if problem.constraints is not LONG_ONLY:
         content["constraints"] = _constraints_as_dict(problem.constraints, problem.assets)
+    added_by_format_2 = _goals_as_dict(problem)
+    return {"format": 2, **content, **added_by_format_2} if added_by_format_2 else content
+
+
+def _goals_as_dict(problem: Problem) -> dict[str, Any]:
+    content: dict[str, Any] = {}
+    benchmark, limit = problem.benchmark, problem.risk_limit
+    if benchmark is not None:
+        content["benchmark"] = {
+            "returns": benchmark.returns.tolist(),
+            "loadings": None if benchmark.loadings is None else benchmark.loadings.tolist(),
+            "deviation": benchmark.deviation,
+        }
+    if limit is not None:
+        content |= {"risk_limit": limit.risk, "max_leverage": limit.max_leverage}
+        if limit.expected_returns is not None:
+            content["expected_returns"] = _by_name(problem.assets, limit.expected_returns)
     return content
 
 
@@ -213,12 +242,19 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _build(file: _File) -> Problem:
     assets, factors = list(file.returns), len(file.factors)
-    for name, coefficients in file.returns.items():
-        validation.degree(f"returns.{name}", max(len(coefficients), 1), factors)
-        validation.array(f"returns.{name}", coefficients, None)
-    longest = max(map(len, file.returns.values()))
+    polynomials = {f"returns.{name}": coefficients for name, coefficients in file.returns.items()}
+    if file.benchmark is not None:
+        polynomials["benchmark.returns"] = file.benchmark.returns
+    for field, coefficients in polynomials.items():
+        validation.degree(field, max(len(coefficients), 1), factors)
+        validation.array(field, coefficients, None)
+    longest = max(map(len, polynomials.values()))
+    padded = [coefficients + [0.0] * (longest - len(coefficients)) for coefficients in polynomials.values()]
+    benchmark = None
+    if file.benchmark is not None:
+        benchmark = Benchmark(padded.pop(), file.benchmark.loadings, file.benchmark.deviation)
     return Problem(
-        [coefficients + [0.0] * (longest - len(coefficients)) for coefficients in file.returns.values()],
+        padded,
         _support(file.support, factors),
         _moments(file.moments, factors),
         _loss(file),
@@ -226,6 +262,26 @@ def _build(file: _File) -> Problem:
         constraints=LONG_ONLY if file.constraints is None else _constraints(file.constraints, assets),
         assets=assets,
         factors=file.factors,
+        benchmark=benchmark,
+        risk_limit=_risk_limit(file, assets),
+    )
+
+
+def _risk_limit(file: _File, assets: Sequence[str]) -> RiskLimit | None:
+    if file.risk_limit is None:
+        if file.max_leverage is not None or file.expected_returns is not None:
+            raise ProblemError("max_leverage and expected_returns need a risk_limit.")
+        return None
+    expected_returns = None
+    if file.expected_returns is not None:
+        for name in file.expected_returns:
+            checks.choice("asset in expected_returns:", name, assets)
+        missing = [name for name in assets if name not in file.expected_returns]
+        if missing:
+            raise ProblemError(f"expected_returns has no entry for {listing(missing)}.")
+        expected_returns = [file.expected_returns[name] for name in assets]
+    return RiskLimit(
+        file.risk_limit, 1.0 if file.max_leverage is None else file.max_leverage, expected_returns
     )
 
 

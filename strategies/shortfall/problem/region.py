@@ -46,9 +46,21 @@ class Block(NamedTuple):
         return total
 
 
+class Goal(NamedTuple):
+    """Maximise gains . v, while the risk and the region's cost together stay within `limit`."""
+
+    gains: Floats
+    """(variables,), with a largest size of 1 on the weights."""
+    limit: float
+    """In scaled units."""
+
+
 @dataclass(frozen=True, eq=False)
 class Region:
-    """The feasible v = (weights, the residual's size if there is one, auxiliaries), and its linear cost."""
+    """The feasible v, and its linear cost.
+
+    v holds the weights, then any residual's size, then any benchmark's 1, then auxiliaries.
+    """
 
     lower: Floats
     upper: Floats
@@ -59,35 +71,62 @@ class Region:
     blocks: tuple[Block, ...]
     cost: Floats
     """(variables,) in the units of the returns."""
+    max_leverage: float | None
+    """The most that the weights may sum to. None makes them sum to exactly 1."""
+    goal: Goal | None = None
+    """What to maximise, in place of minimising the risk."""
 
-    def with_residual(self, loadings: Floats) -> "Region":
-        """Fill the residual's place with s >= |F'x|, for F (assets, shocks) or its diagonal (assets,)."""
+    @property
+    def budget(self) -> float:
+        """What the weights sum to: exactly, or with `max_leverage` at most."""
+        return self.max_leverage or 1.0
+
+    def with_residual(self, loadings: Floats, benchmark: Floats | None) -> "Region":
+        """Fill the place after the weights with s >= |F'x|, for F (assets, shocks) or its diagonal (assets,).
+
+        `benchmark` (shocks + 1,) is taken off F'x. Its last entry is for a shock that no asset has.
+        """
         assets, shocks = len(self.lower), loadings.shape[-1]
         pattern = diagonal(assets) if loadings.ndim == 1 else dense(assets, shocks).transposed
         terms = ((0, assets, diagonal(1), np.ones(1)), (1, 0, pattern, loadings.ravel()))
-        block = Block("the residual", (Cone("second_order", shocks + 1),), np.zeros(shocks + 1), terms)
+        constant = np.zeros(shocks + 1) if benchmark is None else np.append(0.0, -benchmark)
+        return self._with(Block("the residual", (Cone("second_order", len(constant)),), constant, terms))
+
+    def with_benchmark(self, place: int) -> "Region":
+        """Fix the variable at `place` to 1. It is the size of a short position in the benchmark."""
+        term = (0, place, diagonal(1), np.ones(1))
+        block = Block("the benchmark", (Cone("zero", 1),), -np.ones(1), (term,))
+        return replace(self._with(block), leverage=self.leverage + 1)
+
+    def with_floor(self, gains: Floats, floor: float) -> "Region":
+        """Add gains . v >= floor, as the last block."""
+        term = (0, 0, dense(1, len(gains)), gains)
+        return self._with(_nonnegative("what the risk limit allows", np.array([-floor]), term))
+
+    def _with(self, block: Block) -> "Region":
         return replace(self, blocks=(*self.blocks, block))
 
 
-def region_of(constraints: Constraints, assets: int, *, residual: bool = False) -> Region:
-    """Check and compile constraints. With `residual`, the variable after the weights is kept for it."""
+def region_of(
+    constraints: Constraints, assets: int, *, reserved: int = 0, max_leverage: float | None = None
+) -> Region:
+    """Check and compile constraints. The `reserved` variables after the weights are left to the caller."""
     if constraints is LONG_ONLY:
-        return _long_only(assets, residual)
-    return _compile(constraints, assets, residual)
+        return _long_only(assets, reserved, max_leverage)
+    return _compile(constraints, assets, reserved, max_leverage)
 
 
 @lru_cache(maxsize=32)
-def _long_only(assets: int, residual: bool) -> Region:
-    return _compile(LONG_ONLY, assets, residual)
+def _long_only(assets: int, reserved: int, max_leverage: float | None) -> Region:
+    return _compile(LONG_ONLY, assets, reserved, max_leverage)
 
 
-def _compile(constraints: Constraints, assets: int, residual: bool) -> Region:
-    lower, upper = _weight_bounds(constraints, assets)
-    long_only = not lower.any()
-    width = assets + 1 if residual else assets
+def _compile(constraints: Constraints, assets: int, reserved: int, max_leverage: float | None) -> Region:
+    lower, upper = _weight_bounds(constraints, assets, max_leverage)
+    long_only, budget, width = not lower.any(), max_leverage or 1.0, assets + reserved
     blocks = [] if long_only else [floor_block(lower)]
     # A cap matters only below what the budget leaves once every other asset is at its floor.
-    capped = np.flatnonzero(upper < 1 - lower.sum() + lower)
+    capped = np.flatnonzero(upper < budget - lower.sum() + lower)
     if len(capped):
         selection = (0, 0, pattern_at(np.arange(len(capped)), capped), -np.ones(len(capped)))
         blocks.append(_nonnegative("the upper bounds on weights", upper[capped], selection))
@@ -119,7 +158,7 @@ def _compile(constraints: Constraints, assets: int, residual: bool) -> Region:
 
     cost = np.zeros(width)
     cost[trades] = constraints.turnover_penalty
-    return Region(lower, upper, long_only, leverage=1 + 2 * most_short, blocks=tuple(blocks), cost=cost)
+    return Region(lower, upper, long_only, budget + 2 * most_short, tuple(blocks), cost, max_leverage)
 
 
 def floor_block(lower: Floats) -> Block:
@@ -138,7 +177,9 @@ def _for_each_asset(field: str, given: Any, assets: int, *, infinite: bool) -> F
     )
 
 
-def _weight_bounds(constraints: Constraints, assets: int) -> tuple[Floats, Floats]:
+def _weight_bounds(
+    constraints: Constraints, assets: int, max_leverage: float | None
+) -> tuple[Floats, Floats]:
     lower = _for_each_asset("constraints.lower", constraints.lower, assets, infinite=False)
     upper = _for_each_asset("constraints.upper", constraints.upper, assets, infinite=True)
     start = "The constraints cannot be met: "
@@ -147,11 +188,12 @@ def _weight_bounds(constraints: Constraints, assets: int) -> tuple[Floats, Float
         raise InfeasibleConstraintsError(
             f"{start}a min_weight of {lower[at]:g} is above its max_weight of {upper[at]:g}."
         )
-    if lower.sum() > 1 + _BUDGET_ROUNDING:
+    budget = max_leverage or 1.0
+    if lower.sum() > budget + _BUDGET_ROUNDING:
         raise InfeasibleConstraintsError(
-            f"{start}the {assets} lower bounds (min_weight) add up to {lower.sum():g}, more than 1."
+            f"{start}the {assets} lower bounds (min_weight) add up to {lower.sum():g}, more than {budget:g}."
         )
-    if upper.sum() < 1 - _BUDGET_ROUNDING:
+    if max_leverage is None and upper.sum() < 1 - _BUDGET_ROUNDING:
         raise InfeasibleConstraintsError(
             f"{start}the {assets} upper bounds (max_weight) add up to {upper.sum():g}, less than 1."
         )

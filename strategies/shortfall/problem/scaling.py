@@ -20,6 +20,7 @@ from strategies.shortfall.polynomials import embedding, monomials, products, sub
 from strategies.shortfall.problem.constraints import Constraints
 from strategies.shortfall.problem.definition import Problem
 from strategies.shortfall.problem.enclosure import box_inequalities
+from strategies.shortfall.problem.goals import residual_of
 from strategies.shortfall.problem.loss_pieces import LossPieces, pieces_of
 from strategies.shortfall.problem.moment_set import ConicRows, box_as_rows, moment_set
 from strategies.shortfall.problem.region import Block, Region, region_of
@@ -44,7 +45,7 @@ class ScaledProblem:
     residual_size: float
     """The root mean square of the assets' residual deviations, in units of `size`."""
     exposures: Floats
-    """(assets, terms) the return polynomials; with a residual, one more row that is the shock alone."""
+    """(assets, terms) the return polynomials; then any shock alone, and minus any benchmark's."""
     support: list[Inequality]
     reach: Floats
     """(variables,) the largest |u| on the support."""
@@ -83,29 +84,42 @@ class ScaledSample:
 
     returns: Floats
     """(outcomes, assets) in their own units."""
+    benchmark: Floats | None
+    """(outcomes,) likewise."""
     loss: RiskMeasure
     size: float
     exposures: Floats
-    """(outcomes, assets) the scaled returns."""
+    """(outcomes, assets) the scaled returns; with a benchmark, one more column with its sign turned."""
     pieces: LossPieces
     region: Region
 
     def risk(self, weights: Floats) -> float:
         """The risk of `weights` (assets,) over the sample, in the returns' own units."""
-        return float(self.loss.of(-(self.returns @ weights)))
+        losses = -(self.returns @ weights)
+        return float(self.loss.of(losses if self.benchmark is None else losses + self.benchmark))
 
 
-def scale_sample(returns: Floats, loss: RiskMeasure, constraints: Constraints) -> ScaledSample:
-    """Scale the sample `returns` (outcomes, assets) by its root mean square."""
-    region = region_of(constraints, returns.shape[1])
-    size = math.sqrt((returns * returns).mean()) or 1.0
-    exposures = returns / size
+def scale_sample(
+    returns: Floats,
+    loss: RiskMeasure,
+    constraints: Constraints,
+    benchmark: Floats | None = None,
+    max_leverage: float | None = None,
+) -> ScaledSample:
+    """Scale `returns` (outcomes, assets) and any `benchmark` (outcomes,) by their root mean square."""
+    assets = returns.shape[1]
+    exposed = returns if benchmark is None else np.column_stack([returns, -benchmark])
+    region = region_of(constraints, assets, reserved=exposed.shape[1] - assets, max_leverage=max_leverage)
+    if benchmark is not None:
+        region = region.with_benchmark(assets)
+    size = math.sqrt((exposed * exposed).mean()) or 1.0
+    exposures = exposed / size
     pieces = pieces_of(loss, size, region.leverage * float(np.abs(exposures).max()))
-    return ScaledSample(returns, loss, size, exposures, pieces, region)
+    return ScaledSample(returns, benchmark, loss, size, exposures, pieces, region)
 
 
-def scale(problem: Problem) -> ScaledProblem:
-    """Scale a problem, after refusing one that is too large."""
+def scale(problem: Problem, max_leverage: float | None = None) -> ScaledProblem:
+    """Scale a problem, after refusing one that is too large. Without `max_leverage` it is fully invested."""
     factors, degree, residual = problem.support.dimension, problem.degree, problem.residual
     assets, variables, support_degrees = len(problem.assets), factors, problem.support.degrees
     if residual is not None:
@@ -120,22 +134,36 @@ def scale(problem: Problem) -> ScaledProblem:
     support = problem.support.inequalities(origin, spread)
     reach = (np.abs(center - origin) + half_width) / spread
     returns, lower, upper, conic_rows = _in_units(problem, origin, spread)
-    residual_variance = 0.0 if residual is None else (residual.loadings**2).sum()
+    residual_variance, benchmark_residual = 0.0, None
+    if residual is not None:
+        residual_variance = (residual.loadings**2).sum()
+        if problem.benchmark is not None:
+            benchmark_residual = residual_of(problem.benchmark, residual.loadings.shape[-1])
+            residual_variance += benchmark_residual @ benchmark_residual
     size = math.sqrt(((returns * returns).sum() + residual_variance) / assets) or 1.0
 
     layout = _layout(factors, degree, variables)
-    exposures = np.zeros((assets if residual is None else assets + 1, layout.terms))
-    exposures[:assets, layout.places[: returns.shape[1]]] = returns / size
+    exposures = np.zeros((len(returns), layout.terms))
+    exposures[:, layout.places[: returns.shape[1]]] = returns / size
+    if residual is not None:
+        shock = np.zeros((1, layout.terms))
+        shock[0, variables] = 1.0
+        exposures = np.concatenate([exposures[:assets], shock, exposures[assets:]])
     floors, ceilings = layout.floors.copy(), layout.ceilings.copy()
     bounded = layout.places[1 : len(lower) + 1]
     floors[bounded], ceilings[bounded] = lower, upper
-    region = region_of(problem.constraints, assets, residual=residual is not None)
+    region = region_of(
+        problem.constraints, assets, reserved=len(exposures) - assets, max_leverage=max_leverage
+    )
+    if problem.benchmark is not None:
+        region = region.with_benchmark(len(exposures) - 1)
     largest_residual, loadings = 0.0, 0
     if residual is not None:
         support, shock_reach = _with_shock(problem, support)
         origin, spread, reach = np.append(origin, 0.0), np.append(spread, 1.0), np.append(reach, shock_reach)
-        exposures[-1, variables] = 1.0
-        region = region.with_residual(residual.loadings / size)
+        region = region.with_residual(
+            residual.loadings / size, None if benchmark_residual is None else benchmark_residual / size
+        )
         # The scaled loadings' squares sum to at most the number of assets.
         largest_residual, loadings = shock_reach * math.sqrt(assets), residual.loadings.size
 
@@ -162,8 +190,13 @@ def scale(problem: Problem) -> ScaledProblem:
 
 
 def _in_units(problem: Problem, origin: Floats, spread: Floats) -> tuple[Floats, Floats, Floats, ConicRows]:
-    """The returns, the lower and upper bounds on the moments, and the other moment rows, in u."""
+    """The returns, the lower and upper bounds on the moments, and the other moment rows, in u.
+
+    Any benchmark follows the assets' returns, with its sign turned.
+    """
     returns, lower, upper = problem.returns, problem.moments.lower, problem.moments.upper
+    if problem.benchmark is not None:
+        returns = np.vstack([returns, -problem.benchmark.returns])
     conic_rows = [constraint.stored() for constraint in problem.moments.constraints]
     if origin.any():
         change = substitution(origin, spread, problem.degree)

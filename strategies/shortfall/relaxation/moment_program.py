@@ -62,7 +62,9 @@ def relax(scaled: ScaledProblem, order: int, effort: Effort, quota: SolveQuota) 
     bounds_row = program.rows(*moment_set.cones)
     matrices = localizers(scaled.support, scaled.variables, order)
     shape = (len(scaled.region.lower), scaled.problem.support.dimension, scaled.problem.return_degree)
-    exposure_pattern, exposure_places = _exposure_entries(*shape, scaled.variables, scaled.degree)
+    exposure_pattern, exposure_places = _exposure_entries(
+        *shape, scaled.variables, scaled.degree, len(scaled.exposures)
+    )
     exposures = scaled.exposures.take(exposure_places)
     margin = _margin(scaled, order)
     columns, gram_rows = {}, {}
@@ -105,11 +107,16 @@ def _margin(scaled: ScaledProblem, order: int) -> Floats:
 
 @lru_cache(maxsize=64)
 def _exposure_entries(
-    assets: int, factors: int, return_degree: int, variables: int, degree: int
+    assets: int, factors: int, return_degree: int, variables: int, degree: int, exposed: int
 ) -> tuple[Pattern, Ints]:
     """The entries of the exposures that can be nonzero, and their flat positions."""
     return_places = embedding(factors, return_degree, variables)
-    rows, columns = np.repeat(np.arange(assets), len(return_places)), np.tile(return_places, assets)
-    if variables > factors:
+    has_shock = variables > factors
+    polynomial_rows = np.delete(np.arange(exposed), assets) if has_shock else np.arange(exposed)
+    rows, columns = (
+        np.repeat(polynomial_rows, len(return_places)),
+        np.tile(return_places, len(polynomial_rows)),
+    )
+    if has_shock:
         rows, columns = np.append(rows, assets), np.append(columns, variables)
     return Pattern(rows, columns), rows * term_count(variables, degree) + columns

@@ -33,13 +33,14 @@ class PortfolioRows:
     def __init__(self, program: Program, region: Region, thresholds: int, size: float) -> None:
         assets, width = len(region.lower), len(region.cost)
         self.threshold_row = program.rows(Cone("zero", thresholds))
-        program.constant(self.threshold_row, 1.0)
         nonnegative_rows = assets if region.long_only else 0
         self.row = program.rows(Cone("nonnegative", nonnegative_rows), Cone("zero", width - nonnegative_rows))
         self._end_row = program.height
-        program.constant(slice(self.row, self._end_row), region.cost / size)
+        self._add_objective(program, region, size)
         budget_price = program.variables(1)
-        program.cost(budget_price, -1.0)
+        program.cost(budget_price, -region.budget)
+        if region.max_leverage is not None:  # a budget that need not be spent has a price of one sign
+            program.add(program.rows(Cone("nonnegative", 1)), budget_price, diagonal(1), -np.ones(1))
         program.add(self.row, budget_price, dense(assets, 1), np.full(assets, -1.0))
         self._price_columns = []
         for block in region.blocks:
@@ -54,6 +55,20 @@ class PortfolioRows:
                 elif cone.kind != "zero":
                     program.add(program.rows(cone), price_column, diagonal(cone.rows), np.ones(cone.rows))
                 price_column += cone.rows
+
+    def _add_objective(self, program: Program, region: Region, size: float) -> None:
+        """The portfolio minimises t + cost . v, or else maximises a goal under a limit on that."""
+        rows = slice(self.row, self._end_row)
+        if region.goal is None:
+            program.constant(self.threshold_row, 1.0)
+            program.constant(rows, region.cost / size)
+            return
+        program.constant(rows, -region.goal.gains)
+        limit_price = program.variables(1)
+        program.cost(limit_price, region.goal.limit)
+        program.add(program.rows(Cone("nonnegative", 1)), limit_price, diagonal(1), np.ones(1))
+        program.add(self.threshold_row, limit_price, diagonal(1), np.ones(1))
+        program.add_dense(self.row, limit_price, region.cost[:, None] / size)
 
     def read(self, answer: ConicSolution) -> Allocation:
         """Take the portfolio out of an answer."""
@@ -77,6 +92,7 @@ def without_dust(allocation: Allocation, region: Region, dust: float) -> Allocat
     # The weights that are left free make up the budget, in proportion to their size.
     movable = np.abs(weights)
     movable[~free] = 0.0
-    if movable.any():
-        weights += movable * ((1 - weights.sum()) / movable.sum())
+    unspent = region.budget - weights.sum()
+    if movable.any() and (region.max_leverage is None or unspent <= dust):
+        weights += movable * (unspent / movable.sum())
     return Allocation(allocation.thresholds, variables, allocation.prices)
