@@ -135,8 +135,8 @@ class Shortfall:
         Raises
         ------
         InputError
-            If there is no loss, a loss is missing or infinite, or the probabilities are not as above. Also if
-            the search for the risk does not settle, which takes hundreds of ever steeper pieces.
+            If there is no loss, or the probabilities are not as above. A missing loss gives NaN. It is also
+            raised if the search for the risk does not settle, which takes hundreds of ever steeper pieces.
         """
         values, masses = _distribution(losses, probabilities)
         slopes, intercepts = np.array(self.slopes), np.array(self.intercepts)
@@ -213,7 +213,7 @@ class CVaR:
         Raises
         ------
         InputError
-            If there is no loss, a loss is missing or infinite, or the probabilities are not as above.
+            If there is no loss, or the probabilities are not as above. A missing loss gives NaN.
         """
         values, masses = _distribution(losses, probabilities)
         worst_first = np.argsort(-values, axis=-1)
@@ -281,8 +281,6 @@ def _distribution(losses: ArrayLike, probabilities: ArrayLike | None) -> tuple[F
         raise InputError("Losses and probabilities must be numbers, in rows of equal length.") from None
     if not values.ndim or not values.shape[-1]:
         raise InputError("A risk needs a list of at least one loss.")
-    if not np.isfinite(values).all():
-        raise InputError("A loss is missing or infinite. Drop the periods that have no return.")
     count = values.shape[-1]
     if masses is None:
         return values, np.full(count, 1 / count)

@@ -43,8 +43,6 @@ def test_text_round_trip(text):
         ([], None, "at least one loss"),
         (0.1, None, "at least one loss"),
         (["a"], None, "must be numbers"),
-        ([0.1, np.nan], None, "missing or infinite"),
-        ([[0.1, 0.2], [0.1, np.inf]], None, "missing or infinite"),
         ([0.1, 0.2], [1.0], "one probability for each of the 2"),
         ([0.1, 0.2], [50, 50], "sum to 100"),
         ([0.1, 0.2], [0.5, 0.49], "sum to 0.99"),
@@ -55,6 +53,11 @@ def test_text_round_trip(text):
 def test_what_is_no_distribution_is_refused(measure, losses, probabilities, words):
     with pytest.raises(InputError, match=words):
         measure.of(losses, probabilities)
+
+
+@pytest.mark.parametrize("measure", [CVaR(0.5), Shortfall.expectile(0.9)])
+def test_a_missing_loss_gives_nan_for_its_own_row_alone(measure):
+    np.testing.assert_allclose(measure.of([[0.1, np.nan], [0.2, 0.2]]), [np.nan, 0.2])
 
 
 def test_probabilities_may_be_off_by_rounding():
