@@ -7,7 +7,8 @@ if TYPE_CHECKING:
     from backtest.engine.latest import weights
     from backtest.engine.result import Result, load
     from backtest.engine.run import run
-    from backtest.engine.sweep import Sweep, sweep
+    from backtest.engine.sweep import sweep
+    from backtest.engine.sweep_result import Sweep
     from backtest.errors import InputError, LimitError, RunError, RunWarning, StrategyError
     from backtest.risk import CVaR, Shortfall
     from backtest.strategy import Decision, Scenarios, Strategy
@@ -40,7 +41,8 @@ _NAMES_BY_MODULE = {
     "engine.latest": ("weights",),
     "engine.result": ("Result", "load"),
     "engine.run": ("run",),
-    "engine.sweep": ("Sweep", "sweep"),
+    "engine.sweep": ("sweep",),
+    "engine.sweep_result": ("Sweep",),
     "errors": ("InputError", "LimitError", "RunError", "RunWarning", "StrategyError"),
     "risk": ("CVaR", "Shortfall"),
     "strategy": ("Decision", "Scenarios", "Strategy"),

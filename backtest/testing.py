@@ -1,5 +1,6 @@
 """A test battery for the authors of strategies: `check_strategy(MyStrategy())`."""
 
+import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,16 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from backtest import checks
-from backtest.engine.deciding import Task, decide_rows
+from backtest.engine.deciding import Decider, Task
 from backtest.engine.plan import check_setup
-from backtest.errors import InputError, RunError
+from backtest.errors import InputError, RunError, RunWarning
 from backtest.execution.local import local_pool
 from backtest.execution.parcel import pack
 from backtest.loading.copying import fresh_copy
 from backtest.loading.plugins import StrategyLike, load_strategy
 from backtest.record.outcome import Outcome
 from backtest.settings import Settings
-from backtest.storage.fingerprint import Sources
+from backtest.storage.sources import Sources
 from backtest.strategy import Strategy
 from backtest.window import Window
 from datafeeds import MarketData, sample
@@ -60,6 +61,11 @@ def check_strategy(
         If a check fails. The message gives the name of each such check, and what it found.
     InputError
         If an argument cannot be used, the data is too short, or the strategy's `check_setup` refuses it.
+
+    Warns
+    -----
+    RunWarning
+        If the strategy holds something that cannot be copied.
 
     Notes
     -----
@@ -107,20 +113,20 @@ def check_strategy(
 @dataclass(frozen=True, eq=False)
 class _Trial:
     data: MarketData
-    original: Task
+    task: Task
     rows: list[int]
     tolerance: float
 
-    def task(self) -> Task:
-        """The task, with a copy of the strategy that has decided nothing yet."""
-        return replace(self.original, strategy=fresh_copy(self.original.strategy))
-
-    def decide(self, task: Task, data: MarketData | None = None) -> dict[int, Outcome]:
-        return decide_rows(self.data if data is None else data, task, self.rows).outcomes
+    def decide(self, task: Task | None = None, data: MarketData | None = None) -> dict[int, Outcome]:
+        """The decisions of a fresh copy."""
+        return Decider(self.data if data is None else data, task or self.task).outcomes(self.rows)
 
     @cached_property
     def baseline(self) -> dict[int, Outcome]:
-        return self.decide(self.task())
+        batch = Decider(self.data, self.task).run(self.rows)
+        for text in batch.warnings:
+            warnings.warn(f"{self.task.label}: {text}", RunWarning, stacklevel=1)
+        return batch.outcomes
 
     def require_same(self, other: Mapping[int, Outcome], when: str, remedy: str, within: float = 0.0) -> None:
         for row, first in self.baseline.items():
@@ -151,15 +157,15 @@ def _valid_weights(trial: _Trial) -> None:
 
 
 def _repeatable(trial: _Trial) -> None:
-    task = trial.task()
+    decider = Decider(trial.data, trial.task)
     remedy = "Draw random numbers from window.rng, and keep nothing from one decision to the next."
-    trial.require_same(trial.decide(task), "In a second copy", remedy)
-    trial.require_same(trial.decide(task), "When it is asked again", remedy)
+    trial.require_same(decider.outcomes(trial.rows), "In a second copy", remedy)
+    trial.require_same(decider.outcomes(trial.rows), "When it is asked again", remedy)
 
 
 def _window_unchanged(trial: _Trial) -> None:
-    strategy: Strategy = trial.task().strategy
-    length, dates = trial.original.settings.window, trial.data.returns.index
+    strategy: Strategy = fresh_copy(trial.task.strategy).value
+    length, dates = trial.task.settings.window, trial.data.returns.index
     for row in trial.rows:
         past = trial.data.select(start=dates[row - length], end=dates[row - 1])
         given, untouched = Window.from_data(past), Window.from_data(past)
@@ -177,7 +183,7 @@ def _column_order(trial: _Trial) -> None:
     # Each order alone would miss a rule that is symmetric under it.
     for order in (columns[::-1], np.roll(columns, 1)):
         reordered = trial.data.select(list(trial.data.returns.columns[order]))
-        restored = trial.decide(trial.task(), reordered)
+        restored = trial.decide(data=reordered)
         for row, outcome in restored.items():
             if outcome.weights is not None:
                 restored[row] = replace(outcome, weights=outcome.weights[order.argsort()])
@@ -186,7 +192,7 @@ def _column_order(trial: _Trial) -> None:
 
 
 def _seed_declared(trial: _Trial) -> None:
-    task = trial.task()
+    task = trial.task
     if not getattr(task.strategy, "uses_seed", False):
         reseeded = trial.decide(replace(task, settings=replace(task.settings, seed=1)))
         remedy = "Set uses_seed = True, or --seeds will not show how much of its result is luck."
@@ -194,7 +200,7 @@ def _seed_declared(trial: _Trial) -> None:
 
 
 def _works_on_worker(trial: _Trial) -> None:
-    parcel = pack(trial.task(), Sources())
+    parcel = pack(trial.task, Sources())
     with local_pool(trial.data, 1) as pool:
         _, batch = pool.next_done([pool.submit(parcel, trial.rows, None)])
     remedy = "Keep what it needs in its own attributes, not in the state of this process."

@@ -39,7 +39,9 @@ def run(study: StudyPath = None, **flags: Any) -> None:
     if "sweep" in request.options:
         warn(["The study's [sweep] table is ignored here; `drofolio sweep` runs it."])
     out = request.folder(plan.identity)
-    result = run_plan(plan, resources, out, force=bool(flags["force"]), origin=request.origin)
+    result = run_plan(
+        plan, resources, out, force=bool(flags["force"]), named=request.names_folder, origin=request.origin
+    )
     warn(text for text in result.warnings if text not in (*plan.notices, *slips.in_cost(settings.cost_bps)))
     print(repr(result))
     print(f"Wrote {out}. Open {out / 'report.html'}.", file=sys.stderr)
@@ -112,7 +114,9 @@ def sweep(
     _, first_plan = planned.plans[0]
     warn(request.unused_option_warnings(first_plan.loaded_strategies))
     out = request.folder(planned.identity)
-    finished = planned.run(resources, out, force=bool(flags["force"]), origin=request.origin)
+    finished = planned.run(
+        resources, out, force=bool(flags["force"]), named=request.names_folder, origin=request.origin
+    )
     warn(finished.warnings)
     print(sweep_text(finished))
     print(f"Wrote {out / 'sweep.csv'} and {out / 'heatmap.png'}.", file=sys.stderr)

@@ -14,6 +14,7 @@ from backtest.execution.resources import Resources
 from backtest.files import user_path
 from backtest.loading.parameters import OTHERS
 from backtest.loading.plugins import LoadedStrategy
+from backtest.loading.reach import CONSTRAINTS
 from backtest.settings import Settings
 from backtest.storage.fingerprint import digest
 from datafeeds.text import listing
@@ -81,17 +82,24 @@ class Request:
         """Where the work runs."""
         return Resources(self.options.get("jobs"), self.options.get("scheduler"))
 
+    @property
+    def names_folder(self) -> bool:
+        """Whether the user chose the output folder."""
+        return bool(self.options.get("out"))
+
     def folder(self, identity: Mapping[str, str]) -> Path:
         """The output folder. By default it is named for the work, so only the same command resumes there."""
         default = Path("runs", digest(sorted(identity.items()))[:_FOLDER_NAME_DIGITS])
         return user_path(self.options.get("out") or default)
 
     def unused_option_warnings(self, loaded_strategies: Sequence[LoadedStrategy]) -> list[str]:
-        """Warnings for the model options that reach no strategy."""
+        """Warnings for the model options that reach no strategy. Constraints have warnings of their own."""
         unused = [
             name
             for name in self.model
-            if name in self.given and not any(name in loaded.options_taken for loaded in loaded_strategies)
+            if name in self.given
+            and name not in CONSTRAINTS
+            and not any(name in loaded.options_taken for loaded in loaded_strategies)
         ]
         return [f"The option {name} has no effect: no strategy in this run takes it." for name in unused]
 

@@ -8,7 +8,7 @@ from backtest.loading.parameters import json_value, signature_of
 from backtest.loading.plugins import is_ready_made
 
 if TYPE_CHECKING:
-    from backtest.engine.sweep import Sweep
+    from backtest.engine.sweep_result import Sweep
 
 _LINE_WIDTH = 100
 _MOST_ROWS = 40
@@ -24,16 +24,17 @@ _SWEEP_COLUMNS = {
 
 def sweep_text(sweep: "Sweep") -> str:
     """A sweep's first rows, in the grid's order: sorting by result would invite picking the best."""
-    from backtest.engine.sweep import marked_label
+    from backtest.engine.sweep_result import dates_text, marked_label, swept_text
     from backtest.record.wording import aligned, number
 
     rows = [["strategy", *sweep.axes, *_SWEEP_COLUMNS]]
     for row in sweep.table.head(_MOST_ROWS).to_dict("records"):
         figures = [number(row[name], style) for name, style in _SWEEP_COLUMNS.items()]
-        rows.append([marked_label(row), *(str(row[name]) for name in sweep.axes), *figures])
+        rows.append([marked_label(row), *(swept_text(name, row) for name in sweep.axes), *figures])
     lines = [aligned(rows, 1 + len(sweep.axes))]
     if len(sweep.table) > _MOST_ROWS:
         lines.append(f"... and {len(sweep.table) - _MOST_ROWS:,} more rows in sweep.csv")
+    lines.append(f"Every row holds from {dates_text(sweep)}.")
     lines.append(
         "deflated_sharpe: the confidence that a Sharpe ratio is above the best that luck gives in "
         f"{sweep.table['trials'].iloc[0]:,} trials."

@@ -12,8 +12,10 @@ from backtest.cli.request import Request
 from backtest.engine.latest import HOLDINGS_ROUNDING, decide_next, staleness
 from backtest.engine.windows import WindowCutter
 from backtest.errors import RunError
+from backtest.loading.copying import fresh_copy
 from backtest.loading.parameters import parse_weights
 from backtest.loading.plugins import LoadedStrategy, load_strategies, unit_warnings
+from backtest.loading.reach import constraint_warnings
 from backtest.record.wording import aligned
 from backtest.settings import Settings
 from datafeeds import MarketData
@@ -28,7 +30,7 @@ def print_weights(request: Request, holdings_texts: list[str] | None, *, as_json
     warn([*request.warnings, *unit_warnings(loaded_strategies)])
     warn(_idle_options(request, loaded_strategies, holdings is not None))
     stale, last = staleness(data), f"{data.returns.index[-1]:%Y-%m-%d}"
-    warn(request.unused_option_warnings(loaded_strategies))
+    warn([*request.unused_option_warnings(loaded_strategies), *constraint_warnings(loaded_strategies)])
     if stale:
         warn([stale])
     if as_json:
@@ -58,7 +60,7 @@ def _record(
     loaded: LoadedStrategy, data: MarketData, settings: Settings, holdings: dict[str, float] | None
 ) -> dict[str, Any]:
     info, strategy = loaded.info, loaded.strategy
-    decision = decide_next(data, loaded, settings, holdings)
+    decision, _ = decide_next(data, loaded, settings, holdings)
     warn(f"{info.label}: {text}" for text in decision.warnings)
     if holdings is None and getattr(strategy, "uses_previous_weights", False):
         warn([f"{info.label} reads the previous weights, and starts from cash. Give --holdings."])
@@ -75,7 +77,7 @@ def _record(
         cutter = WindowCutter(data, settings, in_order=True, looks_ahead=True)
         window, _ = cutter.window(len(data.returns), None)
         if abs(sum(holdings.values()) - 1) <= HOLDINGS_ROUNDING and holdings.keys() <= set(window.assets):
-            held = strategy.assess(window, holdings)
+            held = fresh_copy(strategy).value.assess(window, holdings)
             record["holdings"] = {"risk": held.risk, "status": held.status}
         else:
             warn([f"{info.label}: to assess holdings, they must sum to 1 and have a full window."])

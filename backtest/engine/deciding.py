@@ -1,21 +1,26 @@
 """The rolling window: one strategy's decisions for some rows. This is all that a worker runs."""
 
+import math
 import time
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from backtest.arrays import Ints
 from backtest.engine.answers import checked_decision, checked_diagnostics
+from backtest.engine.state import StateWatch
 from backtest.engine.windows import Position, WindowCutter
 from backtest.errors import InputError, StrategyError
 from backtest.execution.threads import one_thread
+from backtest.loading.copying import fresh_copy
+from backtest.loading.opened_files import Files, merge, watching
 from backtest.loading.user_code import user_traceback
 from backtest.record.outcome import Outcome
 from backtest.settings import Settings
-from backtest.storage.fingerprint import Fingerprint
+from backtest.storage.checkpoint import Inputs
 from backtest.strategy import Decision, Strategy
 from backtest.window import Window
 from datafeeds import MarketData
@@ -30,58 +35,119 @@ class Task:
     key: str
     label: str
     strategy: Strategy
+    """The original, which never decides: each `Decider` has a copy."""
     settings: Settings
     assets: tuple[str, ...] | None = None
     """The columns of the data that it runs on; all by default."""
     detailed: bool = True
     """Whether diagnostics and scenarios are kept. Sweeps and further seeds do without."""
+    first_row: int = 0
+    """It starts no earlier than this, so that the rows of a sweep have common dates."""
+    built_in: bool = False
+    """Whether it runs no code but ours."""
+    files: Files | None = None
+    """Those that it was built from. None if the files that it reads need not be noticed."""
 
     @property
     def in_order(self) -> bool:
         """Whether each decision needs the one before."""
         return bool(getattr(self.strategy, "uses_previous_weights", False))
 
-    def run(self, data: MarketData, *arguments: Any) -> "Batch":
-        """What a worker calls: `decide_rows`, given the rows and the position."""
-        return decide_rows(data, self, *arguments)
+    def rows(self, periods: int) -> range:
+        """The rows of the data at whose start its decisions take effect."""
+        rows = self.settings.decision_rows(periods)
+        return range(max(rows.start, self.first_row), rows.stop, rows.step)
+
+    def start(self, data: MarketData) -> "Decider":
+        """What a worker calls before its first batch."""
+        return Decider(data, self)
 
 
 class Batch(NamedTuple):
-    """Decisions by row, and whether making them changed the strategy."""
+    """Decisions by row, and what making them showed about the strategy."""
 
     outcomes: dict[int, Outcome]
-    changed_state: bool
+    inputs: Inputs
+    warnings: tuple[str, ...]
+    """Of state that a fresh copy does not leave behind."""
+    checking_seconds: float
+    """How long it took to look for changed state."""
 
 
-def decide_rows(data: MarketData, task: Task, rows: Sequence[int], position: Position | None = None) -> Batch:
-    """Make the decisions for ascending `rows`. `position` is the last target set before them."""
-    task_data = data if task.assets is None else data.select(task.assets)
-    cutter = WindowCutter(
-        task_data,
-        task.settings,
-        in_order=task.in_order,
-        looks_ahead=getattr(task.strategy, "looks_ahead", False),
-    )
-    state_before = Fingerprint(task.strategy).state
-    outcomes = {}
-    with one_thread.limited():
-        for row in rows:
-            started = time.perf_counter()
-            if task.in_order and position is not None:
-                position = cutter.drifted(position, row)
-            window, columns = cutter.window(row, position)
-            outcome = _decide(task, window, columns, cutter, row, started)
-            outcomes[row] = outcome
-            if outcome.weights is not None:
-                position = Position(row, outcome.weights)
-    return Batch(outcomes, changed_state=Fingerprint(task.strategy).state != state_before)
+class Decider:
+    """A fresh copy of a task's strategy, at work on the data."""
+
+    def __init__(self, data: MarketData, task: Task) -> None:
+        self.task = task
+        self.cutter = WindowCutter(
+            data if task.assets is None else data.select(task.assets),
+            task.settings,
+            in_order=task.in_order,
+            looks_ahead=getattr(task.strategy, "looks_ahead", False),
+        )
+        self._files = dict(task.files or {})
+        self._files_reported: dict[str, str | None] = {}
+        self._copy = fresh_copy(task.strategy)
+        self._watch = StateWatch(self._copy.value)
+
+    def run(self, rows: Sequence[int], position: Position | None = None) -> Batch:
+        """Make one batch. Its files are those that no earlier batch has reported."""
+        outcomes = self.outcomes(rows, position)
+        started = time.perf_counter()
+        inputs = Inputs(merge(self._files_reported, self._files), self.keeps_state())
+        installed = tuple(
+            f"it keeps state in the installed package {package}, which cannot be copied. Other runs, seeds "
+            "and cells of a sweep in this process may have left the future there. Keep it in the strategy."
+            for package in self._watch.packages_with_state()
+        )
+        return Batch(outcomes, inputs, self._copy.warnings + installed, time.perf_counter() - started)
+
+    def outcomes(self, rows: Sequence[int], position: Position | None = None) -> dict[int, Outcome]:
+        """Make the decisions for ascending `rows`. `position` is the last target set before them."""
+        task, cutter, outcomes = self.task, self.cutter, {}
+        with one_thread.limited(), self._noticing_files():
+            for row in rows:
+                started = time.perf_counter()
+                if task.in_order and position is not None:
+                    position = cutter.drifted(position, row)
+                window, columns = cutter.window(row, position)
+                outcome = _decide(task, self._copy.value, window, columns, cutter, row, started)
+                outcomes[row] = outcome
+                if outcome.weights is not None:
+                    position = Position(row, outcome.weights)
+        return outcomes
+
+    def keeps_state(self) -> bool:
+        """Whether deciding has changed the copy, or a package that it uses."""
+        return self._watch.changed() or bool(self._watch.packages_with_state())
+
+    def inputs(self) -> Inputs:
+        """All that its decisions have drawn on so far, besides their windows."""
+        return Inputs(dict(self._files), self.keeps_state())
+
+    def _noticing_files(self) -> AbstractContextManager[None]:
+        return nullcontext() if self.task.files is None else watching(self._files)
+
+
+def last_target(outcomes: dict[int, Outcome], before: float = math.inf) -> Position | None:
+    """The last weights that were set before a row, among `outcomes` in ascending order."""
+    for row, outcome in reversed(outcomes.items()):
+        if row < before and outcome.weights is not None:
+            return Position(row, outcome.weights)
+    return None
 
 
 def _decide(
-    task: Task, window: Window, columns: Ints | None, cutter: WindowCutter, row: int, started: float
+    task: Task,
+    strategy: Strategy,
+    window: Window,
+    columns: Ints | None,
+    cutter: WindowCutter,
+    row: int,
+    started: float,
 ) -> Outcome:
     try:
-        answer = task.strategy.decide(window) if window.assets else NO_ASSETS
+        answer = strategy.decide(window) if window.assets else NO_ASSETS
     except InputError as error:
         raise type(error)(f"{task.label}, deciding for {cutter.date(row)}: {error}") from error
     except (Exception, SystemExit) as error:

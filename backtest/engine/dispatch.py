@@ -2,10 +2,10 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
-from backtest.engine.deciding import Batch, Task, decide_rows
+from backtest.engine.deciding import Batch, Decider, Task, last_target
+from backtest.engine.reuse import keep_what_stands, usable
 from backtest.engine.windows import Position
 from backtest.errors import InputError
 from backtest.execution.cluster import dask_pool
@@ -13,10 +13,10 @@ from backtest.execution.local import local_pool
 from backtest.execution.parcel import pack
 from backtest.execution.progress import progress_of
 from backtest.execution.resources import EVERY_CORE, Resources
-from backtest.loading.copying import fresh_copy
 from backtest.record.outcome import Outcome
 from backtest.storage.checkpoint import Checkpoint
-from backtest.storage.fingerprint import Sources
+from backtest.storage.ownership import Folder
+from backtest.storage.sources import Sources
 from datafeeds import MarketData
 
 _BATCH_SECONDS = 0.25
@@ -25,10 +25,14 @@ _WORTH_WORKERS_SECONDS = 4.0
 """Starting workers takes about a second."""
 _BATCH_GROWTH = 8
 """A batch is at most this many times the last, since a few quick decisions say little about the rest."""
+_DECIDING_TO_CHECKING = 20
+"""A batch lasts this many times as long as the look for changed state, which reads the whole strategy."""
 _LEAST_SECONDS = 1e-6
 """Added to a decision's time, which a coarse clock may give as 0."""
 _SLOW_DECISION_SECONDS = 2
 """A decision this slow is not timed a second time."""
+_MOST_WAITING_COPIES = 8
+"""With more tasks than this, the copies that were timed are let go, since each may be large."""
 _BATCHES_PER_WORKER = 2
 """One running and one waiting, so that no worker idles."""
 
@@ -38,28 +42,31 @@ class TaskDecisions(NamedTuple):
 
     outcomes: dict[int, Outcome]
     keeps_state: bool
+    warnings: tuple[str, ...]
 
 
 def decide_all(
+    data: MarketData, tasks: Sequence[Task], folder: Folder | None, resources: Resources
+) -> dict[str, TaskDecisions]:
+    """Make every decision of `tasks` that a claimed folder does not hold yet. The answer is by task key."""
+    distinct = list({task.key: task for task in tasks}.values())
+    if folder is None:
+        return _decide_rest(data, distinct, None, resources)
+    with folder.open_checkpoint() as checkpoint:
+        keep_what_stands(data, distinct, checkpoint, folder)
+        return _decide_rest(data, distinct, checkpoint, resources)
+
+
+def _decide_rest(
     data: MarketData, tasks: Sequence[Task], checkpoint: Checkpoint | None, resources: Resources
 ) -> dict[str, TaskDecisions]:
-    """Make every decision of `tasks` that the checkpoint does not hold yet. The answer is by task key."""
-    queues: dict[str, _TaskQueue] = {}
-    in_use: set[int] = set()
-    for task in tasks:
-        if task.key not in queues:
-            # A strategy that keeps state must not carry it from one seed or setting to the next.
-            unshared = task
-            if id(task.strategy) in in_use:
-                unshared = replace(task, strategy=fresh_copy(task.strategy))
-            in_use.add(id(task.strategy))
-            queues[task.key] = _TaskQueue(unshared, len(data.returns), checkpoint)
+    queues = {task.key: _TaskQueue(task, len(data.returns), checkpoint) for task in tasks}
     total = sum(len(queue.rows) for queue in queues.values())
     resumed = sum(len(queue.outcomes) for queue in queues.values())
     with progress_of(total, resumed, shown=resources.progress) as show_progress:
         _Dispatcher(data, list(queues.values()), show_progress).run(resources)
     return {
-        key: TaskDecisions(dict(sorted(queue.outcomes.items())), queue.keeps_state)
+        key: TaskDecisions(dict(sorted(queue.outcomes.items())), queue.keeps_state, tuple(queue.warnings))
         for key, queue in queues.items()
     }
 
@@ -69,47 +76,48 @@ class _TaskQueue:
 
     def __init__(self, task: Task, periods: int, checkpoint: Checkpoint | None) -> None:
         self.task, self.checkpoint = task, checkpoint
-        self.unused_strategy = fresh_copy(task.strategy)
-        self.rows = task.settings.decision_rows(periods)
-        stored = checkpoint.take_stored(task.key) if checkpoint else {}
-        self.outcomes = {row: stored[row] for row in self.rows if row in stored}
-        self.pending = deque(row for row in self.rows if row not in stored)
-        if task.in_order and self.pending:
-            self.outcomes = {row: outcome for row, outcome in self.outcomes.items() if row < self.pending[0]}
-            self.pending = deque(row for row in self.rows if row not in self.outcomes)
+        self.rows = task.rows(periods)
+        self.outcomes = usable(task, self.rows, checkpoint.take_stored(task.key) if checkpoint else {})
+        self.pending = deque(row for row in self.rows if row not in self.outcomes)
+        self.decider: Decider | None = None
         self.decided_here = self.batches_in_flight = 0
         self.batch_size, self.seconds_per_decision = 1, 0.0
-        self.keeps_state = False
+        known = checkpoint.inputs(task.key) if checkpoint else None
+        self.keeps_state = known is not None and known.keeps_state
+        self.warnings: dict[str, None] = {}
 
     def take(self) -> tuple[list[int], Position | None]:
         """The next rows to decide, and the last target before them."""
         rows = [self.pending.popleft() for _ in range(min(self.batch_size, len(self.pending)))]
-        if self.task.in_order:
-            for row, outcome in reversed(self.outcomes.items()):
-                if outcome.weights is not None:
-                    return rows, Position(row, outcome.weights)
-        return rows, None
+        return rows, last_target(self.outcomes) if self.task.in_order else None
 
     def accept(self, batch: Batch, *, made_here: bool) -> None:
         """Keep a batch, unless it shows that the strategy needed to see every earlier window itself."""
+        self.warnings |= dict.fromkeys(batch.warnings)
         if self.keeps_state and not made_here:
             return
-        if batch.changed_state and not self.keeps_state:
+        if self.checkpoint and not self.task.built_in:
+            self.checkpoint.note(self.task.key, batch.inputs)
+        if batch.inputs.keeps_state and not self.keeps_state:
             self.keeps_state = True
             if not made_here or self.decided_here != len(self.outcomes):
-                if made_here:
-                    self.task = replace(self.task, strategy=self.unused_strategy)
-                self.outcomes, self.pending = {}, deque(self.rows)
+                self.decider, self.outcomes, self.pending = None, {}, deque(self.rows)
                 return
         self.outcomes |= batch.outcomes
         if made_here:
             self.decided_here += len(batch.outcomes)
+        if not self.pending:
+            self.decider = None  # its copy may be large
         if self.checkpoint and not self.keeps_state:
             self.checkpoint.append(self.task.key, batch.outcomes)
         count = len(batch.outcomes)
         self.seconds_per_decision = sum(outcome.seconds for outcome in batch.outcomes.values()) / count
-        size_for_time = int(_BATCH_SECONDS / (self.seconds_per_decision + _LEAST_SECONDS))
-        self.batch_size = max(1, min(_BATCH_GROWTH * count, size_for_time))
+        rate = 1 / (self.seconds_per_decision + _LEAST_SECONDS)
+        size_for_time = min(_BATCH_GROWTH * count, int(_BATCH_SECONDS * rate))
+        size_for_checking = 0
+        if _DECIDING_TO_CHECKING * batch.checking_seconds > _BATCH_SECONDS:
+            size_for_checking = int(_DECIDING_TO_CHECKING * batch.checking_seconds * rate)
+        self.batch_size = max(1, size_for_time, min(_BATCH_GROWTH**2 * count, size_for_checking))
 
 
 class _Dispatcher:
@@ -143,12 +151,16 @@ class _Dispatcher:
                     self._decide_here(queue)
             if not queue.keeps_state and not (queue.task.in_order and len(self.queues) == 1):
                 left += queue.seconds_per_decision * len(queue.pending)
+            if not queue.keeps_state and len(self.queues) > _MOST_WAITING_COPIES:
+                queue.decider, queue.decided_here = None, 0
             if left > _WORTH_WORKERS_SECONDS:
                 break
         return left
 
     def _decide_here(self, queue: _TaskQueue) -> None:
-        self._accept(queue, decide_rows(self.data, queue.task, *queue.take()), made_here=True)
+        if queue.decider is None:
+            queue.decider = Decider(self.data, queue.task)
+        self._accept(queue, queue.decider.run(*queue.take()), made_here=True)
 
     def _accept(self, queue: _TaskQueue, batch: Batch, *, made_here: bool) -> None:
         self.done -= len(queue.outcomes)

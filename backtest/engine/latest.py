@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from backtest import checks
-from backtest.engine.deciding import Task, decide_rows
+from backtest.engine.deciding import Decider, Task
 from backtest.engine.plan import check_setup
 from backtest.engine.windows import Position
 from backtest.errors import InputError, RunWarning
@@ -69,10 +69,12 @@ def weights(
     -----
     RunWarning
         If the data is stale: it ends more than 5, 10 or 35 days ago, for daily, weekly or monthly data. Also
-        for a parameter that was probably given in another unit.
+        for a parameter that was probably given in another unit, and if the strategy cannot be wholly copied.
     """
-    loaded = load_strategy(strategy)
-    decision = decide_next(data, loaded, Settings(window=window, expanding=expanding, seed=seed), holdings)
+    loaded, settings = load_strategy(strategy), Settings(window=window, expanding=expanding, seed=seed)
+    decision, uncopied = decide_next(data, loaded, settings, holdings)
+    for text in uncopied:
+        warnings.warn(f"{loaded.info.label}: {text}", RunWarning, stacklevel=2)
     for text in loaded.unit_warnings:
         warnings.warn(text, RunWarning, stacklevel=2)
     if message := staleness(data):
@@ -85,8 +87,8 @@ def decide_next(
     loaded: LoadedStrategy,
     settings: Settings,
     holdings: Mapping[str, float] | pd.Series | None,
-) -> Decision:
-    """What `weights` returns, for a strategy that is already loaded."""
+) -> tuple[Decision, tuple[str, ...]]:
+    """What `weights` returns for a loaded strategy, and those of its warnings that are about copying it."""
     row, assets = len(data.returns), list(data.returns.columns)
     if row < settings.window:
         raise InputError(
@@ -107,17 +109,19 @@ def decide_next(
     task = Task(
         key="", label=loaded.info.label, strategy=loaded.strategy, settings=replace(settings, delay=0)
     )
-    outcome = decide_rows(data, task, [row], position).outcomes[row]
+    batch = Decider(data, task).run([row], position)
+    outcome = batch.outcomes[row]
     chosen = None if outcome.weights is None else pd.Series(outcome.weights, assets, name="weight")
-    return Decision(
+    decision = Decision(
         weights=chosen,
         status=outcome.status,
         risk=outcome.risk,
         reason=outcome.reason,
         diagnostics=outcome.diagnostics,
         scenarios=outcome.scenarios,
-        warnings=outcome.warnings,
+        warnings=outcome.warnings + batch.warnings,
     )
+    return decision, batch.warnings
 
 
 def staleness(data: MarketData) -> str | None:

@@ -1,17 +1,22 @@
 """From strategies and settings to tasks, after every check that can be made before deciding."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from typing import NamedTuple
 
 from backtest.engine.deciding import Task
 from backtest.engine.dispatch import TaskDecisions
 from backtest.engine.result import Result
 from backtest.errors import InputError, LimitError
+from backtest.loading import opened_files, origins
 from backtest.loading.copying import fresh_copy
 from backtest.loading.plugins import LoadedStrategy, unit_warnings
+from backtest.loading.reach import constraint_warnings
 from backtest.record.track import Track
 from backtest.settings import Settings
-from backtest.storage.fingerprint import Fingerprint, Sources, digest, versions
+from backtest.storage.fingerprint import Fingerprint, digest
+from backtest.storage.sources import Sources, versions
 from datafeeds import MarketData
 
 MOST_STORED_WEIGHTS = 1_000_000_000
@@ -21,6 +26,18 @@ _WEIGHTS_PER_OUTCOME = 100
 """The rest of a decision's record takes about as much memory as this many weights."""
 _KEY_DIGITS = 32
 """128 bits of a digest, which is ample to tell tasks apart."""
+_BUILT_IN_PACKAGES = origins.OUR_PACKAGES | {"numpy", "pandas"} | sys.stdlib_module_names
+
+
+class _Entry(NamedTuple):
+    """One of a run's strategies, with the swept values that reach it."""
+
+    loaded: LoadedStrategy
+    state: str
+    source_digests: list[str]
+    built_in: bool
+    files: opened_files.Files | None
+    warnings: tuple[str, ...]
 
 
 class Planner:
@@ -34,6 +51,8 @@ class Planner:
             )
         self.data, self._sources, self._versions = data, Sources(), versions()
         self._views: dict[tuple[str, ...] | None, tuple[MarketData, str]] = {}
+        self._entries: dict[tuple[str, str], _Entry] = {}
+        self._setups_checked: set[str] = set()
         self._planned_keys: set[str] = set()
         self._stored_weights = 0
 
@@ -46,31 +65,48 @@ class Planner:
         assets: tuple[str, ...] | None = None,
         stored: bool = True,
         detailed: bool = True,
+        places: Mapping[str, int] | None = None,
+        first_row: int = 0,
     ) -> "Plan":
-        """Plan one run. With `defaults`, a strategy over its size limit is left out and not refused."""
+        """Plan one run. With `defaults`, a strategy over its size limit is left out and not refused.
+
+        In a sweep, `places` gives each swept parameter's place in its list, and `first_row` the common start.
+        """
         if assets not in self._views:
             view = self.data if assets is None else self.data.select(assets)
             self._views[assets] = view, view.fingerprint()
         data, fingerprint = self._views[assets]
-        decisions = len(settings.decision_rows(len(data.returns)))
+        settings.decision_rows(len(data.returns))
+        first_row = max(first_row, settings.first_row)
         check_eligible(data, settings)
         tasks: dict[str, list[Task]] = {}
         notices, all_source_digests, states = [], [], []
-        for loaded in loaded_strategies:
-            label, strategy = loaded.info.label, loaded.strategy
+        running = []
+        for given in loaded_strategies:
+            label = given.info.label
+            # Decisions are shared between tasks with the same construction, never on a fingerprint.
+            reached_by = [
+                (name, place) for name, place in (places or {}).items() if name in given.options_taken
+            ]
+            construction = (label, repr(reached_by))
+            if construction not in self._entries:
+                self._entries[construction] = self._examine(given, stored=stored)
+            entry = self._entries[construction]
+            strategy = entry.loaded.strategy
+            setup = digest(construction, assets, settings.window)
             try:
-                check_setup(loaded, data, settings.window)
+                if setup not in self._setups_checked:
+                    check_setup(entry.loaded, data, settings.window)
             except LimitError as error:
                 if not defaults:
                     raise
                 notices.append(f"Left out {error}")
                 continue
-            strategy_fingerprint = Fingerprint(strategy)
-            # Source files matter only to decisions that outlive this process.
-            modules = {"backtest", *strategy_fingerprint.modules} if stored else set()
-            source_digests = sorted(self._sources.of(modules).values())
-            all_source_digests.append(source_digests)
-            states.append((label, strategy_fingerprint.state))
+            self._setups_checked.add(setup)
+            running.append(entry.loaded)
+            notices += [f"{label}: {text}" for text in entry.warnings]
+            all_source_digests.append(entry.source_digests)
+            states.append((label, entry.state))
             seeds = settings.seeds if getattr(strategy, "uses_seed", False) else 1
             tasks[label] = []
             for seed in range(settings.seed, settings.seed + seeds):
@@ -79,14 +115,29 @@ class Planner:
                 key_settings = seeded if getattr(strategy, "uses_seed", True) else replace(seeded, seed=0)
                 keeps_details = detailed and seed == settings.seed
                 key = digest(
+                    construction,
+                    assets,
                     fingerprint,
                     asdict(key_settings),
-                    strategy_fingerprint.state,
-                    source_digests,
-                    self._versions,
+                    first_row,
                     keeps_details,
+                    entry.state,
+                    entry.source_digests,
+                    self._versions,
                 )[:_KEY_DIGITS]
-                tasks[label].append(Task(key, label, strategy, seeded, assets=assets, detailed=keeps_details))
+                task = Task(
+                    key=key,
+                    label=label,
+                    strategy=strategy,
+                    settings=seeded,
+                    assets=assets,
+                    detailed=keeps_details,
+                    first_row=first_row,
+                    built_in=entry.built_in,
+                    files=entry.files,
+                )
+                tasks[label].append(task)
+                decisions = len(task.rows(len(data.returns)))
                 self._count_storage(key, decisions * (data.returns.shape[1] + _WEIGHTS_PER_OUTCOME))
         identity = {
             "data": fingerprint,
@@ -94,15 +145,32 @@ class Planner:
             "strategies": digest(states),
             "code or library versions": digest(all_source_digests, self._versions),
         }
-        running = [loaded for loaded in loaded_strategies if loaded.info.label in tasks]
         return Plan(
             data=data,
-            settings=settings,
+            # A result takes its first date from its settings, and has no other use for the window.
+            settings=replace(settings, window=first_row - settings.delay),
             loaded_strategies=running,
             tasks_by_label=tasks,
-            notices=(*unit_warnings(running), *notices),
+            notices=(*unit_warnings(running), *constraint_warnings(running), *notices),
             identity=identity,
         )
+
+    def _examine(self, loaded: LoadedStrategy, *, stored: bool) -> _Entry:
+        files = dict(loaded.files)
+        with opened_files.watching(files):  # a module that it imports late is imported now
+            fingerprint = Fingerprint(loaded.strategy)
+        packages = set(map(origins.package_of, fingerprint.modules))
+        is_ours = origins.package_of(type(loaded.strategy).__module__) == "strategies"
+        built_in = is_ours and packages <= _BUILT_IN_PACKAGES and not fingerprint.code_folders
+        warnings = () if built_in else fresh_copy(loaded.strategy, share_large_arrays=True).warnings
+        # Files matter only to decisions that outlive this process.
+        modules = {"backtest", *fingerprint.modules} if stored else set()
+        source_digests = sorted(self._sources.of(modules).values())
+        if built_in or not stored:
+            return _Entry(loaded, fingerprint.state, source_digests, built_in, None, warnings)
+        named = opened_files.named_files(fingerprint.texts, fingerprint.code_folders) - files.keys()
+        files |= {path: opened_files.file_digest(path) for path in sorted(named)}
+        return _Entry(loaded, fingerprint.state, source_digests, built_in, files, warnings)
 
     def _count_storage(self, key: str, weights: int) -> None:
         if key not in self._planned_keys:
@@ -144,8 +212,11 @@ class Plan:
             f"{label}: it changes its own state as it decides, so it ran in order in one process, "
             "without checkpoints."
             for label, tasks in self.tasks_by_label.items()
-            if decisions_by_key[tasks[0].key].keeps_state
+            if any(decisions_by_key[task.key].keeps_state for task in tasks)
         )
+        uncopied = [
+            f"{task.label}: {text}" for task in self.tasks for text in decisions_by_key[task.key].warnings
+        ]
         infos = {loaded.info.label: loaded.info for loaded in self.loaded_strategies}
         provenance = {"identity": dict(self.identity)}
         return Result(
@@ -153,7 +224,7 @@ class Plan:
             settings=self.settings,
             strategies=infos,
             tracks=tracks,
-            notices=self.notices + stateful,
+            notices=tuple(dict.fromkeys([*self.notices, *stateful, *uncopied])),
             provenance=provenance,
         )
 
@@ -172,6 +243,6 @@ def check_setup(loaded: LoadedStrategy, data: MarketData, window: int) -> None:
     """Let a strategy refuse the data. A copy does it, so that nothing it sees can reach a decision."""
     if hasattr(loaded.strategy, "check_setup"):
         try:
-            fresh_copy(loaded.strategy).check_setup(data, window)
+            fresh_copy(loaded.strategy).value.check_setup(data, window)
         except InputError as error:
             raise type(error)(f"{loaded.info.label}: {error}") from None

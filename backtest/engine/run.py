@@ -16,8 +16,7 @@ from backtest.execution.resources import Resources
 from backtest.loading.plugins import Strategies, load_strategies
 from backtest.settings import Settings
 from backtest.storage import ownership, run_folder
-from backtest.storage.checkpoint import Checkpoint
-from backtest.storage.fingerprint import versions
+from backtest.storage.sources import versions
 from datafeeds import MarketData
 
 
@@ -50,7 +49,7 @@ def run(
     strategies : Strategy, callable, str, or a list or dict of them, default=None
         Objects with `decide(window)`, functions of the window, or names such as `"saa:loss=cvar:0.95"`. The
         keys of a dict are labels. None is factor DRO, classic DRO, SAA and equal weight, of which any that is
-        over its size limit is left out with a warning.
+        over its size limit is left out with a warning. Fresh copies decide, so yours are never changed.
     window : int, default=250
         The periods that a decision sees, 2 or more. An asset is eligible only with a return in all of them.
     expanding : bool, default=False
@@ -130,23 +129,26 @@ def run_plan(
     out: Path | None,
     *,
     force: bool,
+    named: bool = True,
     origin: Mapping[str, Any] | None = None,
 ) -> Result:
-    """Make a plan's decisions, and with `out` keep them there. `origin` says how the run was asked for."""
+    """Make a plan's decisions, and with `out` keep them there.
+
+    `named` says whether the user chose `out`, and `origin` how the run was asked for.
+    """
     if out is None:
         return _decide(plan, resources, None, origin)
-    with ownership.claim(out, plan.identity, run_folder.output_files(), force=force):
-        with ownership.open_checkpoint(out) as checkpoint:
-            result = replace(_decide(plan, resources, checkpoint, origin), folder=out)
+    with ownership.claim(out, plan.identity, run_folder.output_files(), force=force, named=named) as folder:
+        result = replace(_decide(plan, resources, folder, origin), folder=out)
         run_folder.write(result, out)
     return result
 
 
 def _decide(
-    plan: Plan, resources: Resources, checkpoint: Checkpoint | None, origin: Mapping[str, Any] | None
+    plan: Plan, resources: Resources, folder: ownership.Folder | None, origin: Mapping[str, Any] | None
 ) -> Result:
     started = time.perf_counter()
-    decisions_by_key = decide_all(plan.data, plan.tasks, checkpoint, resources)
+    decisions_by_key = decide_all(plan.data, plan.tasks, folder, resources)
     timings = {"wall_seconds": round(time.perf_counter() - started, 3)}
     for label, tasks in plan.tasks_by_label.items():
         seconds = sum(

@@ -6,110 +6,34 @@ import math
 import time
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, fields, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from backtest import checks, slips
 from backtest.engine.dispatch import TaskDecisions, decide_all
-from backtest.engine.plan import Plan, Planner
+from backtest.engine.plan import Plan, Planner, check_eligible
+from backtest.engine.sweep_result import Sweep
 from backtest.errors import InputError, LimitError, RunWarning
 from backtest.execution.resources import Resources
 from backtest.files import write_csv, write_text
 from backtest.loading.parameters import json_value, signature_of
 from backtest.loading.plugins import FunctionStrategy, LoadedStrategy, Strategies, load_strategies
+from backtest.loading.reach import CONSTRAINTS
 from backtest.phrases import shown
-from backtest.record.wording import LOOK_AHEAD
 from backtest.settings import Settings
 from backtest.storage import ownership, run_folder
-from backtest.storage.fingerprint import digest, versions
+from backtest.storage.fingerprint import digest
+from backtest.storage.sources import versions
 from datafeeds import MarketData
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_COMBINATIONS = 100_000
 _MOST_WARNINGS = 12
+_AXES_THAT_MOVE_THE_START = ("window", "delay", "assets")
 _SETTINGS = tuple(field.name for field in fields(Settings) if field.name != "seeds")
-
-
-@dataclass(frozen=True, eq=False)
-class Sweep:
-    """The outcome of a sweep.
-
-    Attributes
-    ----------
-    table : DataFrame
-        A row for each strategy at each point of the grid. The columns are `strategy`, the swept settings,
-        those of `Result.summary`, `deflated_sharpe` and `trials`. The deflated Sharpe ratio is the
-        confidence, from 0 to 1, that a row's Sharpe ratio is above the best that luck gives in `trials`
-        trials. Rows with the same returns count as one trial.
-    axes : tuple of str
-        The names of the swept settings.
-    warnings : tuple of str
-        The runs' distinct warnings: the first twelve, then a count of the rest.
-    """
-
-    table: pd.DataFrame
-    axes: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-    def plot(self, metric: str = "sharpe") -> "Figure":
-        """Draw a heat map of one metric.
-
-        The setting with the most values runs across, and the strategies and other settings down. If anything
-        besides seeds and sets of assets was varied, a cell is the median over those two.
-
-        Parameters
-        ----------
-        metric : str, default="sharpe"
-            A column of `table`, other than `strategy` and the swept settings.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The heat map.
-
-        Raises
-        ------
-        InputError
-            If `metric` is no such column.
-        """
-        from backtest.plots import heat_map
-
-        checks.choice(
-            "metric", metric, [name for name in self.table.columns if name not in ("strategy", *self.axes)]
-        )
-        varied = [name for name in self.axes if self.table[name].nunique() > 1] or list(self.axes)
-        shown = [name for name in varied if name not in ("seed", "assets")] or varied
-        across = max(shown, key=lambda name: self.table[name].nunique())
-        down = [name for name in shown if name != across]
-        rows = [
-            ", ".join([marked_label(row), *(f"{name}={row[name]}" for name in down)])
-            for row in self.table.to_dict("records")
-        ]
-        cells = pd.DataFrame(
-            {"row": rows, across: self.table[across].astype(str), "value": self.table[metric]}
-        )
-        by_strategy = self.table["strategy"].factorize()[0].argsort(kind="stable")
-        pivot = cells.groupby(["row", across])["value"].median().unstack()
-        pivot = pivot.reindex(index=cells["row"].iloc[by_strategy].unique(), columns=cells[across].unique())
-        pooled = " and ".join(name for name in varied if name not in shown)
-        name = metric.replace("_", " ").capitalize()
-        title = f"{name}, median over {pooled}" if pooled else name
-        return heat_map(pivot.rename_axis(index=None, columns=across), title=title, value_label=name)
-
-    def _repr_html_(self) -> str:
-        return self.table.to_html(index=False, max_rows=40, float_format="{:.4g}".format)
-
-
-def marked_label(row: Mapping[Any, Any]) -> str:
-    """The strategy in a row of a sweep's table, marked if it looked ahead."""
-    label: str = row["strategy"]
-    return f"{label} {LOOK_AHEAD}" if row["look_ahead"] else label
 
 
 def sweep(
@@ -125,6 +49,8 @@ def sweep(
     **settings: Any,
 ) -> Sweep:
     """Backtest every combination in a grid. Decisions that several points share are made once.
+
+    Every row is a backtest that starts on the first date on which all of them can.
 
     Parameters
     ----------
@@ -203,8 +129,10 @@ class PlannedSweep:
         axes = {name: values for name, values in self.grid.items() if name != "cost_bps"}
         planner = Planner(data)
         self.plans: list[tuple[dict[str, Any], Plan]] = []
-        for values in itertools.product(*axes.values()):
-            point = dict(zip(axes, values, strict=True))
+        first_row = _common_first_row(data, settings, self.grid)
+        for indices in itertools.product(*(range(len(values)) for values in axes.values())):
+            places = dict(zip(axes, indices, strict=True))
+            point = {name: axes[name][place] for name, place in places.items()}
             point_settings = replace(
                 settings, seeds=1, **{name: point[name] for name in _SETTINGS if name in point}
             )
@@ -219,6 +147,8 @@ class PlannedSweep:
                 assets=assets,
                 stored=stored,
                 detailed=False,
+                places={name: places[name] for name in swept},
+                first_row=first_row,
             )
             self.plans.append((point, plan))
         parts = self.plans[0][1].identity
@@ -226,7 +156,13 @@ class PlannedSweep:
         self.identity["grid"] = digest(json_value(self.grid))
 
     def run(
-        self, resources: Resources, out: Path | None, *, force: bool, origin: Mapping[str, Any] | None = None
+        self,
+        resources: Resources,
+        out: Path | None,
+        *,
+        force: bool,
+        named: bool = True,
+        origin: Mapping[str, Any] | None = None,
     ) -> Sweep:
         """Make the decisions, and with `out` keep them there with the table and the heat map."""
         tasks = [task for _, plan in self.plans for task in plan.tasks]
@@ -234,10 +170,11 @@ class PlannedSweep:
             return self._tabulate(decide_all(self.data, tasks, None, resources))
         from backtest.plots import save
 
-        with ownership.claim(out, self.identity, run_folder.output_files(), force=force):
+        with ownership.claim(
+            out, self.identity, run_folder.output_files(), force=force, named=named
+        ) as folder:
             started = time.perf_counter()
-            with ownership.open_checkpoint(out) as checkpoint:
-                decisions_by_key = decide_all(self.data, tasks, checkpoint, resources)
+            decisions_by_key = decide_all(self.data, tasks, folder, resources)
             ownership.finish_checkpoint(
                 out, {key: decisions.outcomes for key, decisions in decisions_by_key.items()}
             )
@@ -246,6 +183,8 @@ class PlannedSweep:
                 "format": run_folder.FORMAT,
                 "settings": asdict(self.settings),
                 "grid": json_value(self.grid),
+                "first_date": f"{finished.first_date:%Y-%m-%d}",
+                "last_date": f"{finished.last_date:%Y-%m-%d}",
                 "data": run_folder.describe_data(self.data),
                 "decisions": sum(len(decisions.outcomes) for decisions in decisions_by_key.values()),
                 "warnings": finished.warnings,
@@ -265,11 +204,17 @@ class PlannedSweep:
 
         rows: list[dict[Any, Any]] = []
         # What concerns the settings comes first, where the cut below cannot reach it.
-        messages = [text for cost in self.costs for text in slips.in_cost(cost)]
-        messages += [text for _, plan in self.plans for text in plan.notices]
-        trials, trial_of_row = {}, []
+        notices = [text for cost in self.costs for text in slips.in_cost(cost)]
+        messages: list[str] = []
+        trials, trial_of_row, not_applied = {}, [], []
         for point, plan in self.plans:
             result = plan.result(decisions_by_key)
+            notices += result.notices
+            named = dict.fromkeys([*point, *CONSTRAINTS])
+            skipped = {
+                loaded.info.label: " ".join(name for name in named if name in loaded.options_skipped)
+                for loaded in plan.loaded_strategies
+            }
             for cost in self.costs:
                 priced = result.with_cost(cost)
                 messages += priced.warnings
@@ -279,15 +224,40 @@ class PlannedSweep:
                     # Rows with the same returns are one trial: some setting did not reach the strategy.
                     trial_of_row.append(digest(excess[label].to_numpy().tobytes()))
                     trials[trial_of_row[-1]] = excess[label]
+                    not_applied.append(skipped[label])
                     rows.append({"strategy": label, **cells, **summary.loc[[label]].to_dict("records")[0]})
         table = pd.DataFrame(rows)
         table["deflated_sharpe"] = deflated_sharpe(pd.DataFrame(trials))[trial_of_row].to_numpy()
         table["trials"] = len(trials)
-        distinct = list(dict.fromkeys(messages))
+        table["not_applied"] = not_applied
+        distinct = list(dict.fromkeys(notices + messages))
         shown, left_out = distinct[:_MOST_WARNINGS], distinct[_MOST_WARNINGS:]
         if left_out:
             shown.append(f"{len(left_out)} more warnings; the table counts failed and uncertified decisions.")
-        return Sweep(table, axes=tuple(self.grid), warnings=tuple(shown))
+        dates = result.dates
+        return Sweep(table, tuple(self.grid), tuple(shown), first_date=dates[0], last_date=dates[-1])
+
+
+def _common_first_row(data: MarketData, settings: Settings, grid: Mapping[str, list[Any]]) -> int:
+    """The first row that every point of the grid can hold, or 0 if they all start together anyway."""
+    if all(len(grid.get(name, ())) < 2 for name in _AXES_THAT_MOVE_THE_START):
+        return 0
+    window = max(replace(settings, window=value).window for value in grid.get("window", [settings.window]))
+    delay = max(replace(settings, delay=value).delay for value in grid.get("delay", [settings.delay]))
+    slowest = replace(settings, window=window, delay=delay)
+    slowest.decision_rows(len(data.returns))
+    first_row = 0
+    for assets in grid.get("assets", [None]):
+        view = data if assets is None else data.select(assets)
+        check_eligible(view, slowest)
+        rows_before_listing = int(view.returns.notna().any(axis="columns").to_numpy().argmax())
+        first_row = max(first_row, rows_before_listing + slowest.first_row)
+    if first_row >= len(data.returns):
+        raise InputError(
+            "The rows of this sweep have no date in common: one set of assets starts too late for a window "
+            f"of {window}. Leave it out, or use a smaller window."
+        )
+    return first_row
 
 
 def _checked_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> dict[str, list[Any]]:

@@ -3,6 +3,8 @@
 import io
 import marshal
 import pickle
+import threading
+import uuid
 from functools import lru_cache
 from importlib import import_module
 from types import CodeType
@@ -12,7 +14,9 @@ import cloudpickle
 
 from backtest.errors import InputError, RunError
 from backtest.loading import user_code
-from backtest.storage.fingerprint import Fingerprint, Sources
+from backtest.loading.copying import Frozen, freeze
+from backtest.storage.fingerprint import Fingerprint
+from backtest.storage.sources import Sources
 from datafeeds import MarketData
 
 
@@ -23,13 +27,14 @@ class Runnable(Protocol):
     def label(self) -> str:
         """Its name in messages."""
 
-    def run(self, data: MarketData, *arguments: Any) -> Any:
-        """Do one batch of the work."""
+    def start(self, data: MarketData) -> Any:
+        """Something whose `run(*arguments)` does one batch of the work."""
 
 
 class Parcel(NamedTuple):
     """A task packed for travel."""
 
+    name: str
     task: bytes
     folders: tuple[str, ...]
     packages: tuple[tuple[str, str], ...]
@@ -44,31 +49,57 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(value)
 
 
+class _InHand(threading.local):
+    """The task that a worker's thread started last. Its next batch is usually of the same one."""
+
+    name: str | None = None
+    started: Any = None
+
+
+_in_hand = _InHand()
+
+
 def pack(task: Runnable, sources: Sources) -> Parcel:
-    """Pack a task, with its code where that is not in an installed package."""
-    content = io.BytesIO()
+    """Pack a task, with the user's own code as it stands now."""
+    frozen, _ = freeze(task, share_large_arrays=True)
     try:
-        _Pickler(content).dump(task)
-    except Exception as error:
-        raise InputError(
-            f"{task.label} cannot be sent to a worker ({error}). Keep open files, locks and connections out "
-            "of its attributes, or run with --jobs 1."
-        ) from error
+        content = _pickled(frozen)
+    except Exception:
+        try:
+            content = _pickled(task)  # a lock in a module is no bar, if the worker can import that module
+        except Exception as error:
+            raise InputError(
+                f"{task.label} cannot be sent to a worker ({error}). Keep open files, locks and connections "
+                "out of its attributes, or run with --jobs 1."
+            ) from error
     our_modules = {
         name for name in Fingerprint(task).modules if name.partition(".")[0] in ("backtest", "strategies")
     }
-    return Parcel(content.getvalue(), user_code.folders(), tuple(sources.of(our_modules).items()))
+    return Parcel(uuid.uuid4().hex, content, user_code.folders(), tuple(sources.of(our_modules).items()))
 
 
 def run_parcel(data: MarketData, parcel: Parcel, *arguments: Any) -> Any:
-    """On a worker: unpack the task, and run one batch of it."""
+    """On a worker: run one batch of the task, which is unpacked if it is not in hand."""
+    if _in_hand.name != parcel.name:
+        _in_hand.name = _in_hand.started = None
+        _in_hand.started, _in_hand.name = _unpack(parcel).start(data), parcel.name
+    return _in_hand.started.run(*arguments)
+
+
+def _pickled(value: Any) -> bytes:
+    content = io.BytesIO()
+    _Pickler(content).dump(value)
+    return content.getvalue()
+
+
+def _unpack(parcel: Parcel) -> Any:
     _check_packages(parcel.packages)
     user_code.search_folders(parcel.folders)
     try:
         task = pickle.loads(parcel.task)
+        return task.thaw(share_large_arrays=True) if isinstance(task, Frozen) else task
     except ImportError as error:
         raise RunError(f"A worker cannot load the strategy ({error}). Install it on every worker.") from error
-    return task.run(data, *arguments)
 
 
 @lru_cache(maxsize=16)

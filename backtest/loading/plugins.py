@@ -9,7 +9,9 @@ from typing import Any
 
 from backtest import checks, slips
 from backtest.errors import InputError, StrategyError
-from backtest.loading import user_code
+from backtest.loading import origins, user_code
+from backtest.loading.copying import fresh_copy
+from backtest.loading.opened_files import Files, watching
 from backtest.loading.parameters import (
     checked_parameters,
     json_value,
@@ -24,7 +26,6 @@ from backtest.risk import risk_measure
 from backtest.strategy import Strategy
 from backtest.window import Window
 
-GROUP = "drofolio.strategies"
 DEFAULT_STRATEGIES = ("factor-dro", "classic-dro", "saa", "equal-weight")
 _DECLARATIONS = ("uses_previous_weights", "uses_seed", "looks_ahead", "risk_measure", "check_setup", "label")
 
@@ -63,6 +64,12 @@ class LoadedStrategy:
     strategy: Strategy
     options_taken: frozenset[str] = frozenset()
     """Which of the run's model options and swept values reached it."""
+    options_skipped: frozenset[str] = frozenset()
+    """Which of them did not."""
+    options_own: frozenset[str] = frozenset()
+    """The parameters written beside its name."""
+    files: Files = field(default_factory=dict)
+    """Those that were opened as it was loaded and built."""
 
     @property
     def unit_warnings(self) -> list[str]:
@@ -87,7 +94,9 @@ class FunctionStrategy:
 @cache
 def installed() -> tuple[EntryPoint, ...]:
     """Every registered strategy, none of them imported yet."""
-    return tuple(sorted(entry_points(group=GROUP), key=lambda point: (point.name, point.value)))
+    return tuple(
+        sorted(entry_points(group=origins.PLUGIN_GROUP), key=lambda point: (point.name, point.value))
+    )
 
 
 def load_installed(point: EntryPoint) -> Any:
@@ -115,6 +124,16 @@ def load_strategy(
     `options` reach a strategy given by name if it sets `takes_model_options`; `swept` values reach any
     strategy whose signature has them. A parameter written beside the name beats both.
     """
+    files: dict[str, str | None] = {}
+    with watching(files):
+        loaded = _load(given, label, options, swept)
+    skipped = frozenset({**(options or {}), **(swept or {})}) - loaded.options_taken
+    return replace(loaded, options_skipped=skipped, files=files)
+
+
+def _load(
+    given: StrategyLike, label: str | None, options: Mapping[str, Any] | None, swept: Mapping[str, Any] | None
+) -> LoadedStrategy:
     parameters: dict[str, Any] = {}
     if isinstance(given, str | Spec):
         spec = Spec.parse(given) if isinstance(given, str) else given
@@ -129,7 +148,7 @@ def load_strategy(
     offered |= swept or {}
     accepted = _accepted_parameters(target) if offered else {}
     shared = {key: value for key, value in offered.items() if key in accepted and key not in parameters}
-    options_taken = frozenset(shared)
+    options_taken, options_own = frozenset(shared), frozenset(parameters)
     if shared and is_ready_made(target) and is_dataclass(target):
         target = replace(target, **shared)  # type: ignore[type-var]
     else:
@@ -149,7 +168,7 @@ def load_strategy(
         look_ahead=bool(getattr(strategy, "looks_ahead", False)),
         risk_measure=None if measure is None else risk_measure(measure),
     )
-    return LoadedStrategy(info, strategy, options_taken)
+    return LoadedStrategy(info, strategy, options_taken, options_own=options_own)
 
 
 def load_strategies(
@@ -199,7 +218,8 @@ def _accepted_parameters(target: Any) -> Mapping[str, inspect.Parameter]:
 
 def _find(name: str) -> tuple[str, Any]:
     if reference := user_code.REFERENCE.fullmatch(name):
-        return reference["name"], user_code.load_object(name)
+        # Copied now, with the neighbours that it imports late: the next file may have others of those names.
+        return reference["name"], fresh_copy(user_code.load_object(name), share_large_arrays=True).value
     points = [point for point in installed() if point.name.casefold() == name.casefold()]
     if not points:
         raise checks.unknown_name("strategy", name, [point.name for point in installed()])
@@ -225,6 +245,8 @@ def _construct(name: str, target: Any, parameters: Mapping[str, Any]) -> Strateg
     strategy: Strategy = target
     if isinstance(target, type):
         arguments = checked_parameters(name, target, parameters)
+        if origins.is_own(target.__module__):  # its __init__ may write to the class, or to a global
+            target, arguments = fresh_copy((target, arguments), share_large_arrays=True).value
         try:
             strategy = target(**arguments)
         except InputError as error:

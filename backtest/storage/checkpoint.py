@@ -6,15 +6,16 @@ import os
 import time
 import warnings
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from backtest.arrays import Floats
 from backtest.errors import RunWarning
 from backtest.files import atomic_file
+from backtest.loading.opened_files import Files, merge
 from backtest.record.outcome import Outcome
 from backtest.strategy import Scenarios
 
@@ -25,37 +26,117 @@ _DECISIONS_A_LINE = 200
 _SCENARIO_ARRAYS = ("values", "probabilities", "portfolio_returns", "residuals")
 
 
-class Checkpoint:
-    """The checkpoint of a run in progress: what `paths` hold, and new batches appended to the last."""
+class Inputs(NamedTuple):
+    """What a task's decisions drew on, besides their windows."""
 
-    def __init__(self, *paths: Path) -> None:
+    files: Files
+    keeps_state: bool
+
+
+class Checkpoint:
+    """The decisions of a run in progress: those of an earlier attempt, and new batches as they arrive."""
+
+    def __init__(self, decisions: Path, batches: Path, inputs: Path) -> None:
+        self._decisions_path = decisions
+        self._batch_log, self._input_log = _Log(batches), _Log(inputs)
         self._stored: dict[str, dict[int, Outcome]] = {}
-        for path in paths:
+        for path in (decisions, batches):
             if torn := read_decisions(path, self._stored):
                 message = f"{path} has {torn} torn or damaged lines; their decisions are made again."
                 warnings.warn(message, RunWarning, stacklevel=2)
-        self._stream: BinaryIO = paths[-1].open("ab", buffering=0)
-        self._synced_at = time.monotonic()
-        self._separator = b"\n" if self._stream.tell() else b""  # so that nothing joins a torn last line
+        self._files: dict[str, dict[str, str | None]] = {}
+        self._stateful: set[str] = set()
+        records = list(_records(inputs))
+        self._inputs_damaged = None in records
+        # A damaged line may be any task's, so then nothing is known about any.
+        for record in filter(None, () if self._inputs_damaged else records):
+            self.remember(record["key"], Inputs(record["files"], record["keeps_state"]))
+
+    def stored(self, key: str) -> Outcomes:
+        """The decisions that an earlier attempt made for this task."""
+        return self._stored.get(key, {})
 
     def take_stored(self, key: str) -> Outcomes:
-        """The decisions that an earlier attempt made for this task. They are handed over once."""
+        """The same, handed over for good."""
         return self._stored.pop(key, {})
+
+    def inputs(self, key: str) -> Inputs | None:
+        """What this task's decisions drew on, if that is on record."""
+        return Inputs(self._files[key], key in self._stateful) if key in self._files else None
+
+    def remember(self, key: str, inputs: Inputs) -> Inputs | None:
+        """Add to a task's inputs, in memory alone. Returns what was new, if anything was."""
+        is_new = key not in self._files or (inputs.keeps_state and key not in self._stateful)
+        new_files = merge(self._files.setdefault(key, {}), inputs.files)
+        if inputs.keeps_state:
+            self._stateful.add(key)
+        return Inputs(new_files, inputs.keeps_state) if is_new or new_files else None
+
+    def note(self, key: str, inputs: Inputs) -> None:
+        """Put inputs on record. This comes before the decisions that drew on them."""
+        if self._inputs_damaged:
+            self._rewrite_inputs()
+        if new := self.remember(key, inputs):
+            self._input_log.append(_checked_line({"key": key, **new._asdict()}), sync=bool(new.files))
 
     def append(self, key: str, outcomes: Outcomes) -> None:
         """Keep one batch."""
-        unwritten = self._separator + _line(key, outcomes.items())
-        self._separator = b""
-        while unwritten:  # an unbuffered write may take only a part
-            written = self._stream.write(unwritten)
-            unwritten = unwritten[written:]
-        if time.monotonic() - self._synced_at > _SECONDS_BETWEEN_SYNCS:
+        self._batch_log.append(_line(key, outcomes.items()))
+
+    def discard(self, keys: Collection[str]) -> None:
+        """Forget these tasks, on disk too, so that their old decisions can never join new ones."""
+        for key in keys:
+            self._stored.pop(key, None)
+            self._files.pop(key, None)
+            self._stateful.discard(key)
+        write_decisions(self._decisions_path, self._stored)
+        self._batch_log.path.unlink(missing_ok=True)
+        self._rewrite_inputs()
+
+    def close(self) -> None:
+        """Stop writing."""
+        self._batch_log.close()
+        self._input_log.close()
+
+    def _rewrite_inputs(self) -> None:
+        with atomic_file(self._input_log.path) as stream:
+            for key, files in self._files.items():
+                stream.write(
+                    _checked_line({"key": key, "files": files, "keeps_state": key in self._stateful})
+                )
+        self._inputs_damaged = False
+
+
+class _Log:
+    """A file that grows by lines. It is left alone until there is one to write."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._synced_at = path, time.monotonic()
+        self._stream: BinaryIO | None = None
+
+    def append(self, line: bytes, *, sync: bool = False) -> None:
+        if self._stream is None:
+            self._stream = self.path.open("ab", buffering=0)
+            if self._stream.tell():
+                line = b"\n" + line  # so that nothing joins a torn last line
+        while line:  # an unbuffered write may take only a part
+            line = line[self._stream.write(line) :]
+        if sync or time.monotonic() - self._synced_at > _SECONDS_BETWEEN_SYNCS:
             os.fsync(self._stream.fileno())
             self._synced_at = time.monotonic()
 
     def close(self) -> None:
-        """Stop writing."""
-        self._stream.close()
+        if self._stream is not None:
+            self._stream.close()
+
+
+def agree(again: Outcome, stored: Outcome) -> bool:
+    """Whether two decisions have exactly the same weights, status and risk."""
+    if again.status != stored.status or repr(again.risk) != repr(stored.risk):  # as text, NaN equals NaN
+        return False
+    if again.weights is None or stored.weights is None:
+        return again.weights is stored.weights
+    return np.array_equal(again.weights, stored.weights)
 
 
 def write_decisions(path: Path, outcomes_by_key: Mapping[str, Outcomes]) -> None:
@@ -70,21 +151,30 @@ def write_decisions(path: Path, outcomes_by_key: Mapping[str, Outcomes]) -> None
 def read_decisions(path: Path, into: dict[str, dict[int, Outcome]]) -> int:
     """Add the file's decisions to `into`, by key and row. Returns how many lines were damaged."""
     torn = 0
+    for batch in _records(path):
+        if batch is None:
+            torn += 1
+        else:
+            into.setdefault(batch["key"], {}).update(map(_decode, batch["decisions"]))
+    return torn
+
+
+def _records(path: Path) -> Iterator[dict[str, Any] | None]:
+    """The content of each line, or None for one that is damaged."""
     if path.exists():
         with path.open("rb") as stream:
             for line in filter(None, map(bytes.strip, stream)):
                 checksum, _, content = line.partition(b" ")
-                if checksum != b"%08x" % zlib.crc32(content) or not content:
-                    torn += 1
-                    continue
-                batch = json.loads(content)
-                into.setdefault(batch["key"], {}).update(map(_decode, batch["decisions"]))
-    return torn
+                is_whole = content and checksum == b"%08x" % zlib.crc32(content)
+                yield json.loads(content) if is_whole else None
 
 
 def _line(key: str, outcomes: Iterable[tuple[int, Outcome]]) -> bytes:
-    batch = {"key": key, "decisions": [_encode(row, outcome) for row, outcome in outcomes]}
-    content = json.dumps(batch, separators=(",", ":")).encode()
+    return _checked_line({"key": key, "decisions": [_encode(row, outcome) for row, outcome in outcomes]})
+
+
+def _checked_line(record: Mapping[str, Any]) -> bytes:
+    content = json.dumps(record, separators=(",", ":")).encode()
     return b"%08x %s\n" % (zlib.crc32(content), content)
 
 

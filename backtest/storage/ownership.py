@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -15,16 +16,52 @@ STATE = "state"
 DECISIONS = f"{STATE}/decisions.jsonl"
 DATA = f"{STATE}/data.npz"
 _CHECKPOINT = f"{STATE}/checkpoint.jsonl"
+_INPUTS = f"{STATE}/inputs.jsonl"
 _IDENTITY = f"{STATE}/identity.json"
 _LOCK = f"{STATE}/lock"
 _EXPLANATIONS = "explain-????-??-??-*.png"
 _RECORDS = ("run.json", "sweep.json")
+_REMEDY = "Choose another --out, or pass --force to replace it."
+
+
+@dataclass(frozen=True)
+class Folder:
+    """An output folder that has been claimed."""
+
+    path: Path
+    outputs: tuple[str, ...]
+    named: bool
+    """Whether the user chose it. If not, it is named for a digest of the work."""
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether it holds a run or a sweep that came to its end."""
+        return any((self.path / name).exists() for name in _RECORDS)
+
+    def open_checkpoint(self) -> closing[Checkpoint]:
+        """Its decisions so far, ready to be added to."""
+        return closing(Checkpoint(self.path / DECISIONS, self.path / _CHECKPOINT, self.path / _INPUTS))
+
+    def remove_outputs(self) -> None:
+        """Leave it as an unfinished run."""
+        for name in (*_RECORDS, *self.outputs):
+            (self.path / name).unlink(missing_ok=True)
+        for picture in self.path.glob(_EXPLANATIONS):
+            picture.unlink()
+
+    def different_run(self, changed: str) -> InputError:
+        """The refusal to use it for other work."""
+        return _different_run(self.path, changed)
 
 
 @contextmanager
-def claim(folder: Path, identity: Mapping[str, str], files: Iterable[str], *, force: bool) -> Iterator[None]:
+def claim(
+    folder: Path, identity: Mapping[str, str], files: Iterable[str], *, force: bool, named: bool = True
+) -> Iterator[Folder]:
     """Lock `folder` for the work whose parts have the digests `identity`, and which will write `files`."""
-    our_files = [folder / name for name in (*_RECORDS, *files, DECISIONS, DATA, _CHECKPOINT, _IDENTITY)]
+    claimed = Folder(folder, tuple(files), named)
+    state_files = (DECISIONS, DATA, _CHECKPOINT, _INPUTS, _IDENTITY)
+    our_files = [folder / name for name in (*_RECORDS, *claimed.outputs, *state_files)]
     try:
         if not force and not (folder / STATE).exists():  # before we leave any trace in a stranger's folder
             _refuse_other_work(folder, identity, our_files)
@@ -44,7 +81,7 @@ def claim(folder: Path, identity: Mapping[str, str], files: Iterable[str], *, fo
         for leftover in (*folder.glob(f".*{PARTIAL_SUFFIX}"), *folder.glob(f"{STATE}/.*{PARTIAL_SUFFIX}")):
             leftover.unlink()
         write_text(folder / _IDENTITY, json.dumps({"identity": identity}))
-        yield
+        yield claimed
     except OSError as error:
         raise RunError(
             f"Cannot write to {folder}: {error.strerror or error}. The decisions made so far are kept: "
@@ -54,27 +91,25 @@ def claim(folder: Path, identity: Mapping[str, str], files: Iterable[str], *, fo
         lock.release()
 
 
-def open_checkpoint(folder: Path) -> closing[Checkpoint]:
-    """The checkpoint of a claimed folder."""
-    return closing(Checkpoint(folder / DECISIONS, folder / _CHECKPOINT))
-
-
 def finish_checkpoint(folder: Path, outcomes_by_key: Mapping[str, Outcomes]) -> None:
     """Replace the checkpoint with the complete decisions."""
     write_decisions(folder / DECISIONS, outcomes_by_key)
     (folder / _CHECKPOINT).unlink(missing_ok=True)
 
 
+def _different_run(folder: Path, changed: str) -> InputError:
+    return InputError(f"{folder} holds a different run (changed: {changed}). {_REMEDY}")
+
+
 def _refuse_other_work(folder: Path, identity: Mapping[str, str], our_files: list[Path]) -> None:
-    remedy = "Choose another --out, or pass --force to replace it."
     for name in (_IDENTITY, *_RECORDS):
         try:
             stored_identity = dict(json.loads((folder / name).read_bytes())["identity"])
         except (OSError, ValueError, KeyError, TypeError):
             continue
         if changed := [part for part in identity if stored_identity.get(part) != identity[part]]:
-            raise InputError(f"{folder} holds a different run (changed: {', '.join(changed)}). {remedy}")
+            raise _different_run(folder, ", ".join(changed))
         return
     # With no readable identity a checkpoint is still safe to use, since each line names its own task.
     if results := [path.name for path in our_files if path.parent == folder and path.exists()]:
-        raise InputError(f"{folder} already holds {results[0]}, which this run did not write. {remedy}")
+        raise InputError(f"{folder} already holds {results[0]}, which this run did not write. {_REMEDY}")

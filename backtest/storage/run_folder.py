@@ -20,7 +20,7 @@ from backtest.risk import risk_measure
 from backtest.settings import Settings
 from backtest.statistics.metrics import summarize
 from backtest.storage import ownership
-from backtest.storage.checkpoint import read_decisions
+from backtest.storage.checkpoint import agree, read_decisions
 from backtest.storage.fingerprint import digest
 from backtest.window import day_numbers
 from datafeeds import MarketData, Source
@@ -39,7 +39,9 @@ def output_files() -> tuple[str, ...]:
 
 def save(run: RunRecord, out: Path, *, force: bool) -> Path:
     """Write a finished run to a folder."""
-    with ownership.claim(out, _identity(run), output_files(), force=force):
+    with ownership.claim(out, _identity(run), output_files(), force=force) as folder:
+        if not force and folder.is_finished and not _holds_decisions_of(run, out):
+            raise folder.different_run("the strategies' decisions")
         write(run, out)
     return out
 
@@ -118,6 +120,18 @@ def describe_data(data: MarketData) -> dict[str, Any]:
         "notes": list(data.notes),
         "warnings": list(data.warnings),
     }
+
+
+def _holds_decisions_of(run: RunRecord, out: Path) -> bool:
+    """Whether saving loses nothing. Equal digests do not show it: a file that was read may have changed."""
+    stored: dict[str, dict[int, Outcome]] = {}
+    read_decisions(out / ownership.DECISIONS, stored)
+    return all(
+        row in track.outcomes and agree(track.outcomes[row], outcome)
+        for tracks in run.tracks.values()
+        for track in tracks
+        for row, outcome in stored.get(track.key, {}).items()
+    )
 
 
 def _identity(run: RunRecord) -> dict[str, str]:

@@ -1,8 +1,11 @@
 """One decision on a host's data, under the rules of our own engine."""
 
+import copy
 import warnings
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
 
 import pandas as pd
 
@@ -11,8 +14,9 @@ from backtest.engine.answers import checked_decision
 from backtest.engine.deciding import NO_ASSETS
 from backtest.engine.plan import check_setup
 from backtest.errors import InputError, RunWarning, StrategyError
+from backtest.loading.copying import fresh_copy
 from backtest.loading.plugins import StrategyLike, load_strategy
-from backtest.strategy import Decision
+from backtest.strategy import Decision, Strategy
 from backtest.window import Window
 from datafeeds import MarketData
 from strategies.estimation import DegenerateWindowError
@@ -31,6 +35,21 @@ class HostedStrategy:
                 f"{self.label} looks ahead, and a host cannot mark its results so. Use a rolling fit, "
                 "or run it with backtest.run."
             )
+
+    @cached_property
+    def _working_copy(self) -> Strategy:
+        copied = fresh_copy(self.strategy)
+        for text in copied.warnings:
+            warnings.warn(f"{self.label}: {text}", RunWarning, stacklevel=1)
+        strategy: Strategy = copied.value
+        return strategy
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_working_copy"}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # bt copies its algos for each backtest. The original never decides, so they can all start from it.
+        return copy.copy(self)
 
     @property
     def uses_previous_weights(self) -> bool:
@@ -71,7 +90,7 @@ class HostedStrategy:
             return NO_ASSETS
         where = f"{self.label}, deciding after {data.returns.index[-1].date()}"
         try:
-            answer = self.strategy.decide(window)
+            answer = self._working_copy.decide(window)
         except Exception as error:
             error.add_note(f"Raised by {where}.")
             raise

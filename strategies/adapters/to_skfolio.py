@@ -10,7 +10,6 @@ from dataclasses import fields
 from typing import Any, ClassVar, Literal
 
 import strategies
-from backtest.loading.copying import fresh_copy
 from backtest.loading.plugins import StrategyLike
 from backtest.risk import CVaR, Shortfall
 from backtest.window import Window
@@ -54,7 +53,7 @@ class StrategyEstimator(Estimator):
         self.strategy, self.seed = strategy, seed
 
     def _hosted(self) -> HostedStrategy:
-        return HostedStrategy(fresh_copy(self.strategy), self.seed)
+        return HostedStrategy(self.strategy, self.seed)
 
 
 class _ModelEstimator(Estimator):

@@ -8,6 +8,7 @@ import pytest
 
 import backtest
 from backtest import InputError, StrategyError
+from backtest.engine import deciding
 from strategies import SAA, BuyAndHold, ClassicDRO, EqualWeight, FactorDRO, InverseVolatility, MinimumVariance
 from tests.helpers import market
 
@@ -54,12 +55,18 @@ def test_changing_the_future_changes_no_earlier_decision(settings):
 
 
 class Spy:
-    def __init__(self):
-        self.seen = []
-
     def decide(self, window):
-        self.seen.append(window)
         return np.eye(len(window.assets))[0]
+
+
+@pytest.fixture
+def seen(monkeypatch):
+    """The windows that the engine hands over. A strategy cannot report them: only a copy of it decides."""
+    windows, decide = [], deciding._decide
+    monkeypatch.setattr(
+        deciding, "_decide", lambda *arguments: windows.append(arguments[2]) or decide(*arguments)
+    )
+    return windows
 
 
 @pytest.mark.parametrize(
@@ -71,24 +78,24 @@ class Spy:
         ({"rebalance_every": 2}, [0, 2], [5, 7]),
     ],
 )
-def test_the_rows_of_each_window(settings, starts, stops):
+def test_the_rows_of_each_window(seen, settings, starts, stops):
     data, spy = market(8), Spy()
     result = backtest.run(data, spy, window=5, **settings)
-    for window, start, stop in zip(spy.seen, starts, stops, strict=True):
-        for seen, whole in ((window.returns, data.returns), (window.factors, data.factors)):
-            assert (list(seen.index), seen.values.tolist()) == (
+    for window, start, stop in zip(seen, starts, stops, strict=True):
+        for shown, whole in ((window.returns, data.returns), (window.factors, data.factors)):
+            assert (list(shown.index), shown.values.tolist()) == (
                 list(whole.index[start:stop]),
                 whole.values[start:stop].tolist(),
             )
-    assert result.window("Spy").returns.equals(spy.seen[-1].returns)
+    assert result.window("Spy").returns.equals(seen[-1].returns)
 
 
-def test_an_expanding_window_starts_where_every_eligible_asset_has_returns():
+def test_an_expanding_window_starts_where_every_eligible_asset_has_returns(seen):
     data, spy = market(10), Spy()
     returns = data.returns.copy()
     returns.iloc[:3, 1] = np.nan
     backtest.run(replace(data, returns=returns), spy, window=5, expanding=True)
-    assert [window.returns.shape for window in spy.seen] == [(5, 3), (6, 3), (7, 3), (5, 4), (6, 4)]
+    assert [window.returns.shape for window in seen] == [(5, 3), (6, 3), (7, 3), (5, 4), (6, 4)]
 
 
 def test_the_past_is_read_only():

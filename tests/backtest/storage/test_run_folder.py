@@ -10,7 +10,7 @@ from filelock import FileLock
 
 import backtest
 from backtest import InputError, RunError, RunWarning, report
-from backtest.engine import plan
+from backtest.engine import plan, reuse
 from backtest.storage.checkpoint import Checkpoint
 from strategies import EqualWeight, FactorDRO
 from tests.helpers import market
@@ -87,11 +87,11 @@ def test_a_further_seed_is_the_run_with_that_seed():
     assert repeated[4].tolist() != repeated[3].tolist()
 
 
-def test_the_same_run_decides_nothing_again(tmp_path, made):
+def test_the_same_run_makes_only_a_few_decisions_again(tmp_path, made):
     run(tmp_path)
     before, count = tables(tmp_path), len(made)
     run(tmp_path)
-    assert (len(made), tables(tmp_path)) == (count, before)
+    assert (len(made), tables(tmp_path)) == (count + 2 * 3, before)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_changed_code_is_a_different_run_even_in_a_neighbouring_file(tmp_path):
     (tmp_path / "my_choice.py").write_text("WEIGHTS = {'A': 1.0}\n")
     run(tmp_path / "run", strategies=f"{tmp_path}/mine.py:pick")
     (tmp_path / "my_choice.py").write_text("WEIGHTS = {'B': 1.0}\n")
-    with pytest.raises(InputError, match="changed: code"):
+    with pytest.raises(InputError, match="changed: strategies, code"):
         run(tmp_path / "run", strategies=f"{tmp_path}/mine.py:pick")
 
 
@@ -166,6 +166,7 @@ def test_a_full_disk_loses_little(tmp_path, monkeypatch, made, damage):
     checkpoint = tmp_path / "run" / "state" / "checkpoint.jsonl"
     content = checkpoint.read_bytes()
     made.clear()
+    monkeypatch.setattr(reuse, "_LEAST_CHECKS", 0)
     if damage:
         checkpoint.write_bytes(content[:-9] if damage == "torn" else content[:200] + b"0" + content[200:])
         with pytest.warns(RunWarning, match="1 torn or damaged"):

@@ -21,18 +21,16 @@ def run(prices: pd.DataFrame, *algos: Any, **more_data: pd.DataFrame) -> Any:
 
 @pytest.mark.parametrize("by_key", [False, True])
 def test_the_window_is_full_and_ends_on_the_current_date(data: MarketData, by_key: bool) -> None:
-    seen: list[Window] = []
-
     def spy(window: Window) -> Any:
-        seen.append(window)
-        return {"KO": 1.0}
+        return Decision({"KO": 1.0}, diagnostics={"window": window})
 
     prices = prices_of(data.returns)
     factors = data.factors.reindex(prices.index)  # bt puts its empty row before a frame with this index too
     algo = WeighByStrategy(spy, window=60, factors="factors" if by_key else factors, seed=7)
     made = run(prices, algo, factors=factors).strategy.perm["decisions"]
     assert list(made) == list(data.returns.index[59:])
-    for now, window in zip(made, seen, strict=True):
+    for now, decision in made.items():
+        window = decision.diagnostics["window"]
         pd.testing.assert_frame_equal(window.factors, data.factors.loc[:now].tail(60))
         pd.testing.assert_frame_equal(window.returns, data.returns.loc[:now].tail(60), atol=1e-14, rtol=0)
         assert window.seed == 7

@@ -1,0 +1,136 @@
+"""Whether the decisions that a folder holds are still those of the strategies in hand."""
+
+import time
+import warnings
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from backtest.engine.deciding import Decider, Task, last_target
+from backtest.errors import InputError, RunWarning, StrategyError
+from backtest.loading.opened_files import changed_files
+from backtest.record.outcome import Outcome
+from backtest.storage.checkpoint import Checkpoint, Inputs, agree
+from backtest.storage.ownership import Folder
+from datafeeds import MarketData
+
+_FREE_SECONDS = 1.0
+"""For the whole run: nobody notices this much, and in it a quick strategy is checked on every date."""
+_SHARE_OF_SAVING = 0.02
+"""Beyond that, checking may take this share of the time that the stored decisions save."""
+_LEAST_CHECKS = 3
+"""The last, the first and the middle one."""
+_SLOW_DECISION_SECONDS = 1.0
+"""Of decisions this slow, only one need be made again."""
+
+
+class _Verdict(NamedTuple):
+    stands: bool
+    change: str | None = None
+    """What shows that the decisions are another run's."""
+
+
+def keep_what_stands(data: MarketData, tasks: Sequence[Task], checkpoint: Checkpoint, folder: Folder) -> None:
+    """Leave in the checkpoint only the decisions that may be used again.
+
+    Raises InputError, with nothing changed, if some may not, and they are a finished run that the user named.
+    """
+    stored_tasks = [task for task in tasks if checkpoint.stored(task.key)]
+    finished, discarded, messages = folder.is_finished, [], {}
+    for task in stored_tasks:
+        if finished and not folder.named and not task.built_in:
+            verdict = _Verdict(False, "without --out, a finished run is reused only for built-in strategies")
+        else:
+            verdict = _examine(data, task, checkpoint, _FREE_SECONDS / len(stored_tasks))
+        if verdict.change and finished and folder.named:
+            raise folder.different_run(f"strategies; for {task.label}, {verdict.change}")
+        if verdict.change:
+            messages[task.label] = f"{task.label} is decided afresh in {folder.path}: {verdict.change}."
+        if not verdict.stands:
+            discarded.append(task.key)
+    if discarded:
+        folder.remove_outputs()
+        checkpoint.discard(discarded)
+    for message in messages.values():
+        warnings.warn(message, RunWarning, stacklevel=2)
+
+
+def _examine(data: MarketData, task: Task, checkpoint: Checkpoint, free_seconds: float) -> _Verdict:
+    stored, inputs = checkpoint.stored(task.key), checkpoint.inputs(task.key)
+    if inputs is None and task.built_in:
+        inputs = Inputs({}, keeps_state=False)
+    if inputs is not None and (edited := changed_files(inputs.files)):
+        return _Verdict(False, f"{edited[0]} has changed")
+    rows = task.rows(len(data.returns))
+    try:
+        if inputs is not None and not inputs.keeps_state:
+            decider = Decider(data, task)
+            change = _sample(decider, usable(task, rows, stored), free_seconds)
+            if not decider.keeps_state():
+                return _Verdict(change is None, change)
+        # It keeps state, or what it read is not on record: only all its decisions, in order, can tell.
+        if any(row not in stored for row in rows):
+            return _Verdict(False)
+        return _replay(Decider(data, task), rows, checkpoint)
+    except (InputError, StrategyError):
+        return _Verdict(False, "a stored decision can no longer be made")
+
+
+def usable(task: Task, rows: range, stored: Mapping[int, Outcome]) -> dict[int, Outcome]:
+    """The stored decisions for `rows`. Where each needs the one before, they end at the first gap."""
+    outcomes = {}
+    for row in rows:
+        if row in stored:
+            outcomes[row] = stored[row]
+        elif task.in_order:
+            break
+    return outcomes
+
+
+def _sample(decider: Decider, stored: dict[int, Outcome], free_seconds: float) -> str | None:
+    """Make some decisions again, and describe the first that differs."""
+    task = decider.task
+    # A built-in's other decisions may have run into its time limit, which need not happen twice.
+    rows = [
+        row for row, outcome in stored.items() if not task.built_in or outcome.status in ("ok", "certified")
+    ]
+    saving = sum(outcome.seconds for outcome in stored.values())
+    allowed = 0.0 if task.built_in else max(free_seconds, _SHARE_OF_SAVING * saving)
+    least = 1 if saving > _SLOW_DECISION_SECONDS * len(stored) else _LEAST_CHECKS
+    started = time.perf_counter()
+    for count, row in enumerate(_spread(rows)):
+        if count >= least and time.perf_counter() - started + stored[row].seconds > allowed:
+            break
+        position = last_target(stored, before=row) if task.in_order else None
+        if not agree(decider.outcomes([row], position)[row], stored[row]):
+            return _difference(decider, row)
+    return None
+
+
+def _replay(decider: Decider, rows: range, checkpoint: Checkpoint) -> _Verdict:
+    key, position = decider.task.key, None
+    stored = checkpoint.stored(key)
+    for row in rows:
+        outcomes = decider.outcomes([row], position)
+        if not agree(outcomes[row], stored[row]):
+            return _Verdict(False, _difference(decider, row))
+        position = last_target(outcomes) or position
+    checkpoint.remember(key, decider.inputs())
+    return _Verdict(True)
+
+
+def _spread(rows: Sequence[int]) -> Iterator[int]:
+    """Every row once: the last, the first, and then the middles of ever smaller spans."""
+    last = len(rows) - 1
+    yield from dict.fromkeys([*rows[-1:], *rows[:1]])
+    spans = deque([(0, last)])
+    while spans:
+        low, high = spans.popleft()
+        if high - low > 1:
+            middle = (low + high) // 2
+            yield rows[middle]
+            spans += [(low, middle), (middle, high)]
+
+
+def _difference(decider: Decider, row: int) -> str:
+    return f"the decision for {decider.cutter.date(row)} now comes out differently"
