@@ -49,7 +49,8 @@ class Decision:
     ----------
     weights : Series, mapping, array-like of shape (assets,) or None
         Fractions of wealth, by asset name or in the order of `window.assets`. An asset that is not named gets
-        0. They must sum to 1 within 1e-6, and are then rescaled. None keeps the portfolio.
+        0. Unless the strategy sets `holds_cash`, they must sum to 1 within 1e-6, and are then rescaled. None
+        keeps the portfolio.
     status : {"ok", "certified", "bound", "failed"}, default="ok"
         "ok" makes no claim. "certified" says that the weights are proved optimal, and "bound" that `risk` is
         an upper bound, with optimality unproved. With "failed" the weights are ignored and the portfolio is
@@ -112,6 +113,8 @@ class Strategy(Protocol):
     ----------
     label : str
         Its name in the results. By default its installed name, or that of its class or function.
+    holds_cash : bool, default=False
+        Its weights may have any sum. What they lack of 1 is cash, which is borrowed if they exceed it.
     uses_previous_weights : bool, default=False
         It reads `window.previous_weights`, so its decisions are made in order.
     uses_seed : bool

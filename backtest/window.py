@@ -1,5 +1,6 @@
 """The read-only past that a strategy decides from."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,6 +11,42 @@ from backtest import checks
 from backtest.arrays import Floats, Ints
 from backtest.errors import InputError
 from datafeeds import MarketData
+from datafeeds.text import listing
+
+
+class _NoSignalError(InputError, KeyError):
+    """Bad input to the command, and a missing key to `in` and `get`."""
+
+    __str__ = Exception.__str__  # KeyError's would put the message in quotes
+
+
+class _SignalTables(Mapping[str, pd.DataFrame]):
+    """A window's signals, each made a DataFrame when first read."""
+
+    def __init__(
+        self, values: Mapping[str, Floats], dates: pd.DatetimeIndex, assets: tuple[str, ...]
+    ) -> None:
+        self._values, self._dates, self._assets = values, dates, assets
+        self._tables: dict[str, pd.DataFrame] = {}
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._values:
+            raise _NoSignalError(
+                f"There is no signal {name!r}; the data has {listing(self._values) or 'none'}. "
+                f"Give --signal {name}=PATH, or signals={{{name!r}: TABLE}} with the data in Python."
+            )
+        if name not in self._tables:
+            self._tables[name] = pd.DataFrame(self._values[name], self._dates, list(self._assets), copy=False)
+        return self._tables[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return f"Signals({listing(self._values)})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,8 +54,8 @@ class Window:
     """The past, as one decision sees it: only assets with a return in every row, oldest row first.
 
     The engine makes the windows of a run; `from_data` makes one by hand. The arrays are read-only. The
-    DataFrames `returns` and `factors` are built when first read, so a strategy that wants speed reads the
-    arrays.
+    tables `returns`, `factors`, `signals`, `risk_free` and `benchmark` are built when first read, so a
+    strategy that wants speed reads the arrays.
 
     Attributes
     ----------
@@ -36,6 +73,12 @@ class Window:
         How many rows make a year.
     seed : int, default=0
         The run's seed, the same in each of its windows.
+    signal_values : mapping of str to ndarray of shape (periods, assets), default={}
+        By signal, the last value dated on or before each row. NaN before an asset's first.
+    risk_free_values : ndarray of shape (periods,) or None, default=None
+        The decimal return of the data's risk-free asset in each period. None if the data has none.
+    benchmark_values : ndarray of shape (periods,) or None, default=None
+        The benchmark's decimal returns, NaN where it has none. None if the data has no benchmark.
     """
 
     return_values: Floats = field(repr=False)
@@ -47,10 +90,15 @@ class Window:
     seed: int = 0
     _previous: Floats | None = field(default=None, repr=False)
     _whole_sample: MarketData | None = field(default=None, repr=False)
+    signal_values: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+    risk_free_values: Floats | None = field(default=None, repr=False)
+    benchmark_values: Floats | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        for values in (self.return_values, self.factor_values, self.days):
-            values.flags.writeable = False
+        optional = (self.risk_free_values, self.benchmark_values, *self.signal_values.values())
+        for values in (self.return_values, self.factor_values, self.days, *optional):
+            if values is not None:
+                values.flags.writeable = False
 
     @classmethod
     def from_data(
@@ -71,7 +119,7 @@ class Window:
         Returns
         -------
         Window
-            With its own copy of the returns and factors.
+            With its own copy of every table.
 
         Raises
         ------
@@ -93,6 +141,12 @@ class Window:
             seed=seed,
             _previous=holdings.reindex(returns.columns, fill_value=0.0).to_numpy(dtype=float),
             _whole_sample=data,
+            signal_values={
+                name: np.array(table[returns.columns], dtype=float, order="C")
+                for name, table in data.signals.items()
+            },
+            risk_free_values=values_of(data.risk_free),
+            benchmark_values=values_of(data.benchmark),
         )
 
     @cached_property
@@ -109,6 +163,54 @@ class Window:
     def factors(self) -> pd.DataFrame:
         """DataFrame of shape (periods, factors): `factor_values` by date and factor, read-only."""
         return pd.DataFrame(self.factor_values, self.dates, list(self.factor_names), copy=False)
+
+    @cached_property
+    def signals(self) -> Mapping[str, pd.DataFrame]:
+        """Mapping of str to DataFrame of shape (periods, assets): `signal_values` as read-only tables.
+
+        A name that the data lacks raises an error that is both an `InputError` and a `KeyError`.
+        """
+        return _SignalTables(self.signal_values, self.dates, self.assets)
+
+    @cached_property
+    def risk_free(self) -> pd.Series:
+        """The return of the risk-free asset in each period.
+
+        Returns
+        -------
+        Series of shape (periods,)
+            `risk_free_values` by date, read-only.
+
+        Raises
+        ------
+        InputError
+            If the data has no risk-free rate, which is when `risk_free_values` is None.
+        """
+        return self._series("risk_free", self.risk_free_values)
+
+    @cached_property
+    def benchmark(self) -> pd.Series:
+        """The return of the benchmark in each period.
+
+        Returns
+        -------
+        Series of shape (periods,)
+            `benchmark_values` by date, read-only.
+
+        Raises
+        ------
+        InputError
+            If the data has no benchmark, which is when `benchmark_values` is None.
+        """
+        return self._series("benchmark", self.benchmark_values)
+
+    def _series(self, name: str, values: Floats | None) -> pd.Series:
+        if values is None:
+            raise InputError(
+                f"window.{name} was read, and the data has none. Give --{name.replace('_', '-')}, "
+                f"or {name}= with the data in Python."
+            )
+        return pd.Series(values, self.dates, name=name, copy=False)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -155,6 +257,11 @@ class Window:
         if self._whole_sample is None:
             raise InputError("To read window.whole_sample, set `looks_ahead = True` on the strategy.")
         return self._whole_sample
+
+
+def values_of(series: pd.Series | None) -> Floats | None:
+    """(periods,) a copy of the data's risk-free or benchmark returns, if it has them."""
+    return None if series is None else np.array(series, dtype=float)
 
 
 def day_numbers(data: MarketData) -> Ints:

@@ -26,13 +26,15 @@ _SUM_ROUNDING = 1e-14
 _STATUSES = get_args(Status)
 
 
-def checked_decision(answer: object, assets: Sequence[str]) -> tuple[Decision, Floats | None]:
+def checked_decision(
+    answer: object, assets: Sequence[str], *, holds_cash: bool = False
+) -> tuple[Decision, Floats | None]:
     """A strategy's answer as a Decision, with its weights (assets,) in column order.
 
     Raises StrategyError, with a text that reads on from the strategy's name.
     """
     if not isinstance(answer, Decision):
-        weights = checked_weights(answer, assets)
+        weights = checked_weights(answer, assets, holds_cash=holds_cash)
         return Decision(weights), weights
     if answer.status not in _STATUSES:
         raise StrategyError(f"returned the status {answer.status!r}; use one of {listing(_STATUSES)}")
@@ -42,11 +44,11 @@ def checked_decision(answer: object, assets: Sequence[str]) -> tuple[Decision, F
         raise StrategyError("returned a Decision whose scenarios are no Scenarios, or warnings no tuple")
     if answer.weights is None or answer.status == "failed":
         return answer, None
-    return answer, checked_weights(answer.weights, assets)
+    return answer, checked_weights(answer.weights, assets, holds_cash=holds_cash)
 
 
-def checked_weights(answer: Any, assets: Sequence[str]) -> Floats:
-    """Weights (assets,) in column order, with only dust cleaned."""
+def checked_weights(answer: Any, assets: Sequence[str], *, holds_cash: bool = False) -> Floats:
+    """Weights (assets,) in column order, with only dust cleaned. With `holds_cash`, of any sum."""
     if answer is None:
         raise StrategyError("returned None; return weights, or Decision.hold() to keep the portfolio")
     by_name = isinstance(answer, pd.Series | Mapping)
@@ -63,9 +65,14 @@ def checked_weights(answer: Any, assets: Sequence[str]) -> Floats:
     if not math.isfinite(total):
         names = listing(assets[column] for column in np.flatnonzero(~np.isfinite(values)).tolist())
         raise StrategyError(f"returned weights that are NaN or infinite, for {names}")
-    if abs(total - 1) > BUDGET_DUST:
-        raise StrategyError(f"returned weights that sum to {total:.9g}: the budget is 1")
     values[np.abs(values) < WEIGHT_DUST] = 0.0
+    if holds_cash:
+        return values
+    if abs(total - 1) > BUDGET_DUST:
+        raise StrategyError(
+            f"returned weights that sum to {total:.9g}: the budget is 1. "
+            "To keep the rest in cash, or to borrow, set `holds_cash = True` on the strategy"
+        )
     total = float(values.sum())
     return values if abs(total - 1) < _SUM_ROUNDING else values / total
 

@@ -53,6 +53,11 @@ class Task:
         """Whether each decision needs the one before."""
         return bool(getattr(self.strategy, "uses_previous_weights", False))
 
+    @property
+    def holds_cash(self) -> bool:
+        """Whether its weights may have any sum."""
+        return bool(getattr(self.strategy, "holds_cash", False))
+
     def rows(self, periods: int) -> range:
         """The rows of the data at whose start its decisions take effect."""
         rows = self.settings.decision_rows(periods)
@@ -154,7 +159,7 @@ def _decide(
         message = f"{task.label} raised an error deciding for {cutter.date(row)}.\n{user_traceback(error)}"
         raise StrategyError(message) from error
     try:
-        decision, weights = checked_decision(answer, window.assets)
+        decision, weights = checked_decision(answer, window.assets, holds_cash=task.holds_cash)
         diagnostics = checked_diagnostics(decision.diagnostics)
     except StrategyError as error:
         raise StrategyError(f"{task.label}, deciding for {cutter.date(row)}, {error}.") from None

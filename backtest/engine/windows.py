@@ -7,7 +7,7 @@ import numpy as np
 from backtest.arrays import Floats, Ints
 from backtest.record.ledger import drift
 from backtest.settings import Settings
-from backtest.window import Window, day_numbers
+from backtest.window import Window, day_numbers, values_of
 from datafeeds import MarketData
 
 
@@ -24,6 +24,8 @@ class WindowCutter:
     def __init__(self, data: MarketData, settings: Settings, *, in_order: bool, looks_ahead: bool) -> None:
         self.returns, self.factors = data.returns.to_numpy(), data.factors.to_numpy(dtype=float)
         self.days = day_numbers(data)
+        self.signals = {name: table.to_numpy(dtype=float) for name, table in data.signals.items()}
+        self.risk_free, self.benchmark = values_of(data.risk_free), values_of(data.benchmark)
         self.assets, self.factor_names = tuple(data.returns.columns), tuple(data.factors.columns)
         self.periods_per_year = data.periods_per_year
         self.settings, self.in_order = settings, in_order
@@ -59,6 +61,9 @@ class WindowCutter:
             seed=self.settings.seed,
             _previous=previous,
             _whole_sample=self.whole_sample,
+            signal_values={name: table[start:stop, eligible].copy() for name, table in self.signals.items()},
+            risk_free_values=None if self.risk_free is None else self.risk_free[start:stop].copy(),
+            benchmark_values=None if self.benchmark is None else self.benchmark[start:stop].copy(),
         )
         return window, columns
 

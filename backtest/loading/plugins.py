@@ -27,7 +27,15 @@ from backtest.strategy import Strategy
 from backtest.window import Window
 
 DEFAULT_STRATEGIES = ("factor-dro", "classic-dro", "saa", "equal-weight")
-_DECLARATIONS = ("uses_previous_weights", "uses_seed", "looks_ahead", "risk_measure", "check_setup", "label")
+_DECLARATIONS = (
+    "holds_cash",
+    "uses_previous_weights",
+    "uses_seed",
+    "looks_ahead",
+    "risk_measure",
+    "check_setup",
+    "label",
+)
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,11 @@ class HostedStrategy:
         """Whether the host must say what is held."""
         return bool(getattr(self.strategy, "uses_previous_weights", False))
 
+    @property
+    def holds_cash(self) -> bool:
+        """Whether its weights may have any sum."""
+        return bool(getattr(self.strategy, "holds_cash", False))
+
     def market(self, returns: pd.DataFrame, factors: pd.DataFrame | None) -> MarketData:
         """`returns` (periods, assets) with the rows of `factors` that have their dates, and no later ones."""
         if len(returns) < 2:
@@ -95,7 +100,7 @@ class HostedStrategy:
             error.add_note(f"Raised by {where}.")
             raise
         try:
-            decision, weights = checked_decision(answer, window.assets)
+            decision, weights = checked_decision(answer, window.assets, holds_cash=self.holds_cash)
         except StrategyError as error:
             raise StrategyError(f"{where}, {error}.") from None
         for text in decision.warnings:
