@@ -50,7 +50,8 @@ def check_panels(
         values = panel.values.loc[first:last]
         daily = native_frequency(panel) == "daily"
         if panel.kind == "prices":
-            ratios = values / values.ffill().shift()
+            # A fall to 0 has been warned of, and has no logarithm.
+            ratios = values.where(values > 0) / values.ffill().shift()
             for name in ratios.columns[(np.abs(np.log(ratios.to_numpy())) > _LARGE_MOVE).any(axis=0)]:
                 _check_jumps(name, ratios[name].dropna(), messages)
             _check_gross_returns(values, messages)

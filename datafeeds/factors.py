@@ -1,30 +1,22 @@
-"""Factors, the risk-free rate and the market's return."""
+"""Factors and the market's return."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
-from datafeeds import arguments, periods, plausibility
+from datafeeds import arguments
 from datafeeds.errors import DataError
 from datafeeds.files.options import ReadOptions
 from datafeeds.files.vocabulary import key
-from datafeeds.frames import extent
 from datafeeds.inputs import Inputs, LoadContext, all_names, listed
-from datafeeds.live import french
-from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
 from datafeeds.resampling import compound_onto, native_frequency, to_returns
 
 MARKET, CASH = "Mkt-RF", "RF"
 DEFAULT_NAMES = (MARKET, "SMB", "HML", "RMW")
 _SPELLINGS = {key(name): name for name in (*DEFAULT_NAMES, "CMA", CASH)} | {"riskfree": CASH}
-# French's weekly RF is a quarter of a month's, so 48 of them make a year.
-_FRENCH_WEEKS_A_YEAR = 48
-_BASIS_POINTS = 1e4
-# A month of daily rates in whole basis points is no coincidence.
-_LEAST_ROUNDED_DAYS = 20
+_ONLY_A_RATE = "--factors has no column but RF. Give a file of factors; --risk-free takes a rate alone."
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +40,8 @@ def respell(panels: Sequence[Panel]) -> list[Panel]:
     for panel in panels:
         if len({_usual_name(name) for name in panel.names}) < len(panel.names):
             respelt.append(panel)
-            continue
-        absent = None if panel.absent is None else panel.absent.rename(columns=_usual_name)
-        faults = {_usual_name(name): fault for name, fault in panel.faults.items()}
-        respelt.append(
-            replace(panel, values=panel.values.rename(columns=_usual_name), absent=absent, faults=faults)
-        )
+        else:
+            respelt.append(panel.renamed({name: _usual_name(name) for name in panel.names}))
     return respelt
 
 
@@ -69,9 +57,7 @@ def choose_names(names: arguments.Names | None, known: Sequence[str]) -> list[st
         return list(DEFAULT_NAMES)
     chosen = [name for name in known if name != CASH]
     if not chosen:
-        raise DataError(
-            "--factors has no column but RF. Give a file of factors; --risk-free takes a rate alone."
-        )
+        raise DataError(_ONLY_A_RATE)
     return chosen
 
 
@@ -79,7 +65,9 @@ def read_factors(
     context: LoadContext, inputs: Inputs, names: arguments.Names | None, options: ReadOptions
 ) -> Factors:
     """The chosen factors, each compounded on its own to the load's frequency."""
-    sources = [respell(context.read(item, "factors", options)) for item in listed(inputs, "factors")]
+    sources = [context.read(item, "factors", options) for item in listed(inputs, "factors")]
+    sources, names = _named_by_sheet(sources, names)
+    sources = [respell(source) for source in sources]
     panels = [panel for source in sources for panel in source]
     chosen = choose_names(names, all_names(panels))
     if names is None:
@@ -87,6 +75,9 @@ def read_factors(
         for source_names in map(all_names, sources):
             if set(source_names).isdisjoint(chosen):
                 chosen += [name for name in source_names if name != CASH]
+        chosen = [name for name in chosen if not options.is_rate(name)]
+        if not chosen:
+            raise DataError(_ONLY_A_RATE)
     _refuse_clashes(sources, chosen)
     used = context.take(panels, chosen)
     for panel in used:
@@ -104,6 +95,32 @@ def read_factors(
     context.messages.note("Factors", *chosen)
     returns = pd.concat(parts, axis=1, sort=True)[chosen]
     return Factors(returns, panels, " and ".join(panel.origin for panel in used))
+
+
+def _named_by_sheet(
+    sources: list[list[Panel]], names: arguments.Names | None
+) -> tuple[list[list[Panel]], arguments.Names | None]:
+    """Where sheets share their headings, each holds one factor, and its columns are versions of that.
+
+    A sheet's one chosen column takes the sheet's title, and several are named `TITLE.COLUMN`. The `names`
+    asked for come back in those terms.
+    """
+    sheets = [panel for source in sources for panel in source if panel.sheet is not None]
+    if len(all_names(sheets)) == sum(len(panel.names) for panel in sheets):
+        return sources, names
+    asked = [] if names is None else arguments.names(names, "--factor-names", all_names(sheets))
+    new_names: dict[str, list[str]] = {}
+    renamed = {}
+    for panel in sheets:
+        picked = {name: column for name in asked if (column := arguments.find(name, panel.names))}
+        titles = {column: f"{panel.sheet}.{column}" for column in panel.names}
+        if len(only := list(picked.values()) or panel.names) == 1:
+            titles[only[0]] = str(panel.sheet)
+        for name, column in picked.items():
+            new_names.setdefault(name, []).append(titles[column])
+        renamed[panel] = panel.renamed(titles)
+    sources = [[renamed.get(panel, panel) for panel in source] for source in sources]
+    return sources, [new for name in asked for new in new_names.get(name, [name])] or None
 
 
 def _refuse_clashes(sources: Sequence[Sequence[Panel]], chosen: Sequence[str]) -> None:
@@ -132,99 +149,6 @@ def market_panel(context: LoadContext, panels: Sequence[Panel]) -> Panel:
     raise DataError(
         "--benchmark market needs factors with Mkt-RF and RF. Add --factors ff5, or name a file or an asset."
     )
-
-
-def cash_in_factors(context: LoadContext, panels: Sequence[Panel], dates: pd.Index) -> pd.Series | None:
-    """(periods,) the factors' own RF on `dates`, mended where French's rounding or weeks distort it."""
-    with_cash = [panel for panel in panels if CASH in panel.names]
-    if not with_cash:
-        return None
-    (panel,) = context.take(with_cash[:1], [CASH])
-    for other in with_cash[1:]:
-        if CASH not in other.values or not other.values[CASH].equals(panel.values[CASH]):
-            context.messages.warn(
-                f"Several sources of factors have an RF, and that of {panel.origin} is used; "
-                "to use one of these instead, give it as --risk-free",
-                other.origin,
-            )
-    if panel.values[CASH].isna().all():
-        context.messages.warn("RF is empty, so no risk-free rate is used", panel.origin)
-        return None
-    native = native_frequency(panel)
-    if native == "weekly" and "over four weeks" in panel.preamble.lower():
-        context.messages.note(
-            "French's weekly RF is a quarter of a month's, so it was scaled to 52 weeks a year."
-        )
-        panel = replace(panel, values=(1 + panel.values) ** (_FRENCH_WEEKS_A_YEAR / 52) - 1)
-    if native == "daily" and _is_rounded(panel.values[CASH]):
-        if panel.origin.startswith(french.PROVIDER):
-            try:
-                return read_cash(
-                    context,
-                    french.PREFIX + french.THREE_FACTORS,
-                    ReadOptions("returns", for_factors=True),
-                    dates,
-                )
-            except DataError:
-                context.messages.note(
-                    "The monthly RF, which is more precise, could not be had for these dates."
-                )
-        context.messages.warn(
-            "The daily RF is rounded to 0.01%, which can put cash off by 1.3% a year and so shifts Sharpe "
-            "ratios. "
-            "For a precise rate, give French's monthly factor file as --risk-free."
-        )
-    cash = _cash_on(panel, dates, context)
-    if cash.isna().any():
-        context.messages.warn(
-            f"RF has no value for {cash.index[cash.isna()][0].date()}, so no risk-free rate is used."
-        )
-        return None
-    return cash
-
-
-def read_cash(context: LoadContext, inputs: Inputs, options: ReadOptions, dates: pd.Index) -> pd.Series:
-    """(periods,) the return of cash on `dates`, from a source's RF column or its only column."""
-    panels = respell(context.read(inputs, "risk-free", options))
-    known = all_names(panels)
-    if CASH not in known and len(known) != 1:
-        raise DataError(f"{panels[0].origin}: --risk-free needs a column named RF, or only one column.")
-    (panel,) = context.take(panels, [CASH if CASH in known else known[0]])
-    cash = _cash_on(panel, dates, context)
-    if cash.isna().any():
-        raise DataError(
-            f"{panel.origin}: the risk-free rate runs from {extent(panel.values)}, and has no value for "
-            f"{cash.index[cash.isna()][0].date()}. Narrow --start and --end, or give a longer series."
-        )
-    return cash
-
-
-def _is_rounded(daily: pd.Series) -> bool:
-    """Whether every daily rate is a whole number of basis points, as French's have been since 2025."""
-    points = daily.dropna().to_numpy() * _BASIS_POINTS
-    if len(points) < _LEAST_ROUNDED_DAYS or not points.any():
-        return False
-    # The tolerance only forgives the rounding of floats.
-    return bool(np.allclose(points, points.round(), rtol=0, atol=1e-6))
-
-
-def _cash_on(panel: Panel, dates: pd.Index, context: LoadContext) -> pd.Series:
-    native = native_frequency(panel)
-    if native == "monthly" and context.frequency != "monthly":
-        # A bill's rate is known when its month starts, so spreading it looks at nothing ahead.
-        months = to_returns([panel], "monthly", context.span, MessageLog()).iloc[:, 0]
-        days = pd.bdate_range(months.index[0].replace(day=1), months.index[-1]).as_unit("ns")
-        labels = periods.period_ends(days, "monthly")
-        counts = labels.value_counts().reindex(labels).to_numpy()
-        daily = (1 + months.reindex(labels).to_numpy()) ** (1 / counts) - 1
-        panel = replace(panel, values=pd.DataFrame({CASH: daily}, index=days), absent=None)
-        context.messages.note(
-            "The monthly risk-free rate was spread over each month's weekdays", panel.origin
-        )
-    history = to_returns([panel], context.frequency, context.span, MessageLog())
-    cash = on_dates(history, dates, context).rename(CASH)
-    plausibility.check_rate(cash, "in the factors' unit", panel.origin, context.messages)
-    return cash
 
 
 def on_dates(returns: pd.DataFrame, dates: pd.Index, context: LoadContext) -> pd.Series:

@@ -51,10 +51,10 @@ class LoadContext:
             panels += item_panels
         return panels
 
-    def download(self, feed: Feed, symbols: Sequence[str], role: str) -> list[Panel]:
+    def download(self, feed: Feed, symbols: Sequence[str], role: str, options: ReadOptions) -> list[Panel]:
         """One panel of prices a symbol."""
         self.asked_provider = True
-        panels = tickers.download(feed, symbols, self.cache)
+        panels = tickers.download(feed, symbols, self.cache, options)
         self.sources += [Source(role, panel.origin, panel.vintage) for panel in panels]
         return panels
 

@@ -8,18 +8,16 @@ from typing import cast
 
 import pandas as pd
 
-from datafeeds import arguments, bundled, checks, size_limits
+from datafeeds import arguments, bundled, checks, rates, size_limits
 from datafeeds.alignment import align
 from datafeeds.arguments import DateLike, Names
 from datafeeds.errors import DataError, DataWarning
 from datafeeds.factors import (
     CASH,
     Factors,
-    cash_in_factors,
     choose_names,
     market_panel,
     on_dates,
-    read_cash,
     read_factors,
 )
 from datafeeds.files.options import ReadOptions
@@ -66,6 +64,8 @@ def load(
     table: str | int | None = None,
     factor_table: str | int | None = None,
     encoding: str | None = None,
+    timezone: str | None = None,
+    rate_basis: str | None = None,
 ) -> MarketData:
     """Read assets and factors, and align them as simple decimal returns on one calendar.
 
@@ -92,9 +92,10 @@ def load(
     factor_names : str or iterable of str, optional
         The factors to keep. By default Mkt-RF, SMB, HML and RMW if all exist, or else every column but RF.
         A source that has none of those four then adds all its columns but RF.
-    risk_free : path, pandas.DataFrame or pandas.Series, optional
-        The return of cash per period, not per year, in a column named RF or in the only column. It may be
-        monthly whatever `frequency` is. By default the factors' RF, if they have one.
+    risk_free : str, path, pandas.DataFrame or pandas.Series, optional
+        The return of cash per period, or a yearly rate (see `rate_basis`): a file or table with a column
+        named RF or only one column, or the name of a column of the assets' or the factors' source. It may
+        be monthly whatever `frequency` is. By default the factors' RF, if they have one.
     benchmark : str, path, pandas.DataFrame or pandas.Series, optional
         A series to compare with: a column of the assets' source, "market" (Mkt-RF + RF), a file or table
         of one series of prices, or a ticker if `tickers` is given.
@@ -125,10 +126,16 @@ def load(
     table : str or int, optional
         The sheet, zip member or table of `prices` and `returns`, by title or by number from 1.
     factor_table : str or int, optional
-        The same for `factors`.
+        The same for `factors`, or for `risk_free` if there are none. "MKT,SMB" reads several sheets.
     encoding : str, optional
         The code page of text that is not Unicode, such as "cp1250". By default it is guessed, and the
         notes or warnings say so.
+    timezone : str, optional
+        The exchange's time zone, such as "Europe/Berlin", in which Unix times and stamps with a zone are
+        dated. By default a stamp keeps the date that it shows.
+    rate_basis : {"year", "period"}, optional
+        Whether `risk_free` is a yearly rate in percent or the return of one of its rows. By default its
+        name and size must show which. Each period earns the last yearly rate known when it opens.
 
     Returns
     -------
@@ -163,7 +170,17 @@ def load(
         span,
         Cache(offline, refresh, needed_until=last_date),
     )
-    common_options = ReadOptions(date_order=date_order, dated=dated, decimal=decimal, encoding=encoding)
+    common_options = ReadOptions(
+        date_order=date_order,
+        dated=dated,
+        decimal=decimal,
+        encoding=encoding,
+        timezone=timezone,
+        rate_basis=rate_basis,
+        rate_column=rates.column_name(risk_free),
+        span=span,
+        frequency=context.frequency,
+    )
     asset_options = replace(common_options, units=units, column=column, layout=layout, table=table)
     factor_options = replace(
         common_options, kind="returns", for_factors=True, units=factor_units, table=factor_table
@@ -179,7 +196,7 @@ def load(
         symbols = arguments.names(tickers, "--tickers")
         size_limits.check_shape(periods=0, assets=len(symbols))
         feed = find_feed(source)
-        panels += context.download(feed, symbols, "prices")
+        panels += context.download(feed, symbols, "prices", common_options)
 
     cautions: list[str] = []
     factor_data = None if factors is None else read_factors(context, factors, factor_names, factor_options)
@@ -195,7 +212,10 @@ def load(
         raise DataError("--factor-names needs a source of factors. Add --factors FILE, or --factors ff5.")
 
     names = _asset_names(panels, assets, factor_data, context)
+    if assets is None:
+        names = [name for name in names if not common_options.is_rate(name)] or names
     used = _without_empty_columns(context.take(panels, names), assets is not None, context)
+    rates.check_not_priced(used, common_options)
     usable = set(all_names(used))
     names = [name for name in names if name in usable]
     history = to_returns(used, context.frequency, span, context.messages)[names]
@@ -212,9 +232,11 @@ def load(
         checks.check_factor_rows(factor_data, first_row, dates[-1], context.messages)
     checks.check_returns(aligned, context.frequency, context.messages)
     if risk_free is not None:
-        cash: pd.Series | None = read_cash(context, risk_free, replace(factor_options, table=None), dates)
+        rate_options = factor_options if factors is None else replace(factor_options, table=None)
+        holders = panels if factor_data is None else [*panels, *factor_data.panels]
+        cash: pd.Series | None = rates.read_cash(context, risk_free, holders, rate_options, dates)
     else:
-        cash = None if factor_data is None else cash_in_factors(context, factor_data.panels, dates)
+        cash = None if factor_data is None else rates.cash_in_factors(context, factor_data.panels, dates)
     benchmark_returns = None
     if benchmark is not None:
         if is_sample:
@@ -354,7 +376,7 @@ def _benchmark_panel(
             return market_panel(context, factor_panels)
         if not os.path.exists(os.path.expanduser(benchmark)):  # noqa: PTH110, PTH111 - these never raise.
             if feed is not None:
-                return context.download(feed, [benchmark], "benchmark")[0]
+                return context.download(feed, [benchmark], "benchmark", options)[0]
             raise DataError(
                 f"{unknown('--benchmark', benchmark, ['market', *known])} Or give a file of prices."
             )

@@ -32,11 +32,25 @@ class Panel:
     """What to tell the user if this panel is used."""
     bars: dict[str, pd.DataFrame] = field(default_factory=dict)
     """For each name that has them, the (days, `ex_dates.COLUMNS`) bars behind its adjusted prices."""
+    in_percent: frozenset[str] = frozenset()
+    """The names whose numbers were written in percent, and have been divided by 100."""
+    sheet: str | None = None
+    """The sheet's title, where several were chosen from one workbook."""
 
     @property
     def names(self) -> list[str]:
         """Every name in the table, readable or not."""
         return list(dict.fromkeys([*self.values.columns, *self.faults]))
+
+    def renamed(self, new_names: dict[str, str]) -> "Panel":
+        """The same table with some of its names changed."""
+        return replace(
+            self,
+            values=self.values.rename(columns=new_names),
+            absent=None if self.absent is None else self.absent.rename(columns=new_names),
+            faults={new_names.get(name, name): fault for name, fault in self.faults.items()},
+            in_percent=frozenset(new_names.get(name, name) for name in self.in_percent),
+        )
 
     def only(self, names: list[str]) -> "Panel":
         """The same rows for `names`."""

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from datafeeds import periods
-from datafeeds.files.vocabulary import key
+from datafeeds.files.vocabulary import is_cash, key
 from datafeeds.message_log import MessageLog
 from datafeeds.periods import Frequency
 
@@ -18,6 +18,8 @@ LARGEST_TYPICAL = {"daily": 0.08, "weekly": 0.15, "monthly": 0.3}
 """A typical decimal return stays below these, even a cryptocurrency's; a typical percentage is above them."""
 ENOUGH_ROWS = 12
 """A median move says little with fewer rows than a year of months."""
+HIGHEST_YEARLY_RATE = 0.2
+"""Cash that earns more than this a year is more likely an annual rate, or in the wrong unit."""
 TOO_LARGE = "Returns are too large to be in the right unit"
 MAY_BE_PERCENT = "Returns were read as decimals, but are large enough to be percent"
 
@@ -25,9 +27,6 @@ MAY_BE_PERCENT = "Returns were read as decimals, but are large enough to be perc
 _LEAST_PRICE_LIKE, _LEAST_PRICE_ROWS = 0.5, 3
 _SUSPECT_RETURN = 4
 _DAYS_A_YEAR = 365.25
-# Cash that earns more than this a year is more likely an annual rate, or in the wrong unit.
-_HIGHEST_YEARLY_RATE = 0.2
-_CASH_NAMES = ("rf", "riskfree", "riskfreerate")
 
 
 def typical_moves(values: pd.DataFrame) -> dict[str, float]:
@@ -97,7 +96,7 @@ def check_rate(cash: pd.Series, unit: str, origin: str, messages: MessageLog) ->
         return
     days_a_period = max(float(periods.steps(cash.index).mean()), 1)
     yearly = float(cash.mean()) * _DAYS_A_YEAR / days_a_period
-    if abs(yearly) > _HIGHEST_YEARLY_RATE:
+    if abs(yearly) > HIGHEST_YEARLY_RATE:
         messages.warn(
             f"The risk-free rate comes to {yearly:.0%} a year. It must be a return per period, not an annual "
             f"rate, {unit}",
@@ -108,7 +107,7 @@ def check_rate(cash: pd.Series, unit: str, origin: str, messages: MessageLog) ->
 def check_cash_among_factors(names: Iterable[str], messages: MessageLog) -> None:
     """Warn of a factor that is named as the risk-free rate."""
     for name in names:
-        if key(name) in _CASH_NAMES and not any(letter.isdigit() for letter in name):
+        if is_cash(name):
             messages.warn(
                 "The risk-free rate is among the factors, and is used as one; "
                 "drop it from factors, and pass it as risk_free",

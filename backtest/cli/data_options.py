@@ -55,7 +55,7 @@ class DataOptions:
     ] = None
     risk_free: Annotated[
         str | None,
-        _flag("--risk-free", "PATH|NAME", "Returns of cash, in place of the factors' RF. May be monthly."),
+        _flag("--risk-free", "PATH|NAME", "A file or a column with the return of cash, or a yearly rate."),
     ] = None
     benchmark: Annotated[
         str | None,
@@ -98,6 +98,13 @@ class DataOptions:
     ] = None
     encoding: Annotated[
         str | None, _flag("--encoding", "NAME", "The code page of text that is not Unicode.", _FILES)
+    ] = None
+    timezone: Annotated[
+        str | None, _flag("--timezone", "ZONE", "The exchange's zone, such as Europe/Berlin.", _FILES)
+    ] = None
+    rate_basis: Annotated[
+        str | None,
+        _flag("--rate-basis", "year|period", "--risk-free is yearly, in percent; or a row's return.", _FILES),
     ] = None
 
 

@@ -12,6 +12,8 @@ import pandas as pd
 
 from datafeeds import periods
 from datafeeds.errors import DataError
+from datafeeds.files import stamps
+from datafeeds.files.options import ReadOptions
 from datafeeds.files.vocabulary import key
 from datafeeds.frames import local_dates
 from datafeeds.message_log import MessageLog
@@ -55,11 +57,10 @@ _YEAR_MONTH = re.compile(r"(1[89]\d\d|2[01]\d\d)(?:[-/Mm:](\d\d?)|(\d\d)(?:\.0)?
 _MONTH_YEAR = re.compile(r"(\d\d?(?=[-/])|\d\d(?=\.(?:19|20)))[-/.](\d{4})")
 _ISO_WEEK = re.compile(r"(\d{4})-?W(\d\d)")
 _RANGE = re.compile(r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)")
-_SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,10}(?:\.0)?|\d{12,13}")
+# Excel's day numbers have five digits from 1927 to 2173.
+_DAY_NUMBER = re.compile(r"\d{5}(?:[.,]\d+)?")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
-# Excel's day numbers have five digits from 1927 to 2173. Unix times of over ten digits are milliseconds.
-_EXCEL_DIGITS, _UNIX_SECONDS_DIGITS = 5, 10
 # From a day number to a spelt-out date with its weekday, time and zone.
 _SHORTEST_DATE, _LONGEST_DATE = 5, 60
 # Read as Excel's, a day number counted from 1960 falls 60 years early, so before this year.
@@ -90,19 +91,51 @@ def looks_like_date(cell: object, *, serials: bool = False) -> bool:
     text = str(cell)
     if _ISO.fullmatch(text) or _COMPACT.fullmatch(text):
         return True
+    if serials and stamps.is_unix_time(text):
+        return True
     if not _SHORTEST_DATE <= len(text) <= _LONGEST_DATE:
         return False
     text = _clean(text)
     if _TRIPLE.fullmatch(text) or _ISO.fullmatch(text):
         return True
-    return _unambiguous(text, None) is not None and (serials or not _SERIAL.fullmatch(text))
+    return _unambiguous(text, None) is not None and (serials or not _DAY_NUMBER.fullmatch(text))
 
 
 def _year(digits: str) -> int:
-    year = int(digits)
-    if len(digits) > 2:
-        return year
-    return 2000 + year if 2000 + year <= datetime.date.today().year + 1 else 1900 + year
+    """A year of two digits is put in the 2000s, until `_in_centuries` has seen its whole column."""
+    return int(digits) if len(digits) > 2 else 2000 + int(digits)
+
+
+def _has_short_year(cell: object) -> bool:
+    text = str(cell)
+    return not _ISO.match(text) and re.search(r"\d{4}", _clean(text)) is None
+
+
+def _in_centuries(dates: dict[object, datetime.date]) -> dict[object, datetime.date]:
+    """Give years of two digits the centuries that keep them together.
+
+    Rows that pass from 99 to 00 pass the year 2000. Only if none do is today's date needed.
+    """
+    short = [cell for cell in dates if _has_short_year(cell)]
+    if not short:
+        return dates
+    years = np.array([dates[cell].year for cell in short])
+    steps = (np.diff(years) + 50) % 100 - 50
+    if np.all(np.abs(steps) <= 1):
+        years = years[0] + np.concatenate([[0], np.cumsum(steps)])
+    else:
+        # Rows in no order start after the longest run of years that are absent.
+        present = np.unique(years)
+        last = present[np.diff(present, append=present[0] + 100).argmax()]
+        years = np.where(years > last, years - 100, years)
+    years -= years.max() // 100 * 100 - 2000
+    if years.min() >= 2000 and years.max() > periods.today().year + 1:
+        years -= 100
+    return dates | {
+        cell: (pd.Timestamp(dates[cell]) + pd.DateOffset(year=year)).date()
+        for cell, year in zip(short, years.tolist(), strict=True)
+        if year != dates[cell].year
+    }
 
 
 def _month_end(year: int, month: int) -> datetime.date:
@@ -126,12 +159,8 @@ def _unambiguous(text: str, order: str | None) -> datetime.date | None:
         if match := _RANGE.fullmatch(text):
             last = datetime.date.fromisoformat(match[1])
             return last - datetime.timedelta(days=max(last.weekday() - periods.FRIDAY, 0))
-        if _SERIAL.fullmatch(text):
-            digits = re.split("[.,]", text)[0]
-            if len(digits) == _EXCEL_DIGITS:
-                return _EXCEL_EPOCH + datetime.timedelta(days=int(digits))
-            seconds = int(digits) // 1000 if len(digits) > _UNIX_SECONDS_DIGITS else int(digits)
-            return datetime.datetime.fromtimestamp(seconds, datetime.UTC).date()
+        if _DAY_NUMBER.fullmatch(text):
+            return _EXCEL_EPOCH + datetime.timedelta(days=int(re.split("[.,]", text)[0]))
         return _with_month_name(text, order)
     except ValueError:
         return None
@@ -160,14 +189,34 @@ def _in_order(parts: tuple[str, ...], order: str) -> datetime.date | None:
 
 
 def parse_dates(
+    cells: "pd.Series[Any]", origin: str, options: ReadOptions, messages: MessageLog
+) -> pd.DatetimeIndex:
+    """The exchange's date of each cell. The index of `cells` holds their row numbers, for messages."""
+    codes, distinct = cells.factorize(use_na_sentinel=False)
+    if cells.dtype.kind == "M" or isinstance(cells.dtype, pd.PeriodDtype):
+        days = local_dates(pd.Index(cells), origin)[~cells.duplicated().to_numpy()]
+    elif _are_unix_times(texts := [str(cell) for cell in distinct]):
+        distinct = stamps.unix_times(texts)
+        days = local_dates(distinct, origin)
+        messages.note("Dates were read as Unix times", origin)
+    else:
+        days = _written_dates(cells.drop_duplicates(), origin, options.date_order, messages)
+    days = stamps.exchange_days(days, *stamps.clocks(pd.Index(distinct)), origin, options, messages)
+    return local_dates(days[codes], origin)
+
+
+def _are_unix_times(texts: list[str]) -> bool:
+    """One Unix time of 1970 may look like 19700105 or like a day number, but a whole column does not."""
+    return all(map(stamps.is_unix_time, texts)) and not all(_unambiguous(text, None) for text in texts)
+
+
+def _written_dates(
     cells: "pd.Series[Any]", origin: str, order: str | None, messages: MessageLog
 ) -> pd.DatetimeIndex:
-    """The local date of each cell. The index of `cells` holds their row numbers, for messages."""
-    if cells.dtype.kind == "M" or isinstance(cells.dtype, pd.PeriodDtype):
-        return local_dates(pd.Index(cells), origin)
+    """The date that each of the distinct `cells` spells."""
     known: dict[object, datetime.date] = {}
     triples: dict[object, tuple[str, ...]] = {}
-    rows = {cell: row for row, cell in cells.drop_duplicates().items()}
+    rows = {cell: row for row, cell in cells.items()}
     for cell, row in rows.items():
         text = str(cell)
         text = text if _ISO.fullmatch(text) else _clean(text)
@@ -180,10 +229,12 @@ def parse_dates(
         known[cell] = date
     _check_day_numbers(known, rows, origin, messages)
     mixed = bool(known and triples)
+    known = _in_centuries(known)
     if triples:
         known |= _read_in_one_order(triples, rows, origin, order, messages)
-    codes, distinct = cells.factorize()
-    dates = local_dates(pd.DatetimeIndex([known[cell] for cell in distinct])[codes], origin)
+    if years := [date.year for cell, date in known.items() if _has_short_year(cell)]:
+        messages.note(f"Years of two digits were read as {min(years)} to {max(years)}", origin)
+    dates = local_dates(pd.DatetimeIndex([known[cell] for cell in cells]), origin)
     if mixed and not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
         raise DataError(
             f"{origin}, row {rows[next(iter(triples))]}: "
@@ -197,7 +248,7 @@ def _check_day_numbers(
     known: dict[object, datetime.date], rows: dict[Any, Any], origin: str, messages: MessageLog
 ) -> None:
     """Refuse day numbers that seem counted from 1960 or 1904. Either start turns Fridays into Saturdays."""
-    counted = {cell: date for cell, date in known.items() if re.fullmatch(r"\d{5}(?:[.,]\d+)?", str(cell))}
+    counted = {cell: date for cell, date in known.items() if _DAY_NUMBER.fullmatch(str(cell))}
     if not counted:
         return
     weekdays = {date.weekday() for date in counted.values()}
@@ -222,7 +273,10 @@ def _read_in_one_order(
 ) -> dict[object, datetime.date]:
     """Read dates like 01/02/03 in the one order that suits them all."""
     tried = {name: {cell: _in_order(parts, name) for cell, parts in triples.items()} for name in _ORDERS}
-    valid = {name: {cell: date for cell, date in dates.items() if date} for name, dates in tried.items()}
+    valid = {
+        name: _in_centuries({cell: date for cell, date in dates.items() if date})
+        for name, dates in tried.items()
+    }
     possible = [name for name in _ORDERS if len(valid[name]) == len(triples)]
     if not possible:
         best = max(_ORDERS, key=lambda name: len(valid[name]))
@@ -245,6 +299,9 @@ def _read_in_one_order(
             for name in possible
             if spans[name] <= 2 * min(spans.values()) or _has_no_long_step(valid[name])
         ]
+        # It also puts a long history out of order.
+        if over_a_year_of_months and (in_order := [name for name in possible if _is_sorted(valid[name])]):
+            possible = in_order
     for cell in triples:
         if len({valid[name][cell] for name in possible}) > 1:
             readings = " or ".join(f"{valid[name][cell]} (--date-order {name})" for name in possible)

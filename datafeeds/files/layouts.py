@@ -212,6 +212,10 @@ def _is_single(table: Table, columns: list[int], options: ReadOptions) -> bool:
     if doubtful := [
         name for name in sure_fields if name in value_fields or meanings[name] in ("adjusted", "close")
     ]:
+        if names.count(doubtful[0]) > 1:
+            raise DataError(
+                f"{table.origin}: several columns are named {doubtful[0]!r}. Head each with its asset's name."
+            )
         raise DataError(
             f"{table.origin}: the columns ({listing(names)}) may be one asset's fields or several assets. "
             f"Use --column {doubtful[0]!r} for one asset, or --layout wide for one asset a column."
@@ -244,15 +248,8 @@ def _value_column(
             if len(best) != 1 or field(names[best[0]]) is not None:
                 best = []
     if len(best) != 1:
-        other = "returns" if options.kind == "prices" else "prices"
-        hint = (
-            f", or pass the file as --{other}"
-            if any(field(names[column]) in VALUE_FIELDS[other] for column in columns)
-            else ""
-        )
-        raise DataError(
-            f"{table.origin}: it is not clear which column holds the {options.kind}. "
-            f"Name one of {listing((names[column] for column in best or columns), 12)} with --column{hint}."
+        raise _unclear_column_error(
+            [names[column] for column in best or _numeric(table, columns)], table, options
         )
     name = names[best[0]]
     if options.kind == "prices" and field(name) != "adjusted":
@@ -265,6 +262,20 @@ def _value_column(
     else:
         messages.note(f"Used the column {name!r}", table.origin)
     return best[0]
+
+
+def _unclear_column_error(headings: list[str], table: Table, options: ReadOptions) -> DataError:
+    """Offer only the `headings` that may hold what is wanted: a volume or a change in price never does."""
+    other = "returns" if options.kind == "prices" else "prices"
+    if options.kind == "prices":
+        offered = [name for name in headings if field(name) not in ("return", "volume")]
+    else:
+        offered = [name for name in headings if field(name) in (None, "return") or "%" in name]
+    remedies = [f"name one of {listing(offered, 12)} with --column"] if offered else []
+    if any(field(name) in VALUE_FIELDS[other] for name in headings):
+        remedies.append(f"pass the file as --{other}")
+    remedy = ", or ".join(remedies) or f"give a file that has {options.kind}"
+    return DataError(f"{table.origin}: it is not clear which column holds the {options.kind}; {remedy}.")
 
 
 def _grouped(

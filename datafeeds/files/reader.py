@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from datafeeds.errors import DataError
-from datafeeds.files import containers, delimited, units
+from datafeeds.files import containers, delimited, units, vocabulary
 from datafeeds.files.containers import Member
 from datafeeds.files.dates import is_year
 from datafeeds.files.options import ReadOptions
@@ -19,7 +19,7 @@ from datafeeds.files.tables import Table, find_tables, from_frame
 from datafeeds.files.values import to_panel
 from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
-from datafeeds.text import listing
+from datafeeds.text import clean_name, listing
 
 Input = str | os.PathLike[str] | pd.DataFrame | pd.Series
 """A file, a folder of files, or a table in memory."""
@@ -98,7 +98,8 @@ def read_member(file: Member, options: ReadOptions) -> list[Panel]:
     if len(members) > 1 and options.table is not None:
         options.heed("table")
         titles = [member.origin.removeprefix(f"{file.origin}/") for member in members]
-        members, options = [members[_choose(titles, file.origin, options)]], replace(options, table=None)
+        members = [members[position] for position in _choose_several(titles, file.origin, options)]
+        options = replace(options, table=None)
     panels = []
     for member in members:
         try:
@@ -140,35 +141,59 @@ def _read_unpacked(member: Member, options: ReadOptions) -> list[Panel]:
             f"{member.origin}: no rows with a date and a number were found; the file starts {first[:60]!r}. "
             "It needs a header, a column of dates such as 2024-01-31, and a column of numbers."
         )
-    panel = _read_chosen_table(tables, member.stem, options)
-    names = [name for name in panel.names if not name.isascii() and name != member.stem]
-    if guessed and names:
-        panel.messages.warn(
-            f"Names were decoded as {guessed}, a guess; if they look wrong, use --encoding", *names
-        )
-    elif guessed:
-        panel.messages.note(f"Text was decoded as {guessed}", member.origin)
-    return [panel]
+    panels = _read_chosen_table(tables, member.stem, options)
+    for panel in panels:
+        names = [name for name in panel.names if not name.isascii() and name != member.stem]
+        if guessed and names:
+            panel.messages.warn(
+                f"Names were decoded as {guessed}, a guess; if they look wrong, use --encoding", *names
+            )
+        elif guessed:
+            panel.messages.note(f"Text was decoded as {guessed}", member.origin)
+    return panels
 
 
 def _read_workbook(member: Member, options: ReadOptions) -> list[Panel]:
     sheets = containers.sheets(member)
-    if options.table is not None:
-        title = list(sheets)[_choose(list(sheets), member.origin, options)]
-        sheets, options = {title: sheets[title]}, replace(options, table=None)
+    titles = list(sheets)
+    chosen = options.table is not None
+    if chosen:
+        titles = [titles[position] for position in _choose_several(titles, member.origin, options)]
+        options = replace(options, table=None)
     tables_by_sheet = {}
-    for title, rows in sheets.items():
+    for title in titles:
+        rows = sheets[title]
         width = max(map(len, rows), default=0)
         padded = [(number, row + [""] * (width - len(row))) for number, row in enumerate(rows, start=1)]
         if tables := find_tables(padded, f"{member.origin}, sheet {title}"):
             tables_by_sheet[title] = tables
+        elif chosen:
+            raise DataError(f"{member.origin}: the sheet {title} has no dates with numbers. Choose another.")
     if not tables_by_sheet:
         raise DataError(
             f"{member.origin}: no sheet has a column of dates with numbers beside it. Check the workbook."
         )
+    if options.for_rate and not chosen:
+        tables_by_sheet = _rate_sheets(tables_by_sheet) or tables_by_sheet
     if len(tables_by_sheet) == 1:
-        return [_read_chosen_table(tables_by_sheet.popitem()[1], member.stem, options)]
+        return _read_chosen_table(tables_by_sheet.popitem()[1], member.stem, options)
+    if chosen:
+        return [
+            replace(panel, sheet=title)
+            for title, tables in tables_by_sheet.items()
+            for panel in _read_chosen_table(tables, title, options)
+        ]
     return _read_sheets(tables_by_sheet, member.origin, options)
+
+
+def _rate_sheets(tables_by_sheet: dict[str, list[Table]]) -> dict[str, list[Table]]:
+    """The sheets that are named for the risk-free rate, or else those with a column that is."""
+    titled = {title: tables for title, tables in tables_by_sheet.items() if vocabulary.is_cash(title)}
+    return titled or {
+        title: tables
+        for title, tables in tables_by_sheet.items()
+        if any(map(vocabulary.is_cash, tables[0].names))
+    }
 
 
 def _read_sheets(tables_by_sheet: dict[str, list[Table]], origin: str, options: ReadOptions) -> list[Panel]:
@@ -177,7 +202,7 @@ def _read_sheets(tables_by_sheet: dict[str, list[Table]], origin: str, options: 
     errors = []
     one_asset_each = True
     for title, tables in tables_by_sheet.items():
-        if len(tables) > 1:
+        if len(tables) > 1 or tables[0].beside:
             one_asset_each = False
             continue
         try:
@@ -196,7 +221,7 @@ def _read_sheets(tables_by_sheet: dict[str, list[Table]], origin: str, options: 
     raise DataError(" ".join([str(choose_one), *errors[:1]]))
 
 
-def _read_chosen_table(tables: list[Table], stem: str, options: ReadOptions) -> Panel:
+def _read_chosen_table(tables: list[Table], stem: str, options: ReadOptions) -> list[Panel]:
     titles = [table.title or "untitled" for table in tables]
     origin = tables[0].origin
     periodic = [number for number, table in enumerate(tables) if not is_year(table.dates.iloc[0])]
@@ -215,14 +240,41 @@ def _read_chosen_table(tables: list[Table], stem: str, options: ReadOptions) -> 
             )
         if chosen > 0 and "return" not in titles[chosen].lower():
             raise DataError(f"{origin}: the table {titles[chosen]!r} does not hold returns. Choose another.")
-    panel = to_panel(tables[chosen], stem, options)[0]
+    panels = _read_side_by_side(tables[chosen], stem, options)
     if len(periodic) > 1:
-        panel.messages.note(
+        panels[0].messages.note(
             f"Used table {chosen + 1} of {len(tables)}, {titles[chosen]!r}; "
             f"{options.flag('table')} picks another",
             origin,
         )
-    return panel
+    return panels
+
+
+def _read_side_by_side(first: Table, stem: str, options: ReadOptions) -> list[Panel]:
+    """A panel for `first` and for each table beside it. One of a single asset is named by its title."""
+    if not first.beside:
+        return [to_panel(first, stem, options)[0]]
+    panels = []
+    for table in (first, *first.beside):
+        panel = to_panel(table, clean_name(table.title), options)[0]
+        # Fields such as PX_LAST name no asset, even where each column was taken for one.
+        if len(panel.names) == 1 and table.title and vocabulary.field(panel.names[0]):
+            panel = panel.renamed({panel.names[0]: clean_name(table.title)})
+        if "" in panel.names:
+            raise DataError(
+                f"{table.origin}: its tables stand side by side, and one has no name. "
+                "Write each asset's name above its table."
+            )
+        panels.append(panel)
+    return panels
+
+
+def _choose_several(titles: list[str], origin: str, options: ReadOptions) -> list[int]:
+    """`_choose` for each of the tables that the option lists with commas."""
+    wanted = str(options.table).strip().casefold()
+    if any(wanted in title.casefold() for title in titles):
+        return [_choose(titles, origin, options)]
+    return [_choose(titles, origin, replace(options, table=part)) for part in str(options.table).split(",")]
 
 
 def _choose(titles: list[str], origin: str, options: ReadOptions) -> int:
@@ -245,4 +297,10 @@ def _several_tables_error(
     titles: list[str], origin: str, options: ReadOptions, cause: str = "it holds several tables"
 ) -> DataError:
     numbered = listing((f"{number} ({title[:60]})" for number, title in enumerate(titles, start=1)), 12)
+    if options.for_rate and options.table is None:
+        # Beside --factors, the option chooses the factors' table and not the rate's.
+        return DataError(
+            f"{origin}: {cause}: {numbered}. Keep the rate in a sheet named RF or in a file of its own; "
+            "or, with no --factors, choose it with --factor-table."
+        )
     return DataError(f"{origin}: {cause}. Choose one with {options.flag('table')}: {numbered}.")

@@ -3,14 +3,14 @@
 import functools
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from datafeeds.errors import DataError
-from datafeeds.files import vocabulary
+from datafeeds.files import reshaping, vocabulary
 from datafeeds.files.dates import is_year, looks_like_date
 from datafeeds.files.delimited import Row
 from datafeeds.files.headers import bad_date_error, cell_at, filled, read_header, two_levels
@@ -23,8 +23,6 @@ _SAMPLE_ROWS = 200
 _LEADING_COLUMNS = 8
 # Titles and footers may take this many rows of the sample. Of the rest, one in five must have a date.
 _TEXT_ROWS, _DATED_ONE_IN = 40, 5
-# A header of dates is looked for in this many rows from the top.
-_LEADING_ROWS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +43,8 @@ class Table:
     """Rows after the header that hold no date, such as totals and footers."""
     usual_mark: str | None = "point"
     """How to read 1.234 when nothing else decides; None if that is unsafe."""
+    beside: tuple["Table", ...] = ()
+    """The tables to its right, which have dates of their own."""
 
 
 @dataclass
@@ -60,8 +60,21 @@ def _joined_text(rows: list[Row]) -> str:
 
 def find_tables(rows: list[Row], origin: str, usual_mark: str | None = "point") -> list[Table]:
     """Every table of dated rows, in order; none if there is no column of dates."""
-    rows = [row for row in rows if not _is_filler(row[1])]
-    rows = _transposed(rows) or rows
+    rows = reshaping.with_whole_dates(reshaping.transposed(_without_filler(rows)))
+    parts = reshaping.side_by_side(rows)
+    if len(parts) == 1:
+        return _stacked_tables(rows, origin, usual_mark)
+    first, *others = (_stacked_tables(_without_filler(part), origin, usual_mark) for part in parts)
+    if any(len(tables) != len(first) for tables in others):
+        raise DataError(f"{origin}: its tables lie both beside and below each other. Save each in a file.")
+    return [replace(table, beside=tuple(beside)) for table, *beside in zip(first, *others, strict=True)]
+
+
+def _without_filler(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if not _is_filler(row[1])]
+
+
+def _stacked_tables(rows: list[Row], origin: str, usual_mark: str | None) -> list[Table]:
     position = _date_column(rows)
     if position is None:
         return []
@@ -101,19 +114,6 @@ def _date_column(rows: list[Row]) -> int | None:
     if most == 0 or _DATED_ONE_IN * most < len(sample) - _TEXT_ROWS:
         return None
     return next(position for position, count in counts.items() if count > most / 2)
-
-
-def _transposed(rows: list[Row]) -> list[Row]:
-    """Turn a table whose dates run across its header; its column numbers then stand for row numbers."""
-    for start, (_, cells) in enumerate(rows[:_LEADING_ROWS]):
-        if len(filled(cells[1:])) > 2 and all(map(looks_like_date, filled(cells[1:]))):
-            if any(looks_like_date(row[0]) for _, row in rows[start : start + 3]):
-                break
-            return [
-                (column + 1, [cell_at(row, column) for _, row in rows[start:]])
-                for column in range(len(cells))
-            ]
-    return []
 
 
 def _blocks(rows: list[Row], position: int, origin: str) -> list[_Block]:
@@ -269,6 +269,13 @@ def from_frame(frame: "pd.DataFrame | pd.Series[Any]", origin: str) -> Table:
     numbers = pd.RangeIndex(1, len(frame) + 1)
     columns = [_as_cells(column).set_axis(numbers) for column in columns]
     levels = [[str(heading[level]).strip() for heading in headings] for level in range(depth)]
+    if parts := reshaping.date_part_columns(
+        levels[0], list(zip(*(column.iloc[:2] for column in columns), strict=True))
+    ):
+        whole = map(reshaping.joined_date, zip(*(columns[part] for part in parts), strict=True))
+        rest = [column for column in range(len(columns)) if column not in parts]
+        columns = [pd.Series(list(whole), index=numbers, dtype=object), *(columns[column] for column in rest)]
+        levels = [["date", *(level[column] for column in rest)] for level in levels]
     position = _date_position(levels[0], columns, origin)
     dates = columns.pop(position)
     levels = [level[:position] + level[position + 1 :] for level in levels]

@@ -1,6 +1,8 @@
 """One raw table to one `Panel`: parse the chosen columns and check every row."""
 
+import functools
 import re
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +11,7 @@ import pandas as pd
 
 from datafeeds import periods, size_limits
 from datafeeds.errors import DataError
-from datafeeds.files import units, vocabulary
+from datafeeds.files import bad_prices, units, vocabulary
 from datafeeds.files.dates import parse_dates
 from datafeeds.files.layouts import Layout, find_layout
 from datafeeds.files.numbers import (
@@ -34,8 +36,6 @@ _CRSP_MISSING = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 # Compustat's prices as traded, each with its factors for splits and for dividends.
 _COMPUSTAT = {"prccd": ("ajexdi", "trfd"), "prccm": ("ajexm", "trfm")}
 _DAYS_IN_LEAP_YEAR = 366
-# "Prices" that are negative more often than this are returns, not slips of the keyboard.
-_NEGATIVE_SHARE_OF_RETURNS = 0.1
 # One asset's export has a dozen columns at most, with its open, high, low and close among the first six.
 _BAR_WIDTH, _MAX_EXPORT_COLUMNS, _LEADING_COLUMNS = 4, 12, 6
 _LEAST_BARS = 20
@@ -49,7 +49,7 @@ _LOG_RETURNS = re.compile(r"\b(?:log|ln|logarithmic)[ _.-]?ret|_log_?ret", re.IG
 def to_panel(table: Table, stem: str, options: ReadOptions) -> tuple[Panel, Layout]:
     """The table's assets. One with a bad cell is kept as a fault, to be raised only if it is used."""
     messages = MessageLog()
-    dates = parse_dates(table.dates, table.origin, options.date_order, messages)
+    dates = parse_dates(table.dates, table.origin, options, messages)
     layout = find_layout(table, dates, stem, options, messages)
     used = [table.body[column] for column in layout.columns.values()]
     others = (table.body[column] for column in table.body.columns)
@@ -71,14 +71,19 @@ def to_panel(table: Table, stem: str, options: ReadOptions) -> tuple[Panel, Layo
     faults: dict[str, str] = {}
     currencies: dict[str, str] = {}
     already_decimal: set[str] = set()
+    places = {}
     for name, (column, rows) in asset_cells.items():
         asset_table, asset_dates = table, dates
         if rows is not None:
             asset_table = replace(table, body=table.body.iloc[rows], dates=table.dates.iloc[rows])
             asset_dates = dates[rows]
+        places[name] = functools.partial(_place, asset_table, asset_dates)
         try:
             numbers = _numbers(asset_table, column, name, layout, mark, options, messages)
-            columns[name] = _by_date(numbers.values, asset_dates, asset_table, name, messages)
+            series = _by_date(numbers.values, asset_dates, asset_table, name, messages)
+            if options.kind == "prices" and not options.is_rate(name):
+                series = bad_prices.settle(series, places[name], options, messages)
+            columns[name] = series
         except DataError as error:
             faults[name] = str(error)
             continue
@@ -101,9 +106,12 @@ def to_panel(table: Table, stem: str, options: ReadOptions) -> tuple[Panel, Layo
         absent = pd.DataFrame(
             {name: ~index.isin(series.index) for name, series in columns.items()}, index=index
         )
+    in_percent = frozenset(already_decimal)
     if options.kind == "returns":
-        values = units.to_decimal(values, already_decimal, table.preamble, table.origin, options, messages)
-        faults |= _impossible_losses(values, table, dates, asset_cells, options)
+        values, in_percent = units.to_decimal(
+            values, already_decimal, table.preamble, table.origin, options, messages
+        )
+        faults |= _impossible_losses(values, in_percent, places, options)
     elif layout.name == "wide" and options.layout is None:
         _refuse_open_high_low_close(values, table.origin)
     values = _without_empty_rows(values, options)
@@ -127,6 +135,7 @@ def to_panel(table: Table, stem: str, options: ReadOptions) -> tuple[Panel, Layo
         faults,
         table.preamble,
         messages,
+        in_percent=in_percent,
     )
     return panel, layout
 
@@ -187,10 +196,12 @@ def _numbers(
         if cells.dtype.kind == "O" and Percentage in set(map(type, cells.to_numpy())):
             numbers = replace(numbers, known_unit=True)
         codes = units.MISSING_CODES + (_CRSP_MISSING if crsp and options.units != "percent" else ())
-        values[np.isin(values, codes)] = np.nan
+        values = _without_codes(values, codes, table, messages)
         if numbers.known_unit:
             values[np.isin(values, np.divide(units.MISSING_CODES, 100))] = np.nan
         elif re.search(r"%|\bin percent\b|\(percent\)", heading, re.IGNORECASE) and options.units is None:
+            if options.for_factors or np.isin(values, units.DOUBTFUL_CODES).sum() > 1:
+                values = _without_codes(values, units.DOUBTFUL_CODES, table, messages)
             return Numbers(values / 100, known_unit=True)
         delisting = read_column("dlret") if crsp else None
         if delisting is not None and options.units != "percent":
@@ -199,7 +210,7 @@ def _numbers(
         from_crsp = crsp and options.units is None and "permno" in map(key, table.names)
         return replace(numbers, values=values, known_unit=numbers.known_unit or from_crsp)
 
-    if numbers.known_unit:
+    if numbers.known_unit and not options.is_rate(name):
         raise DataError(
             f"{table.origin}: {heading!r} has percent signs, so it holds no prices. Use --returns."
         )
@@ -219,26 +230,27 @@ def _numbers(
             else:
                 values = values * np.where(factor > 0, factor, np.nan) ** power
                 messages.note(f"Compustat prices were adjusted with {word.upper()}", table.origin)
-    if (wrong := values <= 0).any():
-        position = int(wrong.argmax())
-        remedy = (
-            "If these are returns, use --returns"
-            if (values < 0).mean() > _NEGATIVE_SHARE_OF_RETURNS
-            else "Correct it or leave it blank"
-        )
-        raise DataError(
-            f"{table.origin}, row {cells.index[position]}: "
-            f"the price of {name} on {table.dates.iloc[position]} is "
-            f"{values[position]:g}, and a price must be positive. {remedy}."
-        )
-    return replace(numbers, values=values)
+    return replace(
+        numbers, values=_without_codes(values, units.MISSING_CODES + units.DOUBTFUL_CODES, table, messages)
+    )
+
+
+def _without_codes(values: Floats, codes: tuple[float, ...], table: Table, messages: MessageLog) -> Floats:
+    coded = np.isin(values, codes)
+    if coded.any():
+        messages.note(units.CODES_NOTE, table.origin)
+    return np.where(coded, np.nan, values)
+
+
+def _place(table: Table, dates: pd.DatetimeIndex, date: pd.Timestamp) -> str:
+    return f"{table.origin}, row {table.body.index[int((dates == date).argmax())]}"
 
 
 def _by_date(
     values: Floats, dates: pd.DatetimeIndex, table: Table, name: str, messages: MessageLog
 ) -> "pd.Series[float]":
     """One value a date. A repeated date is allowed only if it repeats the value."""
-    series = pd.Series(values, index=dates)
+    series = pd.Series(values, index=dates, name=name)
     if not dates.has_duplicates:
         return series
     groups = series.groupby(level=0)
@@ -274,20 +286,21 @@ def _stated_currencies(table: Table, column: int, layout: Layout) -> tuple[str, 
 
 def _impossible_losses(
     values: pd.DataFrame,
-    table: Table,
-    dates: pd.DatetimeIndex,
-    asset_cells: dict[str, tuple[int, Any]],
+    in_percent: frozenset[str],
+    places: Mapping[str, Callable[[pd.Timestamp], str]],
     options: ReadOptions,
 ) -> dict[str, str]:
     faults = {}
     for name in values.columns[(values < -1).any()]:
+        if options.for_rate or options.is_rate(name):
+            continue
         date = values.index[values[name] < -1][0]
-        rows = slice(None) if asset_cells[name][1] is None else asset_cells[name][1]
-        row = table.body.index[rows][int((dates[rows] == date).argmax())]
+        remedy = "Correct it, or leave it blank if it stands for no value"
+        if name not in in_percent and units.could_be_percent(values.where(values >= -1)):
+            remedy += f"; if the whole file is in percent, say {options.flag('units')} percent"
         faults[name] = (
-            f"{table.origin}, row {row}: "
-            f"{name} has a return of {values[name].loc[date]:.0%}, a loss of more than "
-            f"100%. Correct it, or say {options.flag('units')} percent if the file is in percent."
+            f"{places[name](date)}: {name} has a return of {values[name].loc[date]:.0%}, a loss of more than "
+            f"100%. {remedy}."
         )
     return faults
 

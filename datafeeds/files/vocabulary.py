@@ -20,8 +20,14 @@ DATES = _keys("""
     caldt datadate tradedate tradingdate tradingday pricedate businessdate exchangedate asof asofdate
     navdate observationdate enddate periodend weekending weekend monthend handelstag datetime timestamp
     time period yyyymm yyyymmdd yearmonth stichtag zeit periode woche monat semaine mois day week month
-    tag jour dag
+    tag jour dag trddt trdmnt
 """)
+DATE_PARTS = (
+    _keys("year yr yyyy jahr année año anno ano jaar år rok"),
+    _keys("month mon mo mm monat mois mes mese maand månad miesiąc"),
+    _keys("day dd tag jour día giorno dag dzień"),
+)
+"""The headings of a year, a month and a day."""
 STABLE_IDS = _keys("permno lpermno gvkey secid")
 IDS = _keys("""
     ticker tickers symbol symbols tic ric isin cusip sedol wkn asset stock security instrument code id
@@ -31,7 +37,7 @@ CURRENCY = _keys("currency ccy curcd curcdd währung devise moneda divisa valuta
 
 _ADJUSTED = _keys("""
     adjclose adjustedclose closeadj closeadjusted adjusted adjustedclosingprice adjustedcloseprice
-    adjcloseprice adjprice adjustedprice priceadjusted adjprc totalreturnindex
+    adjcloseprice adjprice adjustedprice priceadjusted adjprc totalreturnindex adjprcwd
 """)
 _ADJUSTED_MARKS = _keys("""
     adj ajust aggiust rettific corrig correg corrett bereinig berichtig korrig angepasst aangep gecorr
@@ -39,13 +45,13 @@ _ADJUSTED_MARKS = _keys("""
 """)
 _ADJUSTED_SHORT = _keys("aj agg rett corr ber korr just")
 _NEGATIONS = _keys("not non no nicht sin niet ej ikke nie não unadjusted unbereinigt")
-_PREVIOUS_DAY = _keys("prev previous prior yesterday veille précédente anterior precedente vortag vorige")
+_PREVIOUS_DAY = _keys("pre prev previous prior yesterday veille précédente anterior precedente vortag vorige")
 _CLOSE = _keys("""
     close closeprice closingprice priceclose closing closelast unadjustedclose schluss schlusskurs
     schlusspreis clôture coursdeclôture fermeture cierre preciodecierre preciocierre chiusura
     prezzodichiusura prezzochiusura fechamento fecho preçodefecho preçodefechamento slot slotkoers
     slutkurs stängningskurs stängning sluttkurs lukkekurs päätöskurssi päätös zamknięcie kurszamknięcia
-    záróár závěr закрытие κλείσιμο clot prezzodiriferimento
+    záróár závěr закрытие κλείσιμο clot prezzodiriferimento clsprc mclsprc
 """)
 _PRICE = _keys("""
     price prices last lastprice pxlast prc dlyprc mthprc prccd prccm nav kurs zuletzt letzter preis
@@ -55,15 +61,15 @@ _PRICE = _keys("""
 """)
 _RETURN = _keys("""
     ret return returns totalreturn simplereturn dailyreturn weeklyreturn monthlyreturn dlyret mthret
-    rendite rendement rendimiento rentabilidad rendimento retorno avkastning
+    rendite rendement rendimiento rentabilidad rendimento retorno avkastning dretwd mretwd
 """)
 _HIGH = _keys("""
     high highprice hoch tageshoch höchstkurs haut plushaut máximo máxima massimo hoog hoogste högsta högst
-    høy høj ylin najwyższy
+    høy høj ylin najwyższy hiprc
 """)
 _LOW = _keys("""
     low lowprice tief tagestief tiefstkurs bas plusbas mínimo mínima minimo laag laagste lägsta lägst lav
-    alin najniższy
+    alin najniższy loprc
 """)
 _VOLUME = _keys("""
     volume pxvolume vol totalvolume adjvolume volumen volumi volym volum wolumen umsatz stück stücke stuecke
@@ -75,9 +81,17 @@ _OTHER = _keys("""
     dividendamount divcash stocksplits splits splitcoefficient splitfactor capitalgains repaired openint
     adjopen adjhigh adjlow pxopen pxhigh pxlow prevclose previousclose marketcap shrout cfacpr retx dlret
     öppen åpning åbning avaus ausgabepreis actifnet ajexdi ajexm trfd trfm cshoc cshtrd
+    opnprc mopnprc preclose amount
 """)
 _QUALIFIERS = _keys("split splits dividend dividends div and for")
 _GENERIC_NAMES = _keys("value level index wert valeur valor valore waarde")
+_CASH = _keys("rf riskfree riskfreerate")
+# Words for a yearly rate, and the usual codes of bills' yields and of overnight and interbank rates.
+_YEARLY = re.compile(
+    r"\b(?:yields?|annual(?:i[sz]ed)?|per (?:annum|year)|p\.a|(?:[dw]?tb|[dw]?gs|us[dg]{1,2})\d+[a-z]{0,3}|"
+    r"irx|dff|effr|fed ?funds|sofr|sonia|saron|estr|eonia|[a-z]{1,3}ibor\w*|ir3tib\w+)\b",
+    re.IGNORECASE,
+)
 _UNIT = re.compile(r"[(\[].*[)\]]|(?:\b[ie]n )?(?:\b(?:USD|EUR|GBP|CHF|SEK|NOK|DKK|PLN)|[€$£])$")
 
 _FIELDS = {
@@ -148,6 +162,16 @@ def may_be_ticker(name: str) -> bool:
 def is_nameless(name: str) -> bool:
     """Whether the only column of a table has a name that says nothing about whose numbers they are."""
     return not name or key(name) in _GENERIC_NAMES
+
+
+def is_cash(name: str) -> bool:
+    """Whether `name` is that of the risk-free rate."""
+    return key(name) in _CASH and not re.search(r"\d", name)
+
+
+def says_yearly(text: str) -> bool:
+    """Whether a heading or a title speaks of a rate that is quoted by the year."""
+    return _YEARLY.search(text.replace("_", " ")) is not None
 
 
 def is_date_word(name: str) -> bool:

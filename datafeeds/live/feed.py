@@ -14,7 +14,8 @@ class History:
     ----------
     prices : pandas.Series of shape (n_dates,)
         Positive closes, adjusted for splits and dividends, each dated on the day of that close.
-        They may be daily, weekly or monthly. NaN stands for no close.
+        They may be daily, weekly or monthly. NaN stands for no close. A close that is not positive
+        is refused only if a return that is asked for rests on it; a last fall to 0 is a total loss.
     currency : str, optional
         The code of the prices' currency, such as "USD". `load` warns of mixed currencies, and
         converts nothing.

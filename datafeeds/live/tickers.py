@@ -9,7 +9,9 @@ import pandas as pd
 
 from datafeeds import ex_dates
 from datafeeds.errors import DataError, UnknownSymbolError
-from datafeeds.frames import extent, first_cell, tidy
+from datafeeds.files import bad_prices
+from datafeeds.files.options import ReadOptions
+from datafeeds.frames import extent, tidy
 from datafeeds.live import cache as caching
 from datafeeds.live.alphavantage import AlphaVantage
 from datafeeds.live.feed import Feed, History, HistoryWithBars
@@ -48,13 +50,13 @@ def _feed_named(source: str) -> object:
         raise DataError(f"The feed {source!r} failed to load ({error!r}). Repair or reinstall it.") from error
 
 
-def download(feed: Feed, symbols: Sequence[str], cache: caching.Cache) -> list[Panel]:
+def download(feed: Feed, symbols: Sequence[str], cache: caching.Cache, options: ReadOptions) -> list[Panel]:
     """One panel a symbol. Unknown symbols are reported together, after the others are fetched and cached."""
     panels = []
     missing: dict[str, UnknownSymbolError] = {}
     for symbol in symbols:
         try:
-            panels.append(_panel(feed, symbol, cache))
+            panels.append(_panel(feed, symbol, cache, options))
         except UnknownSymbolError as error:
             missing[symbol] = error
     if missing:
@@ -64,7 +66,7 @@ def download(feed: Feed, symbols: Sequence[str], cache: caching.Cache) -> list[P
     return panels
 
 
-def _panel(feed: Feed, symbol: str, cache: caching.Cache) -> Panel:
+def _panel(feed: Feed, symbol: str, cache: caching.Cache, options: ReadOptions) -> Panel:
     messages = MessageLog()
     origin = f"{feed.name} {symbol}"
 
@@ -77,6 +79,8 @@ def _panel(feed: Feed, symbol: str, cache: caching.Cache) -> Panel:
         entry = caching.Entry(*fetch(), caching.now())
     record = json.loads(entry.content)
     values = tidy(pd.Series(record["prices"], index=pd.to_datetime(record["dates"]), name=symbol), origin)
+    if not options.is_rate(symbol):
+        values = bad_prices.settle(values[symbol], lambda _: origin, options, messages).dropna().to_frame()
     messages.note("Read prices", f"{origin} ({extent(values)})")
     currencies = {symbol: record["currency"]} if record["currency"] else {}
     vintage = str(entry.fetched.date())
@@ -105,9 +109,9 @@ def _encode(answer: History | pd.Series, symbol: str, provider: str) -> tuple[by
     prices = tidy(history.prices.dropna().rename(symbol), f"{provider}'s answer")
     if prices.empty:
         raise UnknownSymbolError(f"{provider} has no prices for {symbol}. Check its spelling.")
-    if place := first_cell(prices, prices.to_numpy() <= 0):
+    if (prices[symbol] <= 0).all():
         raise DataError(
-            f"{provider} gave a price that is not positive for {place}. "
+            f"{provider} gave only prices that are not positive for {symbol}. "
             "Leave it out, or give its prices in a file."
         )
     dates = [date.date() for date in prices.index]

@@ -3,6 +3,7 @@
 import io
 import warnings
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ import requests
 
 import datafeeds
 
+CASES = Path(__file__).parent / "cases"
+"""Small invented files, in the forms that vendors publish."""
 FRIDAYS = pd.to_datetime(["2021-01-08", "2021-01-15", "2021-01-22", "2021-01-29"])
 CLOSES = [1000.0, 1100.0, 990.5, 1188.6]
 RETURNS = [0.1, 990.5 / 1100 - 1, 0.2]

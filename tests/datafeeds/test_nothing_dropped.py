@@ -27,6 +27,8 @@ def factors(*names):
         {"date_order": "dmy"},
         {"decimal": "comma"},
         {"dated": "end"},
+        {"timezone": "Asia/Tokyo"},
+        {"rate_basis": "year"},
     ],
     ids=str,
 )

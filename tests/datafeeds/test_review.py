@@ -80,7 +80,13 @@ def test_a_few_wild_weeks_are_not_taken_for_percent():
 
 def test_what_load_warned_of_or_was_told_is_not_raised_again():
     assert dataclasses.replace(load(returns=15 * RETURNS, units="decimal")).warnings == ()
-    data = load(returns=(100 * RETURNS).clip(lower=-1), units="decimal", risk_free=YEARLY)
+    data = load(
+        returns=(100 * RETURNS).clip(lower=-1),
+        units="decimal",
+        risk_free=YEARLY,
+        rate_basis="period",
+        factor_units="decimal",
+    )
     stored = tuple(map(str, data.warnings))
     assert len(stored) == 2
     assert MarketData(data.returns, risk_free=data.risk_free, warnings=stored).warnings == stored

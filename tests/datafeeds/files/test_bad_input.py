@@ -56,7 +56,7 @@ GOOD = rows("Date,X,Y", "{d:%Y-%m-%d},{p},5.5")
         (GOOD.replace("X,Y", "X,X"), ["two different columns", "'X'"]),
         (GOOD.replace("Date,X,Y\n", ""), ["row 1", "no header"]),
         (GOOD + "\nOther prices\n" + GOOD, ["several tables", "--table"]),
-        (rows("Date,X,Date,Y", "{d:%Y-%m-%d},{p},{d:%Y-02-%d},3"), ["second column of dates"]),
+        (rows("Date,X,Paid,Y", "{d:%Y-%m-%d},{p},{d:%Y-03-%d},3"), ["second column of dates"]),
         (rows("Date,ticker,close", "{d:%Y-%m-%d},A,{p}") + "2021-02-05,,1\n", ["row 6", "'ticker' is empty"]),
     ],
 )
