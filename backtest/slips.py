@@ -56,12 +56,13 @@ def in_constraints(
     max_turnover: float | None,
     turnover_penalty: float | None,
     min_annual_return: float | None = None,
+    borrowed: float = 0.0,
 ) -> list[str]:
     """Constraints that were given in percent.
 
     `floors` and `caps` bound single weights and `totals` bound groups, each under its name for the message.
     """
-    short = _believable_short(max_short, floors.values())
+    short = _believable_short(max_short, floors.values()) + borrowed
     suspects = {}
     for name, bound in {**floors, **caps, **totals}.items():
         all_in_one_asset = name in floors and bound == 1

@@ -4,14 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from backtest.arrays import Floats
 from backtest.errors import LimitError
 from backtest.window import Window
 from datafeeds import MarketData
 from strategies.base.docstrings import inherit_docs
 from strategies.base.risk_model import most_eligible
 from strategies.base.robust_model import RobustModel
-from strategies.shortfall import Problem
+from strategies.estimation import DegenerateWindowError
+from strategies.shortfall import Benchmark, Problem
 from strategies.shortfall.polynomials import monomials
+
+_ROUNDING = 1e-9
+"""Returns that span less than this are constant."""
+_UNTRACKED = "benchmark (untracked part)"
 
 
 @inherit_docs()
@@ -57,29 +63,55 @@ class ClassicDRO(RobustModel):
         Raises
         ------
         DegenerateWindowError
-            If the returns are constant or collinear in this window.
+            If the returns are all constant, or are collinear, in this window.
         InputError
             If the assets are too many for the window or for the size limits.
         """
         returns, assets = self._return_rows(window), window.assets
         self._require_assets(len(assets), len(returns))
-        # Each asset is its own factor: no constant term, and a coefficient of 1 on itself.
-        coefficients = np.eye(len(assets), len(assets) + 1, k=1)
-        support, _ = self._support(returns, assets, "assets", with_shock=False)
+        # Each asset that moves is its own variable. One that never does, such as cash, is a constant.
+        moves = np.ptp(window.return_values, axis=0) > _ROUNDING
+        if not moves.any():
+            raise DegenerateWindowError("No asset moves in this window.")
+        variables = returns if moves.all() else returns[:, moves]
+        names = [asset for asset, moving in zip(assets, moves, strict=True) if moving]
+        coefficients = np.column_stack([np.where(moves, 0.0, returns[0]), np.eye(len(assets))[:, moves]])
+        benchmark = None
+        if self.relative:
+            polynomial, untracked = _split(self._benchmark_rows(window, returns), variables)
+            if np.ptp(untracked) > _ROUNDING:
+                variables, names = np.column_stack([variables, untracked]), [*names, _UNTRACKED]
+                coefficients, polynomial = np.pad(coefficients, ((0, 0), (0, 1))), np.append(polynomial, 1.0)
+            benchmark = Benchmark(polynomial)
+        support, _ = self._support(variables, names, "assets", with_shock=False)
         return Problem(
             coefficients,
             support,
-            self._moments(window, monomials(returns, 2)),
+            self._moments(window, monomials(variables, 2)),
             self.risk_measure,
             constraints=self.constraints_for(window),
             assets=assets,
-            factors=assets,
+            factors=names,
+            benchmark=benchmark,
+            risk_limit=self._limit_for(window),
         )
 
     def _require_assets(self, assets: int, rows: int) -> None:
+        if self.relative:
+            assets += 1  # the benchmark is one more variable
         way_out = "Its side is the number of assets plus 1: choose fewer with --assets, or use factor-dro."
         self._require_size(assets, order=1, way_out=way_out)
         if rows <= assets:
             raise LimitError(
                 f"Too few rows: {assets} assets need a window of {assets + 1}, and it has {rows}."
             )
+
+
+def _split(benchmark: Floats, variables: Floats) -> tuple[Floats, Floats]:
+    """The benchmark (periods,) as a linear polynomial in `variables` (periods, count), and what that leaves.
+
+    Bounds on the moments of the rest are far tighter than bounds on the benchmark's own.
+    """
+    design = monomials(variables, 1)
+    polynomial = np.linalg.lstsq(design, benchmark)[0]
+    return polynomial, benchmark - design @ polynomial

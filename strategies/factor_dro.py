@@ -78,7 +78,7 @@ class FactorDRO(RobustModel, FactorModel):
         """
         factors, rows = window.factor_names, self._factor_rows(window)
         support, radius = self._support(rows, factors, "factors", with_shock=self.residuals != "none")
-        coefficients, loadings = self._regress(window, rows)
+        coefficients, loadings, benchmark = self._regress(window, rows)
         residual = None
         if loadings is not None:
             residual = Residual(loadings, radius if self.support == "box" else None)
@@ -91,4 +91,6 @@ class FactorDRO(RobustModel, FactorModel):
             constraints=self.constraints_for(window),
             assets=window.assets,
             factors=factors,
+            benchmark=benchmark,
+            risk_limit=self._limit_for(window),
         )

@@ -50,9 +50,15 @@ class SAA(FactorModel):
         super().check_setup(data, window_length)
 
     def _optimise(self, window: Window) -> Decision:
-        returns = self._fitted_rows(window) if self.regresses else self._return_rows(window)
+        returns, benchmark = self._fitted_rows(window) if self.regresses else self._observed_rows(window)
         solution = solve_sample(
-            returns, self.risk_measure, self.constraints_for(window), self.time_limit, self.retries
+            returns,
+            self.risk_measure,
+            self.constraints_for(window),
+            self.time_limit,
+            self.retries,
+            benchmark=benchmark,
+            risk_limit=self._limit_for(window),
         )
         diagnostics: dict[str, Scalar] = {
             "objective": solution.objective,
@@ -68,7 +74,14 @@ class SAA(FactorModel):
             warnings=self._kink_warning(solution.pieces_reached),
         )
 
-    def _fitted_rows(self, window: Window) -> Floats:
-        """(periods, assets) the returns that the factors explain."""
+    def _observed_rows(self, window: Window) -> tuple[Floats, Floats | None]:
+        """(periods, assets) the returns, and (periods,) any benchmark's."""
+        returns = self._return_rows(window)
+        return returns, self._benchmark_rows(window, returns) if self.relative else None
+
+    def _fitted_rows(self, window: Window) -> tuple[Floats, Floats | None]:
+        """The same, as far as the factors explain them."""
         factor_rows = self._factor_rows(window)
-        return monomials(factor_rows, self.degree) @ self._regress(window, factor_rows).coefficients.T
+        design, model = monomials(factor_rows, self.degree), self._regress(window, factor_rows)
+        benchmark = None if model.benchmark is None else design @ model.benchmark.returns
+        return design @ model.coefficients.T, benchmark

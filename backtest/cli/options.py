@@ -24,6 +24,7 @@ def _flags(panel: str) -> Callable[..., Any]:
 
 _choice, _model, _constraint = _flags("Strategies"), _flags("Model"), _flags("Constraints")
 _engine, _output = _flags("Engine"), _flags("Output and workers")
+_goal = _flags("Risk limit and objective")
 
 StudyPath = Annotated[str | None, typer.Argument(metavar="[STUDY.toml]", help="A study file. Flags beat it.")]
 
@@ -94,13 +95,26 @@ class ModelOptions:
     ] = None
     max_short: Annotated[float | None, _constraint("W", "Allow short positions up to this total.")] = None
     min_annual_return: Annotated[
-        float | None, _constraint("R", "A floor on the window's mean return, a year.")
+        float | None, _constraint("R", "A floor on the expected return, a year.")
     ] = None
     max_turnover: Annotated[float | None, _constraint("T", "For each rebalance.")] = None
     turnover_penalty: Annotated[float | None, _constraint("P", "Added to the risk per unit of turnover.")] = (
         None
     )
     constraints: Annotated[str | None, _constraint("file.py:function", "Your own cvxpy constraints.")] = None
+    risk_limit: Annotated[
+        float | None, _goal("R", "The most risk a period, such as 0.03. The rest is cash.")
+    ] = None
+    max_leverage: Annotated[
+        float | None, _goal("L", "With a risk limit, the most that weights sum to. Default 1.")
+    ] = None
+    objective: Annotated[
+        str | None, _goal("min-risk|max-return", "Default min-risk. max-return needs a limit.")
+    ] = None
+    expected_returns: Annotated[str | None, _goal("SIGNAL", "Per period. Default: the window's mean.")] = None
+    relative: Annotated[
+        bool | None, _goal(None, "Risk of the return less the benchmark's.", "--relative/--absolute")
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from backtest.errors import InputError
 from backtest.phrases import shown
 from backtest.window import Window
 from strategies.base.risk_model import RiskModel
+from strategies.estimation.benchmark import tracking_weights
 from strategies.estimation.means import mean_shifts
 from strategies.estimation.rounding import rounded
 from strategies.estimation.volatility import rescaled_assets
@@ -78,3 +79,17 @@ class EstimatedModel(RiskModel):
         if self._recipe.mean_shrinkage:
             returns = returns + mean_shifts(returns.mean(axis=0), returns, self._recipe.mean_shrinkage)
         return returns
+
+    def _benchmark_rows(self, window: Window, return_rows: Floats) -> Floats:
+        """(periods,) the benchmark's returns beside `return_rows`. What the assets track follows them."""
+        benchmark = self._benchmark_returns(window)
+        if not (self._recipe.volatility_filter or self._recipe.mean_shrinkage):
+            return benchmark
+        observed = rounded(window.return_values)
+        weights = tracking_weights(observed, benchmark)
+        tracked, untracked = return_rows @ weights, benchmark - observed @ weights
+        if self._recipe.volatility_filter:
+            untracked = rescaled_assets(untracked[:, None], window.periods_per_year)[:, 0]
+        rows: Floats = tracked + untracked
+        shift = self._recipe.mean_shrinkage * float(return_rows.mean() - rows.mean())
+        return rows + shift

@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from backtest import checks
 from backtest.arrays import Floats
 from backtest.errors import InputError
@@ -12,11 +15,13 @@ from datafeeds import MarketData
 from strategies.base.estimated_model import EstimatedModel
 from strategies.base.half_life import checked_half_life, half_life_slips
 from strategies.estimation import fit_returns, require_variation
+from strategies.estimation.benchmark import factor_benchmark
 from strategies.estimation.decay import effective_rows, recency_weights
 from strategies.estimation.means import mean_shifts
 from strategies.estimation.rounding import rounded
 from strategies.estimation.volatility import rescaled_factors
 from strategies.estimation.weighted_regression import fit_weighted
+from strategies.shortfall import Benchmark
 from strategies.shortfall.polynomials import monomials, term_count
 
 HIGHEST_DEGREE = 4
@@ -32,6 +37,8 @@ class ReturnModel(NamedTuple):
     """(assets, terms) each asset's polynomial."""
     loadings: Floats | None
     """Those of a `Residual`, or None if the residuals are left out."""
+    benchmark: Benchmark | None
+    """For relative risk."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,17 +131,28 @@ class FactorModel(EstimatedModel):
         """Fit the observed returns. Any shrinkage is of the means that they would have over `factor_rows`."""
         factors, returns = self._observations(window)
         coefficients, loadings = self._fit(factors, returns, window.periods_per_year)
+        residuals = returns - monomials(factors, self.degree) @ coefficients.T if self.relative else None
         if self._recipe.mean_shrinkage:
             means = coefficients @ monomials(factor_rows, self.degree).mean(axis=0)
             coefficients[:, 0] += mean_shifts(means, returns, self._recipe.mean_shrinkage)
-        return ReturnModel(coefficients, None if self.residuals == "none" else loadings)
+        used_loadings = None if self.residuals == "none" else loadings
+        if residuals is None:
+            return ReturnModel(coefficients, used_loadings, benchmark=None)
+        benchmark = factor_benchmark(coefficients, used_loadings, residuals)
+        return ReturnModel(coefficients[:-1], None if used_loadings is None else loadings[:-1], benchmark)
 
     def _observations(self, window: Window) -> tuple[Floats, Floats]:
-        """The factors and the returns that the regression sees."""
+        """The factors and the returns that the regression sees. For relative risk the benchmark is last."""
         if not self.looks_ahead:
-            return window.factor_values, rounded(window.return_values)
+            observed = rounded(window.return_values)
+            if self.relative:
+                observed = np.column_stack([observed, self._benchmark_returns(window)])
+            return window.factor_values, observed
         data = window.whole_sample
-        returns = data.returns[list(window.assets)].dropna()
+        returns = data.returns[list(window.assets)]
+        if self.relative:
+            returns = pd.concat([returns, data.benchmark], axis="columns")
+        returns = returns.dropna()
         return data.factors.loc[returns.index].to_numpy(), returns.to_numpy()
 
     def _fit(self, factors: Floats, returns: Floats, periods_per_year: int) -> tuple[Floats, Floats]:

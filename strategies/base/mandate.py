@@ -15,6 +15,7 @@ from backtest.loading import user_code
 from backtest.loading.parameters import OTHERS
 from backtest.phrases import shown
 from backtest.window import Window
+from strategies.estimation import DegenerateWindowError
 from strategies.estimation.rounding import rounded
 from strategies.shortfall import Constraints, InfeasibleConstraintsError, Limit
 from strategies.shortfall.problem.conflicts import require_feasible
@@ -41,10 +42,14 @@ class Mandate:
     max_short : float, default=None
         Allows short positions, up to this total fraction of wealth.
     min_annual_return : float, default=None
-        A floor on the portfolio's mean decimal return in the window, times the periods in a year.
+        A floor on the expected decimal return of the assets held, times the periods in a year.
+    expected_returns : str, default=None
+        The name of a signal that holds each asset's expected decimal return per period, for the objective
+        "max-return" and `min_annual_return`. An asset with no value is not held. None is the window's mean.
     max_turnover : float, default=None
         A limit on the sum of |new weight - held weight| at each rebalance. Cash, from the start or from a
-        holding that stopped trading, is invested on top of the limit.
+        holding that stopped trading, is invested on top of the limit; under a risk limit, only the first
+        purchase is.
     turnover_penalty : float, default=0.0
         Added to the objective for each unit of turnover, in the units of the risk. The decision's `risk`
         leaves it out.
@@ -58,6 +63,7 @@ class Mandate:
     groups: Mapping[str, Mapping[str, Any]] | None = None
     max_short: float | None = None
     min_annual_return: float | None = None
+    expected_returns: str | None = None
     max_turnover: float | None = None
     turnover_penalty: float = 0.0
     constraints: Callable[[Any, Window], Any] | str | None = None
@@ -71,6 +77,10 @@ class Mandate:
                 checks.fraction(name, getattr(self, name), 0, _MOST_LEVERAGE)
         if self.min_annual_return is not None:
             checks.number("min_annual_return", self.min_annual_return)
+        if not isinstance(self.expected_returns, str | None):
+            raise InputError(
+                "expected_returns must be the name of a signal. Load its table with signals={...}."
+            )
         if not isinstance(self.groups or {}, Mapping):
             raise InputError(f"groups must be a table of groups by name, not {shown(self.groups)}.")
         for name, group in (self.groups or {}).items():
@@ -97,11 +107,14 @@ class Mandate:
             for end in ("min", "max")
             if end in group
         }
+        # Borrowed cash widens the range of believable weights, as short positions do.
+        borrowed = max((self._most_invested or 1.0) - 1, 0.0)
         return slips.in_constraints(
             floors=_bounds_by_phrase("min_weight", self.min_weight),
             caps=_bounds_by_phrase("max_weight", self.max_weight),
             totals=totals,
             max_short=self.max_short,
+            borrowed=borrowed,
             max_turnover=self.max_turnover,
             turnover_penalty=self.turnover_penalty,
             min_annual_return=self.min_annual_return,
@@ -128,7 +141,7 @@ class Mandate:
                 checks.choice("asset in the constraints:", name, assets)
         if self._has_constraints:
             try:
-                require_feasible(Constraints(**self._fixed_terms(assets)), len(assets))
+                require_feasible(Constraints(**self._fixed_terms(assets)), len(assets), self._most_invested)
             except InfeasibleConstraintsError as error:
                 raise InfeasibleConstraintsError(" ".join([str(error), *self.unit_warnings])) from None
 
@@ -148,20 +161,56 @@ class Mandate:
         if not self._has_constraints:
             return LONG_ONLY
         terms = self._fixed_terms(window.assets)
+        if self._needs_expected_returns:
+            expected = self._expected(window)
+            terms["lower"][np.isnan(expected)] = terms["upper"][np.isnan(expected)] = 0.0
         if self.min_annual_return is not None:
-            annual = rounded(window.return_values).mean(axis=0) * window.periods_per_year
+            annual = np.nan_to_num(expected) * window.periods_per_year
             terms["limits"].append(Limit("min_annual_return", annual, self.min_annual_return))
         if self.max_turnover is not None or self.turnover_penalty:
             previous = rounded(window.previous_weights.to_numpy())
             if previous.any():
                 terms |= {"previous": previous, "turnover_penalty": self.turnover_penalty}
                 if self.max_turnover is not None:
-                    cash = abs(1 - float(previous.sum()))
-                    terms["max_turnover"] = self.max_turnover + cash
+                    idle_cash = abs(1 - float(previous.sum())) if self._most_invested is None else 0.0
+                    terms["max_turnover"] = self.max_turnover + idle_cash
         custom = self.constraints
         if callable(custom):
             terms["custom"] = lambda weights: custom(weights, window)
         return Constraints(**terms)
+
+    @property
+    def _most_invested(self) -> float | None:
+        """The most that the weights may sum to; None if they sum to exactly 1."""
+        return None
+
+    @property
+    def _needs_expected_returns(self) -> bool:
+        return self.min_annual_return is not None
+
+    def _expected(self, window: Window) -> Floats:
+        """(assets,) decimal returns per period; NaN where the signal has none."""
+        if self.expected_returns is None:
+            means: Floats = rounded(window.return_values).mean(axis=0)
+            return means
+        self._require_signal(list(window.signals))
+        expected: Floats = window.signals[self.expected_returns].to_numpy(dtype=float)[-1]
+        if np.isnan(expected).all():
+            raise DegenerateWindowError(f"The signal {self.expected_returns!r} has no value yet.")
+        return expected
+
+    def _require_signal(self, signals: Sequence[str]) -> None:
+        if not signals:
+            raise InputError(
+                f"expected_returns names the signal {self.expected_returns!r}, and the data has no signals. "
+                "Give --signal NAME=PATH, and then that NAME."
+            )
+        checks.choice("signal for expected_returns:", self.expected_returns, signals)
+
+    def _unheld_warning(self, window: Window) -> tuple[str, ...]:
+        if self.expected_returns and self._needs_expected_returns and np.isnan(self._expected(window)).any():
+            return (f"assets with no value in the signal {self.expected_returns!r} were not held",)
+        return ()
 
     @cached_property
     def _has_constraints(self) -> bool:

@@ -2,19 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from backtest import checks
+from backtest import checks, slips
 from backtest.errors import InputError
 from backtest.risk import CVaR, RiskMeasure, Shortfall, risk_measure
 from backtest.strategy import Decision
 from backtest.window import Window
 from datafeeds import MarketData
-from strategies.base.mandate import Mandate
+from strategies.base.objective import Objective
 from strategies.estimation import DegenerateWindowError
 from strategies.shortfall import EmptyAmbiguityError, InfeasibleConstraintsError, SolverError
 from strategies.shortfall.conic.program import MOST_RETRIES
@@ -22,12 +22,14 @@ from strategies.shortfall.problem.loss_pieces import highest_lines
 
 _WINDOW_FAILURES = (DegenerateWindowError, EmptyAmbiguityError, InfeasibleConstraintsError, SolverError)
 _NO_KINK_WARNING = "the loss's kink is never reached, so the model optimises a mean and is blind to tails"
+_LIMIT_IN_PERCENT = 0.5
+"""A limit of half the wealth in one period limits nothing."""
 _FARTHEST_LOSS = 1e12
 """Stands for infinity in the search for a kink: no loss comes near it."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class RiskModel(Mandate, ABC):
+class RiskModel(Objective, ABC):
     """A strategy that minimises a risk measure.
 
     Parameters
@@ -69,6 +71,15 @@ class RiskModel(Mandate, ABC):
         """The `Shortfall` or `CVaR` that `loss` stands for, which is what `Decision.risk` forecasts."""
         return risk_measure(self.loss)
 
+    @property
+    def unit_warnings(self) -> list[str]:
+        """A warning for each parameter that was probably given in another unit, such as percent."""
+        warnings = super().unit_warnings
+        risk_of_cash = float(self.risk_measure.of([0.0]))
+        if self.risk_limit is not None and self.risk_limit - risk_of_cash >= _LIMIT_IN_PERCENT:
+            warnings.append(slips.in_percent("risk_limit", self.risk_limit, "of wealth a period"))
+        return warnings
+
     def check_setup(self, data: MarketData, window_length: int) -> None:
         """Refuse, before any decision, what could work in no window.
 
@@ -85,9 +96,10 @@ class RiskModel(Mandate, ABC):
             If the constraints name an unknown asset or can never be met.
         """
         self.check_mandate(list(data.returns.columns))
+        self._check_inputs(data)
 
     def decide(self, window: Window) -> Decision:
-        """Choose the least risky portfolio for the period after the window.
+        """Choose the portfolio for the period after the window.
 
         Parameters
         ----------
@@ -109,9 +121,11 @@ class RiskModel(Mandate, ABC):
             limit.
         """
         try:
-            return self._optimise(window)
+            decision = self._optimise(window)
         except _WINDOW_FAILURES as error:
             return Decision.failed(str(error))
+        unheld = self._unheld_warning(window)
+        return replace(decision, warnings=decision.warnings + unheld) if unheld else decision
 
     @abstractmethod
     def _optimise(self, window: Window) -> Decision: ...
