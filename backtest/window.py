@@ -1,5 +1,6 @@
 """The read-only past that a strategy decides from."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,7 +10,7 @@ import pandas as pd
 
 from backtest import checks
 from backtest.arrays import Floats, Ints
-from backtest.errors import InputError
+from backtest.errors import InputError, RunWarning
 from datafeeds import MarketData
 from datafeeds.text import listing
 
@@ -121,16 +122,19 @@ class Window:
         Window
             With its own copy of every table.
 
-        Raises
-        ------
-        InputError
+        Warns
+        -----
+        RunWarning
             If `previous_weights` gives a weight to a name that is no asset of `data`.
         """
         returns = data.returns.dropna(axis="columns")
         holdings = pd.Series(dtype=float) if previous_weights is None else previous_weights
         for name in holdings.index.difference(data.returns.columns, sort=False):
             if np.any(holdings[name] != 0):
-                raise checks.unknown_name("asset in previous_weights:", str(name), list(data.returns.columns))
+                unknown = checks.unknown_name(
+                    "asset in previous_weights:", str(name), list(data.returns.columns)
+                )
+                warnings.warn(f"{unknown} Its weight is left out.", RunWarning, stacklevel=2)
         return cls(
             return_values=np.array(returns, dtype=float, order="C"),
             factor_values=np.array(data.factors, dtype=float, order="C"),

@@ -7,6 +7,7 @@ from backtest.loading.plugins import LoadedStrategy
 CONSTRAINTS = (
     *("min_weight", "max_weight", "groups", "max_short", "min_annual_return"),
     *("max_turnover", "turnover_penalty", "constraints"),
+    *("risk_limit", "max_leverage", "relative"),
 )
 """The model options that restrict a portfolio. A reader would take one to bind every strategy of a run."""
 

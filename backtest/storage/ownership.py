@@ -1,12 +1,13 @@
 """Who may write to an output folder: one process at a time, and only for the work that it already holds."""
 
+import errno
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from backtest.errors import InputError, RunError
 from backtest.files import PARTIAL_SUFFIX, write_text
@@ -19,6 +20,8 @@ _CHECKPOINT = f"{STATE}/checkpoint.jsonl"
 _INPUTS = f"{STATE}/inputs.jsonl"
 _IDENTITY = f"{STATE}/identity.json"
 _LOCK = f"{STATE}/lock"
+_LOCK_SECONDS = 0.5
+"""Where a file is the lock, it takes a second attempt to clear one that a crash left."""
 _EXPLANATIONS = "explain-????-??-??-*.png"
 _RECORDS = ("run.json", "sweep.json")
 _REMEDY = "Choose another --out, or pass --force to replace it."
@@ -66,8 +69,7 @@ def claim(
         if not force and not (folder / STATE).exists():  # before we leave any trace in a stranger's folder
             _refuse_other_work(folder, identity, our_files)
         (folder / STATE).mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / _LOCK, timeout=0)
-        lock.acquire()
+        lock = _acquired_lock(folder / _LOCK)
     except Timeout:
         raise InputError(f"Another run is using {folder}. Wait for it, or choose another --out.") from None
     except OSError as error:
@@ -99,6 +101,16 @@ def finish_checkpoint(folder: Path, outcomes_by_key: Mapping[str, Outcomes]) -> 
 
 def _different_run(folder: Path, changed: str) -> InputError:
     return InputError(f"{folder} holds a different run (changed: {changed}). {_REMEDY}")
+
+
+def _acquired_lock(path: Path) -> BaseFileLock:
+    try:
+        return FileLock(path, timeout=_LOCK_SECONDS).acquire().lock
+    except OSError as error:
+        if error.errno not in (errno.ENOLCK, errno.EOPNOTSUPP):
+            raise
+    # Some network mounts have no locks. There a file's existence is the lock.
+    return SoftFileLock(path.with_suffix(".soft"), timeout=_LOCK_SECONDS).acquire().lock
 
 
 def _refuse_other_work(folder: Path, identity: Mapping[str, str], our_files: list[Path]) -> None:

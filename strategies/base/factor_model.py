@@ -151,7 +151,7 @@ class FactorModel(EstimatedModel):
         data = window.whole_sample
         returns = data.returns[list(window.assets)]
         if self.relative:
-            returns = pd.concat([returns, data.benchmark], axis="columns")
+            returns = pd.concat([returns, data.benchmark], axis="columns", sort=False)
         returns = returns.dropna()
         return data.factors.loc[returns.index].to_numpy(), returns.to_numpy()
 

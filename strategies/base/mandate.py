@@ -193,8 +193,8 @@ class Mandate:
         if self.expected_returns is None:
             means: Floats = rounded(window.return_values).mean(axis=0)
             return means
-        self._require_signal(list(window.signals))
-        expected: Floats = window.signals[self.expected_returns].to_numpy(dtype=float)[-1]
+        self._require_signal(list(window.signal_values))
+        expected: Floats = window.signal_values[self.expected_returns][-1]
         if np.isnan(expected).all():
             raise DegenerateWindowError(f"The signal {self.expected_returns!r} has no value yet.")
         return expected

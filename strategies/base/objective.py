@@ -98,14 +98,16 @@ class Objective(Mandate):
         if self.objective == "min-risk":
             return RiskLimit(self.risk_limit, self.max_leverage)
         # The coming period's rate is not known yet, so the last one stands for it.
-        cash = 0.0 if window.risk_free is None else float(window.risk_free.iloc[-1])
+        cash = 0.0 if window.risk_free_values is None else float(window.risk_free_values[-1])
+        if np.isnan(cash):
+            raise DegenerateWindowError("The risk-free rate has no value for the window's last period.")
         return RiskLimit(self.risk_limit, self.max_leverage, np.nan_to_num(self._expected(window) - cash))
 
     def _benchmark_returns(self, window: Window) -> Floats:
         """(periods,)."""
-        if window.benchmark is None:
+        if window.benchmark_values is None:
             raise InputError(_NO_BENCHMARK)
-        returns = rounded(window.benchmark.to_numpy())
+        returns = rounded(window.benchmark_values)
         if np.isnan(returns).any():
             raise DegenerateWindowError("The benchmark lacks returns in this window.")
         return returns

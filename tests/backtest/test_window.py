@@ -1,14 +1,14 @@
 import pandas as pd
 import pytest
 
-from backtest import InputError, Window
+from backtest import RunWarning, Window
 from tests.helpers import table
 
 DATA = table([[0.01, float("nan")], [0.02, 0.01]])
 
 
-def test_a_previous_weight_in_an_unknown_asset_is_refused():
-    with pytest.raises(InputError, match=r"Unknown asset in previous_weights: 'a'\. Did you mean 'A'"):
+def test_a_previous_weight_in_an_unknown_asset_warns():
+    with pytest.warns(RunWarning, match=r"Unknown asset in previous_weights: 'a'\. Did you mean 'A'"):
         Window.from_data(DATA, previous_weights=pd.Series({"a": 1.0}))
 
 
