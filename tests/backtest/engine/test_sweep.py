@@ -9,7 +9,7 @@ from backtest import InputError
 from backtest.cli.tables import sweep_text
 from backtest.loading.reach import CONSTRAINTS
 from strategies import SAA, EqualWeight, FactorDRO
-from strategies.base.mandate import Mandate
+from strategies.base.objective import Objective
 from tests.helpers import SHORT_RUN, drofolio, market
 
 pytestmark = pytest.mark.filterwarnings("ignore::backtest.RunWarning")
@@ -118,7 +118,8 @@ def test_the_commands_name_the_strategies_that_a_constraint_skips(tmp_path):
 
 
 def test_every_field_of_a_mandate_counts_as_a_constraint():
-    assert {field.name for field in fields(Mandate)} == set(CONSTRAINTS)
+    aims = {"objective", "expected_returns"}
+    assert {field.name for field in fields(Objective)} - aims == set(CONSTRAINTS)
 
 
 def test_shared_work_is_done_once(monkeypatch):
