@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from datafeeds import adjustments, periods, plausibility
+from datafeeds import adjustments, gaps, periods, plausibility
 from datafeeds.factors import Factors
 from datafeeds.frames import first_to_last
 from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
 from datafeeds.periods import Frequency
-from datafeeds.resampling import native_frequency
+from datafeeds.resampling import ENDS_EARLY, native_frequency
 from datafeeds.text import listing
 
 # A split's ratio of new price to old, and how near a move must come to it, in logarithms. Halvings,
@@ -32,8 +32,6 @@ _UNIT_CHANGE = 22
 _SUSPECT_RATIO = 5
 # A market that trades every day has as many Saturdays as Sundays. A few stray Sundays mean nothing.
 _STRAY_SUNDAYS = 4
-# One or two missing trading days may be a local holiday.
-_LEAST_HOLE_DAYS = 3
 # 1 + a return has a median this near to 1, given enough rows to judge.
 _NEAR_ONE, _LEAST_GROSS_ROWS = 0.05, 30
 # The zero returns in a row that make a price stale: two weeks of days, a month of weeks, a quarter.
@@ -57,8 +55,6 @@ def check_panels(
             _check_gross_returns(values, messages)
         else:
             plausibility.check_huge_returns(values, messages)
-        if daily:
-            _check_holes(values, panel.origin, messages)
         weekdays = np.bincount(pd.DatetimeIndex(values.index).day_of_week, minlength=7)
         if daily and weekdays[periods.SUNDAY] > _STRAY_SUNDAYS + 2 * weekdays[periods.SATURDAY]:
             messages.warn(
@@ -94,33 +90,20 @@ def check_adjustments(
 
 
 def check_factor_rows(
-    factors: Factors, first: pd.Timestamp, last: pd.Timestamp, messages: MessageLog
+    factors: Factors, assets: Sequence[Panel], first: pd.Timestamp, last: pd.Timestamp, messages: MessageLog
 ) -> None:
-    """Daily factors with rows missing would be compounded into weeks that are too short."""
+    """Daily factors that lack rows while the assets trade would make weeks that are too short."""
     for panel in factors.panels:
         used = panel.values.columns.intersection(factors.returns.columns)
-        if len(used) and native_frequency(panel) == "daily":
-            _check_holes(panel.values.loc[first:last, used], panel.origin, messages)
-
-
-def _check_holes(values: pd.DataFrame, origin: str, messages: MessageLog) -> None:
-    """Warn where (days, names) values lack three or more trading days in a row."""
-    if len(values) < 2:
-        return
-    days = pd.date_range(values.index[0], values.index[-1])
-    open_days = pd.Series(np.cumsum(~periods.days_off(days)), index=days)[values.index].to_numpy()
-    names_by_hole: dict[str, list[str]] = {}
-    for name, known in zip(values.columns, values.notna().to_numpy().T, strict=True):
-        dates = values.index[known]
-        days_skipped = np.diff(open_days[known]) - 1
-        holes = days_skipped >= _LEAST_HOLE_DAYS
-        if holes.any():
-            position = int(holes.argmax())
-            before, after = dates[position], dates[position + 1]
-            names_by_hole.setdefault(f"between {before.date()} and {after.date()}", []).append(str(name))
-    for hole, names in names_by_hole.items():
-        whose = origin if len(names) == values.shape[1] else listing(names, 3)
-        messages.warn("Daily rows are missing", f"{whose} ({hole})", about=names)
+        if len(used) == 0 or native_frequency(panel) != "daily":
+            continue
+        holes = {gap for series in gaps.find(panel.only(list(used))).values() for gap in series}
+        for hole in sorted(holes):
+            if hole.is_long and hole.reaches(first, last) and any(map(hole.has_trades, assets)):
+                messages.warn(
+                    "Daily rows are missing",
+                    f"{panel.origin} (between {hole.before.date()} and {hole.after.date()})",
+                )
 
 
 def _check_gross_returns(prices: pd.DataFrame, messages: MessageLog) -> None:
@@ -164,16 +147,11 @@ def _check_missing_days(
         .dropna(how="all")
         .notna()
     )
-    for name, count in _gaps(known).sum().items():
+    for name, count in (~known & first_to_last(known)).sum().items():
         if count:
             messages.note(
                 "Days are missing that other assets have, as on an exchange's holidays", f"{name} ({count})"
             )
-
-
-def _gaps(known: pd.DataFrame) -> pd.DataFrame:
-    """True where a value is missing between two that are not."""
-    return ~known & first_to_last(known)
 
 
 def _check_currencies(panels: Sequence[Panel], messages: MessageLog) -> None:
@@ -192,11 +170,20 @@ def _check_currencies(panels: Sequence[Panel], messages: MessageLog) -> None:
             )
 
 
-def check_returns(returns: pd.DataFrame, frequency: Frequency, messages: MessageLog) -> None:
-    """Look at the (periods, assets) returns for late starts, early ends, gaps and stale prices."""
+def check_returns(
+    returns: pd.DataFrame,
+    history: pd.DataFrame,
+    resuming: Sequence[str],
+    frequency: Frequency,
+    messages: MessageLog,
+) -> None:
+    """Look at the (periods, assets) returns for late starts, early ends and stale prices.
+
+    An asset with returns earlier in `history`, or one that is `resuming` later, is only in a gap.
+    """
     plausibility.check_names(returns.columns, messages)
     known = returns.notna()
-    gaps = _gaps(known)
+    listed = history.loc[: returns.index[0]].notna().any()
     run = _STALE_RUN[frequency]
     stale = (returns == 0).rolling(run).sum() == run
     period = periods.PERIOD_NAMES[frequency]
@@ -205,20 +192,10 @@ def check_returns(returns: pd.DataFrame, frequency: Frequency, messages: Message
         if len(dates) == 0:
             messages.warn("Assets have no return on these dates, and cannot be held", name, about=[name])
             continue
-        if dates[0] > returns.index[0]:
+        if not listed[name]:
             messages.note("Assets start late", f"{name} ({dates[0].date()})")
-        if dates[-1] < returns.index[-1]:
-            messages.warn(
-                "Assets end before the rest, at their last price; if their files are only older, set --end",
-                f"{name} ({dates[-1].date()})",
-                about=[name],
-            )
-        if count := int(gaps[name].sum()):
-            messages.warn(
-                f"Returns have gaps, which are left empty ({period}s missing, and the first)",
-                f"{name} ({count}, {returns.index[gaps[name]][0].date()})",
-                about=[name],
-            )
+        if dates[-1] < returns.index[-1] and name not in resuming:
+            messages.warn(ENDS_EARLY, f"{name} ({dates[-1].date()})", about=[name])
         if stale[name].any() and name != "RF":
             since = returns.index[int(stale[name].argmax()) - run + 1].date()
             messages.warn(

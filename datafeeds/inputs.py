@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import pandas as pd
+
 from datafeeds.arguments import Span
+from datafeeds.calendars import Calendar
 from datafeeds.errors import DataError
 from datafeeds.files import reader
 from datafeeds.files.options import ReadOptions
@@ -30,6 +33,10 @@ class LoadContext:
     sources: list[Source] = field(default_factory=list)
     asked_provider: bool = False
     """Whether anything came from a provider or the cache."""
+    calendar: Calendar = field(init=False)
+    """When the assets' rows close. It is set, as `rows` is, once they are read."""
+    rows: pd.DatetimeIndex = field(init=False)
+    """The dates of all the assets' returns, whatever the span, after the date on which the first opens."""
 
     def read(self, inputs: Inputs, role: str, options: ReadOptions) -> list[Panel]:
         """The panels in files, folders, DataFrames and French's datasets."""

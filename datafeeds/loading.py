@@ -1,23 +1,30 @@
 """`load`: files, downloads or the sample, to one `MarketData`."""
 
-import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import cast
 
 import pandas as pd
 
-from datafeeds import arguments, bundled, checks, rates, size_limits
-from datafeeds.alignment import align
+from datafeeds import (
+    alignment,
+    arguments,
+    benchmarks,
+    bundled,
+    checks,
+    gaps,
+    market_fields,
+    rates,
+    signal_files,
+    size_limits,
+)
 from datafeeds.arguments import DateLike, Names
 from datafeeds.errors import DataError, DataWarning
 from datafeeds.factors import (
     CASH,
     Factors,
     choose_names,
-    market_panel,
-    on_dates,
     read_factors,
 )
 from datafeeds.files.options import ReadOptions
@@ -30,12 +37,8 @@ from datafeeds.live.tickers import find_feed
 from datafeeds.market import MarketData, Source, already_reviewed
 from datafeeds.market_fields import between
 from datafeeds.panel import Panel
-from datafeeds.periods import DAY, FREQUENCIES, Frequency
-from datafeeds.resampling import to_returns
-from datafeeds.text import listing, unknown
-
-# How far before a return's date its opening price may lie. For a day, that is a long weekend.
-_DAYS_IN_PERIOD = {"daily": 4, "weekly": 7, "monthly": 31}
+from datafeeds.periods import FREQUENCIES, Frequency
+from datafeeds.text import listing
 
 
 def load(
@@ -49,9 +52,12 @@ def load(
     factor_names: Names | None = None,
     risk_free: Input | None = None,
     benchmark: Input | None = None,
+    signals: Mapping[str, Input] | None = None,
+    members: Input | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
     frequency: str = "weekly",
+    periods_per_year: int | None = None,
     offline: bool = False,
     refresh: bool = False,
     date_order: str | None = None,
@@ -99,11 +105,19 @@ def load(
     benchmark : str, path, pandas.DataFrame or pandas.Series, optional
         A series to compare with: a column of the assets' source, "market" (Mkt-RF + RF), a file or table
         of one series of prices, or a ticker if `tickers` is given.
+    signals : mapping of str to path or pandas.DataFrame, optional
+        Tables of numbers by date and asset, wide or long, taken as they are. A value counts as known from
+        its date on, and a month, quarter or year from its last day.
+    members : path or pandas.DataFrame, optional
+        Who may be held when: the columns asset, start and end (inclusive; either may be blank), or 0 and 1
+        by date and asset.
     start, end : str, int, datetime.date or numpy.datetime64, optional
         Inclusive bounds on the returns' dates. A year (2020) or a month ("2020-03") stands for all its days.
     frequency : {"weekly", "monthly", "daily"}, default="weekly"
         The length of a period. Weeks are dated on Friday, and months on their last day. The inputs must
         be daily, or of this frequency.
+    periods_per_year : int, optional
+        By which statistics are annualised. By default 52, 12 or 252; or 365 for seven-day data.
     offline : bool, default=False
         Download nothing, and use the cache whatever its age.
     refresh : bool, default=False
@@ -218,19 +232,21 @@ def load(
     rates.check_not_priced(used, common_options)
     usable = set(all_names(used))
     names = [name for name in names if name in usable]
-    history = to_returns(used, context.frequency, span, context.messages)[names]
+    history = alignment.asset_returns(used, context)[names]
     if factor_data is None:
         aligned, factor_returns = between(history, span), pd.DataFrame()
     else:
-        aligned, factor_returns = align(history, factor_data, context)
+        aligned, factor_returns = alignment.align(history, factor_data, context)
     dates = aligned.index
 
-    first_row = dates[0] - DAY * _DAYS_IN_PERIOD[context.frequency]
+    first_row = context.calendar.closes(context.rows[context.rows < dates[0]])[-1]
+    resuming = alignment.resuming(history, used, dates[-1], context)
     checks.check_panels(used, first_row, dates[-1], context.messages)
+    gaps.check_gaps(used, first_row, dates[-1], context.messages)
     checks.check_adjustments(used, dates, context.frequency, context.messages)
     if factor_data is not None:
-        checks.check_factor_rows(factor_data, first_row, dates[-1], context.messages)
-    checks.check_returns(aligned, context.frequency, context.messages)
+        checks.check_factor_rows(factor_data, used, first_row, dates[-1], context.messages)
+    checks.check_returns(aligned, history, resuming, context.frequency, context.messages)
     if risk_free is not None:
         rate_options = factor_options if factors is None else replace(factor_options, table=None)
         holders = panels if factor_data is None else [*panels, *factor_data.panels]
@@ -241,10 +257,15 @@ def load(
     if benchmark is not None:
         if is_sample:
             panels.append(stand_ins.only([bundled.MARKET]))
-        panel = _benchmark_panel(benchmark, panels, factor_data, feed, common_options, context)
+        panel = benchmarks.find_panel(benchmark, panels, factor_data, feed, common_options, context)
         checks.check_panels([panel], first_row, dates[-1], context.messages)
+        gaps.check_gaps([panel], first_row, dates[-1], context.messages, peers=used)
         checks.check_adjustments([panel], dates, context.frequency, context.messages)
-        benchmark_returns = _benchmark(panel, dates, context)
+        benchmark_returns = benchmarks.returns_on(panel, dates, context)
+    signal_tables = signal_files.load_signals(signals, aligned, common_options, context)
+    member_table = (
+        None if members is None else signal_files.load_members(members, aligned, common_options, context)
+    )
 
     unheeded = asset_options.unheeded() | factor_options.unheeded()
     if feed is None and source != "yahoo":
@@ -255,13 +276,18 @@ def load(
         context.messages.warn(f"{flag} has no effect: it applies to {inputs}, and there are none.")
 
     context.messages.note(f"Made {len(dates):,} {context.frequency} returns, {extent(aligned)}, for", *names)
+    year = _periods_per_year(periods_per_year, context)
     data = already_reviewed(
         returns=aligned,
         factors=factor_returns,
         frequency=context.frequency,
         risk_free=cash,
         benchmark=benchmark_returns,
-        resumes_later=tuple(history.columns[history.loc[dates[-1] :].notna().any()]),
+        signals=signal_tables,
+        members=member_table,
+        periods_per_year=year,
+        year_inferred=periods_per_year is None,
+        resumes_later=resuming,
         sources=tuple(context.sources),
         notes=context.messages.notes,
         warnings=(*cautions, *context.messages.warnings),
@@ -295,6 +321,16 @@ def sample(assets: Names | None = None) -> MarketData:
         If a name is repeated, or is not in the sample. The message lists those that are.
     """
     return load(assets=assets)
+
+
+def _periods_per_year(given: int | None, context: LoadContext) -> int:
+    """The count that was given, or else that of all the rows, since a few of them may miss a weekend."""
+    if given is None:
+        count = market_fields.usual_year(context.rows, context.frequency)
+    else:
+        count = market_fields.given_year(given, context.frequency, "--periods-per-year")
+    context.messages.note(market_fields.year_note(count, inferred=given is None))
+    return count
 
 
 def _sample_panels(context: LoadContext) -> tuple[list[Panel], Panel]:
@@ -353,55 +389,3 @@ def _without_empty_columns(panels: Sequence[Panel], asked_by_name: bool, context
             context.messages.warn("Columns with no numbers were left out", *empty)
         kept.append(panel.only(names))
     return kept
-
-
-def _benchmark_panel(
-    benchmark: Input,
-    panels: Sequence[Panel],
-    factors: Factors | None,
-    feed: Feed | None,
-    options: ReadOptions,
-    context: LoadContext,
-) -> Panel:
-    if isinstance(benchmark, str):
-        known = all_names(panels)
-        if name := arguments.find(benchmark, known):
-            return context.take(panels, [name])[0]
-        if benchmark.lower() == "market":
-            factor_panels = [] if factors is None else factors.panels
-            if panels[-1].origin == bundled.ORIGIN and not any(
-                CASH in panel.names for panel in factor_panels
-            ):
-                return panels[-1]
-            return market_panel(context, factor_panels)
-        if not os.path.exists(os.path.expanduser(benchmark)):  # noqa: PTH110, PTH111 - these never raise.
-            if feed is not None:
-                return context.download(feed, [benchmark], "benchmark", options)[0]
-            raise DataError(
-                f"{unknown('--benchmark', benchmark, ['market', *known])} Or give a file of prices."
-            )
-    benchmark_panels = context.read(benchmark, "benchmark", options)
-    names = all_names(benchmark_panels)
-    if len(names) != 1:
-        raise DataError(
-            f"{benchmark_panels[0].origin}: a benchmark is one series, "
-            f"and this has {listing(names)}. Keep one."
-        )
-    return context.take(benchmark_panels, names)[0]
-
-
-def _benchmark(panel: Panel, dates: pd.Index, context: LoadContext) -> pd.Series:
-    history = to_returns([panel], context.frequency, context.span, context.messages)
-    series = on_dates(history, dates, context)
-    if series.isna().all():
-        raise DataError(
-            "The dates do not overlap: "
-            f"the benchmark {series.name} runs from {extent(history)}, and the assets "
-            f"from {extent(series)}. Give a benchmark for the same dates."
-        )
-    if series.isna().any():
-        missing = series[series.isna()]
-        context.messages.warn(
-            f"The benchmark {series.name} lacks {len(missing):,} returns, within {extent(missing)}."
-        )
-    return series

@@ -121,7 +121,7 @@ class MarketData:
     periods_per_year : int
         As given or inferred. Statistics are annualised by it.
     resumes_later : tuple of str
-        Those given that are among the assets and have no return in the last row, in the assets' order.
+        Those given that have a return in some row but not in the last, in the assets' order.
 
     Raises
     ------
@@ -191,7 +191,7 @@ class MarketData:
             raise DataError("returns is empty. It needs at least one date and one asset.")
         market_fields.refuse_impossible_losses(returns, "returns")
         resuming = set(market_fields.as_tuple(self.resumes_later, "resumes_later"))
-        without_last_return = returns.columns[returns.iloc[-1].isna()]
+        stopped = returns.columns[returns.iloc[-1].isna() & returns.notna().any()]
         checked: dict[str, object] = {
             "returns": returns,
             "frequency": market_fields.frequency_of(returns, self.frequency),
@@ -199,7 +199,7 @@ class MarketData:
             "sources": market_fields.as_tuple(self.sources, "sources", str | Source),
             "notes": market_fields.as_tuple(self.notes, "notes"),
             "warnings": market_fields.as_tuple(self.warnings, "warnings"),
-            "resumes_later": tuple(name for name in without_last_return if name in resuming),
+            "resumes_later": tuple(name for name in stopped if name in resuming),
         }
         has_no_columns = getattr(self.factors, "shape", ())[1:] == (0,)
         if self.factors is not None and not has_no_columns:
@@ -345,10 +345,14 @@ class MarketData:
         return f'<table class="tex2jax_ignore mathjax_ignore"><caption>MarketData</caption>{rows}</table>'
 
 
-def already_reviewed(**fields: Any) -> MarketData:
-    """A `MarketData` of these fields, whose `warnings` are complete: as `load` gives, or a run stored."""
+def already_reviewed(*, year_inferred: bool = False, **fields: Any) -> MarketData:
+    """A `MarketData` of these fields, whose `warnings` are complete: as `load` gives, or a run stored.
+
+    With `year_inferred`, a copy with other returns counts its `periods_per_year` afresh.
+    """
     reviewed = {part: review.Reviewed(table) for part, table in _tables(fields).items()}
-    return MarketData(**fields, _reviewed=reviewed)
+    year = _Year(fields["periods_per_year"], fields["frequency"], inferred=True) if year_inferred else None
+    return MarketData(**fields, _reviewed=reviewed, _year=year)
 
 
 def _tables(fields: Mapping[str, Any]) -> dict[str, Any]:

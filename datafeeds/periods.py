@@ -69,50 +69,58 @@ def period_end(date: pd.Timestamp, frequency: Frequency) -> pd.Timestamp:
     return date + DAY * (date.days_in_month - date.day)
 
 
+def period_starts(ends: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:
+    """The first day of the periods with these labels."""
+    if frequency == "monthly":
+        return ends - pd.to_timedelta(ends.day - 1, unit="D")
+    return ends - 6 * DAY if frequency == "weekly" else ends
+
+
 def every_period(first: pd.Timestamp, last: pd.Timestamp, frequency: Frequency) -> pd.DatetimeIndex:
     """All Fridays, or all month ends, from `first` to `last`."""
     rule = "W-FRI" if frequency == "weekly" else "ME"
     return pd.DatetimeIndex(pd.date_range(first, last, freq=rule, unit="ns").to_numpy(), name="date")
 
 
-def ends_period(
-    date: pd.Timestamp, frequency: Frequency, trading_days: pd.DatetimeIndex | None = None
+def is_shut_between(
+    before: pd.Timestamp, after: pd.Timestamp, trading_days: pd.DatetimeIndex | None = None
 ) -> bool:
-    """Whether no trading day follows `date` in its period. `trading_days` are those known of the market."""
-    return _all_closed(pd.date_range(date + DAY, period_end(date, frequency)), trading_days)
+    """Whether no trading day lies between two dates. `trading_days` are those known of the market."""
+    return all(
+        date.day_of_week not in _trading_weekdays(date, trading_days) or _is_holiday(date, trading_days)
+        for date in pd.date_range(before + DAY, after - DAY)
+    )
 
 
-def starts_period(
-    date: pd.Timestamp, frequency: Frequency, trading_days: pd.DatetimeIndex | None = None
-) -> bool:
-    """Whether no trading day precedes `date` in its week or month."""
-    first = period_end(date, frequency) - 6 * DAY if frequency == "weekly" else date.replace(day=1)
-    return _all_closed(pd.date_range(first, date - DAY), trading_days)
+def open_days_until(dates: pd.DatetimeIndex) -> np.ndarray[Any, np.dtype[np.int64]]:
+    """For each date, how many days that are not `days_off` there are from the earliest up to it."""
+    days = dates.to_numpy().astype("datetime64[D]")
+    years = range(dates.min().year, dates.max().year + 1)
+    holidays = np.concatenate([_closures(year) for year in years])
+    return np.asarray(np.busday_count(days.min(), days + 1, holidays=holidays), dtype=np.int64)
 
 
 def days_off(dates: pd.DatetimeIndex) -> np.ndarray[Any, np.dtype[np.bool_]]:
     """Which `dates` are weekends, or holidays in New York, London or much of Europe."""
-    closed = list(_LONG_CLOSURES)
-    for year in dates.year.unique():
-        new_york = _holidays(year)
-        easter_monday = new_york["Good Friday"] + 3 * DAY
-        may_day = pd.Timestamp(year, 5, 1)
-        # London closes on the first Monday of May and on the last of August.
-        bank_holidays = [_monday_from(may_day), _monday_from(pd.Timestamp(year, 8, 25))]
-        year_end = [pd.Timestamp(year, 12, day) for day in (24, 26, 31)]
-        closed += [*new_york.values(), easter_monday, may_day, *bank_holidays, *year_end]
+    closed = [day for year in dates.year.unique() for day in _closures(year)]
     return np.asarray((dates.day_of_week > FRIDAY) | dates.isin(closed))
+
+
+@functools.cache
+def _closures(year: int) -> np.ndarray[Any, np.dtype[np.datetime64]]:
+    new_york = _holidays(year)
+    easter_monday = new_york["Good Friday"] + 3 * DAY
+    may_day = pd.Timestamp(year, 5, 1)
+    # London closes on the first Monday of May and on the last of August.
+    bank_holidays = [_monday_from(may_day), _monday_from(pd.Timestamp(year, 8, 25))]
+    year_end = [pd.Timestamp(year, 12, day) for day in (24, 26, 31)]
+    unplanned = [day for day in _LONG_CLOSURES if day.year == year]
+    closed = [*new_york.values(), easter_monday, may_day, *bank_holidays, *year_end, *unplanned]
+    return np.array([day.date() for day in closed], dtype="datetime64[D]")
 
 
 def _monday_from(date: pd.Timestamp) -> pd.Timestamp:
     return date + DAY * ((MONDAY - date.day_of_week) % 7)
-
-
-def _all_closed(dates: pd.DatetimeIndex, trading_days: pd.DatetimeIndex | None) -> bool:
-    return all(
-        date.day_of_week not in _trading_weekdays(date, trading_days) or _is_holiday(date, trading_days)
-        for date in dates
-    )
 
 
 def _trading_weekdays(date: pd.Timestamp, trading_days: pd.DatetimeIndex | None) -> set[int]:

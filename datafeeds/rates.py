@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from datafeeds import arguments, periods, plausibility
+from datafeeds.alignment import on_rows
 from datafeeds.errors import DataError
-from datafeeds.factors import CASH, on_dates, respell
+from datafeeds.factors import CASH, respell
 from datafeeds.files import vocabulary
 from datafeeds.files.options import ReadOptions
 from datafeeds.files.reader import Input
@@ -215,9 +216,8 @@ def _interest_on(yearly: pd.Series, panel: Panel, dates: pd.Index, context: Load
             f"A rate dated at the start of a {periods.PERIOD_NAMES[native]} is earned from its end",
             panel.origin,
         )
-    closes = pd.DatetimeIndex(dates)
-    offsets = {"daily": pd.offsets.BDay(), "weekly": pd.offsets.Week(), "monthly": pd.offsets.MonthEnd()}
-    opens = closes[:-1].insert(0, closes[0] - offsets[context.frequency])
+    closes = context.calendar.closes(dates)
+    opens = context.calendar.closes(context.rows[context.rows.get_indexer(dates) - 1])
     if context.frequency == "daily":
         years = np.asarray((closes - opens) / DAY) / _DAYS_A_YEAR
     else:
@@ -293,10 +293,7 @@ def _cash_on(panel: Panel, dates: pd.Index, context: LoadContext) -> pd.Series:
         context.messages.note(
             "The monthly risk-free rate was spread over each month's weekdays", panel.origin
         )
-    history = to_returns([panel], context.frequency, context.span, MessageLog())
-    cash = on_dates(history, dates, context).rename(CASH)
-    if context.frequency == "daily":
-        cash = cash.mask(cash.isna() & (dates > history.index[0]) & (dates < history.index[-1]), 0.0)
+    cash = on_rows(panel, context, MessageLog()).reindex(dates).rename(CASH)
     labels = periods.period_ends(rows, native)
     for hole in np.flatnonzero(periods.steps(rows) > _LONGEST_STEP[native]).tolist():
         # A daily hole ends before its next row, and a monthly one before that row's month.

@@ -2,11 +2,13 @@
 
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from backtest.errors import InputError
 
 if TYPE_CHECKING:
     from datafeeds import MarketData
@@ -61,11 +63,22 @@ class DataOptions:
         str | None,
         _flag("--benchmark", "PATH|NAME", "A price file, an asset, a ticker or 'market' to compare with."),
     ] = None
+    signals: Annotated[
+        list[str] | None,
+        _flag("--signal", "NAME=PATH", "Numbers by date and asset, for strategies to read. Repeatable."),
+    ] = None
+    members: Annotated[
+        str | None,
+        _flag("--members", "PATH", "Who may be held when: asset,start,end, or 0 and 1 by date and asset."),
+    ] = None
     start: Annotated[str | None, _flag("--start", "YYYY-MM-DD", "First return date, inclusive.")] = None
     end: Annotated[str | None, _flag("--end", "YYYY-MM-DD", "Last return date, inclusive.")] = None
     frequency: Annotated[str | None, _flag("--frequency", "NAME", "weekly (default), daily or monthly.")] = (
         None
     )
+    periods_per_year: Annotated[
+        int | None, _flag("--periods-per-year", "N", "Default: 52, 12 or 252; 365 for seven-day data.")
+    ] = None
     offline: Annotated[bool | None, _flag("--offline", None, "Download nothing; use the cache.")] = None
     refresh: Annotated[bool | None, _flag("--refresh", None, "Download again, whatever is cached.")] = None
     date_order: Annotated[
@@ -120,6 +133,8 @@ def load_data(options: Mapping[str, Any], *, verbose: bool = False) -> "MarketDa
         for field in fields(DataOptions)
         if options.get(field.name) is not None
     }
+    if isinstance(given.get("signals"), list | tuple):
+        given["signals"] = _named_paths(given["signals"])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", datafeeds.DataWarning)
         data = datafeeds.load(**given)
@@ -129,3 +144,15 @@ def load_data(options: Mapping[str, Any], *, verbose: bool = False) -> "MarketDa
     for warning in data.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     return data
+
+
+def _named_paths(texts: Sequence[str]) -> dict[str, str]:
+    """What was typed after each `--signal`, as a study file would hold it."""
+    paths: dict[str, str] = {}
+    for text in texts:
+        name, _, path = (part.strip() for part in text.partition("="))
+        if not name or not path:
+            raise InputError(f"Cannot read --signal {text!r}. Write NAME=PATH, such as value=scores.csv.")
+        if paths.setdefault(name, path) != path:
+            raise InputError(f"--signal gives {name!r} twice. Give each signal a name of its own.")
+    return paths

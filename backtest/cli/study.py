@@ -32,6 +32,7 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(("table", "factor_table"), str | int),
     **dict.fromkeys(("min_weight", "max_weight"), float | dict[str, float]),
     "loss": str | dict[str, Any],
+    "signals": dict[str, str],
     "radius": str | float,
     "groups": dict[str, dict[str, Any]],
     "strategy": str | list[str | dict[str, Any]],
@@ -72,7 +73,7 @@ def _normalised_keys(table: Mapping[str, Any]) -> dict[str, Any]:
     normalised: dict[str, Any] = {}
     for key, value in table.items():
         name = key.lower().replace("-", "_")
-        name = "strategy" if name == "strategies" else name
+        name = {"strategies": "strategy", "signal": "signals"}.get(name, name)
         if name in normalised:
             raise InputError(f"{key} is given twice.")
         normalised[name] = value
@@ -105,8 +106,13 @@ def _resolved(options: dict[str, Any], study_folder: Path) -> dict[str, Any]:
             options[name] = [_data_path(path, study_folder) for path in given]
         elif given is not None:
             options[name] = _data_path(given, study_folder)
-    if "out" in options:
-        options["out"] = str(study_folder / user_path(options["out"]))
+    for name in ("members", "out"):
+        if name in options:
+            options[name] = str(study_folder / user_path(options[name]))
+    if "signals" in options:
+        options["signals"] = {
+            name: str(study_folder / user_path(path)) for name, path in options["signals"].items()
+        }
     if "constraints" in options:
         options["constraints"] = _code_path(options["constraints"], study_folder)
     if "strategy" in options:

@@ -87,14 +87,15 @@ def test_one_exchanges_holiday_does_not_blank_a_week():
         assert data.warnings == ()
 
 
-def test_a_blank_return_on_a_holiday_is_no_gap_but_one_after_it_is():
+def test_a_blank_return_on_a_holiday_is_no_gap_but_one_after_it_is_warned_of():
     prices = walk()
     prices.loc["2021-02-15", "B"] = np.nan
     spanning = pd.concat([daily_returns(prices[name].dropna()) for name in "AB"], axis=1, sort=True)
     pd.testing.assert_frame_equal(
         load(returns=spanning).returns, load(prices=prices).returns, rtol=0, atol=1e-14
     )
-    assert np.isnan(load(returns=daily_returns(prices)).returns.loc["2021-02-19", "B"])
+    assert load(returns=spanning).warnings == ()
+    assert mentions(load(returns=daily_returns(prices)).warnings, "gaps", "B (2021-02-12 to 2021-02-17)")
 
 
 def test_gaps_stay_gaps():
@@ -103,19 +104,16 @@ def test_gaps_stay_gaps():
     data = load(prices=prices)
     assert labels(data.select(start="2021-02-12", end="2021-02-19")) == ["2021-02-12", "2021-02-19"]
     assert data.returns["A"].isna().tolist() == [day == "2021-02-12" for day in labels(data)]
-    assert mentions(data.warnings, "gaps", "A (1, 2021-02-12)")
-    assert mentions(data.warnings, "Daily rows are missing", "2021-02-05 and 2021-02-15")
-    returns = daily_returns(walk())
-    returns.loc["2021-02-10", "A"] = np.nan
-    assert load(returns=returns).returns.isna().sum().tolist() == [1, 0]
+    assert mentions(data.warnings, "halt", "A (2021-02-05 to 2021-02-15)")
     weekly = walk(freq="W-FRI").drop(pd.Timestamp("2021-02-12"))
     assert load(prices=weekly).returns.isna().sum().tolist() == [1, 1]
 
 
 def test_a_few_missing_days_are_reported_but_a_closed_exchange_is_not():
     missing = pd.bdate_range("2021-02-03", "2021-02-05")
+    assert mentions(load(prices=walk().drop(missing)).notes, "holidays", "2021-02-02 to 2021-02-08")
     assert mentions(
-        load(prices=walk().drop(missing)).warnings, "rows are missing", "2021-02-02 and 2021-02-08"
+        load(returns=daily_returns(walk()).drop(missing)).warnings, "gaps", "2021-02-02 to 2021-02-08"
     )
     factors = factor_table(walk().index).drop(missing) / 100
     assert mentions(
@@ -141,8 +139,8 @@ def test_files_that_start_and_end_on_different_dates(write, tmp_path):
     assert str(returns["B"].first_valid_index().date()) == "2021-02-05"
     assert returns.loc["2021-03-05", "C"] == change(prices["C"], "2021-02-26", "2021-03-03")
     assert returns.loc["2021-03-12":, "C"].isna().all()
-    assert np.isnan(returns.loc["2021-03-26", "D"])
-    assert mentions(data.warnings, "end before the rest", "C (2021-03-05)", "D (2021-03-19)")
+    assert returns.loc["2021-03-26", "D"] == change(prices["D"], "2021-03-19", "2021-03-24")
+    assert mentions(data.warnings, "end before the rest", "C (2021-03-05)", "D (2021-03-24)")
 
 
 def test_weekly_bars_dated_monday():
@@ -260,7 +258,9 @@ def test_daily_data_on_two_calendars_loses_no_return():
     np.testing.assert_allclose(data.returns.loc["2021-02-16"], change(prices, "2021-02-12", "2021-02-16"))
     np.testing.assert_allclose((1 + data.returns).prod(), prices.iloc[-1] / prices.iloc[0])
     np.testing.assert_allclose((1 + data.factors).prod(), (1 + table.iloc[1:, :4]).prod())
-    assert mentions(data.warnings, "2021-02-01, 2021-02-15")
+    assert mentions(data.notes, "2021-02-01, 2021-02-15")
+    lacking = load(prices=prices, factors=table.drop(pd.Timestamp("2021-03-03")), frequency="daily")
+    assert mentions(lacking.warnings, "factors lack", ": 2021-03-03.")
     assert "never filled" in refusal(prices=prices, factors=table.drop(table.index[20:30]), frequency="daily")
 
 

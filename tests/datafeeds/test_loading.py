@@ -119,9 +119,9 @@ def test_300_assets_give_a_few_short_lines():
     prices = walk(names=[f"S{number}" for number in range(300)])
     assert load(prices=prices).warnings == ()
     prices.loc["2021-02-10":] /= 4
-    prices.loc["2021-03-01":"2021-03-05", :"S200"] = np.nan
+    prices.loc["2021-02-15":"2021-03-12", :"S200"] = np.nan
     warning_lines = load(prices=prices).warnings
-    assert len(warning_lines) == 3
+    assert len(warning_lines) == 2
     assert max(map(len, warning_lines)) < 320
 
 

@@ -97,7 +97,7 @@ def test_crsp_returns(write):
 def test_crsp_prices(write):
     data = load(prices=write(CRSP))
     np.testing.assert_allclose(data.returns["NA"], [0.1, 0, 0.1], atol=1e-15)
-    assert data.returns["OLD"].isna().all()
+    np.testing.assert_allclose(data.returns["OLD"], [np.nan, -0.1, np.nan])
     assert mentions(data.warnings, "not adjusted for dividends")
 
 

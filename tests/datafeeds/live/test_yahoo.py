@@ -68,8 +68,9 @@ def test_null_days_and_a_switch_to_pounds_are_reported(yahoo):
         for values in series.values():
             values[10:15] = [None] * 5
     data = load(tickers="P.L")
-    assert data.returns["P.L"]["2021-01-22":"2021-01-29"].isna().tolist() == [True, True]
-    assert mentions(data.warnings, "Daily rows are missing", "between 2021-01-15 and 2021-01-25")
+    assert data.returns["P.L"]["2021-01-22":"2021-01-29"].isna().tolist() == [True, False]
+    assert data.returns["P.L"]["2021-01-29"] == pytest.approx(prices["2021-01-29"] / prices["2021-01-15"] - 1)
+    assert mentions(data.warnings, "halt", "2021-01-15 to 2021-01-25")
     assert mentions(data.warnings, "hundredfold", "2021-03-01")
 
 
