@@ -148,8 +148,8 @@ def load(
         The exchange's time zone, such as "Europe/Berlin", in which Unix times and stamps with a zone are
         dated. By default a stamp keeps the date that it shows.
     rate_basis : {"year", "period"}, optional
-        Whether `risk_free` is a yearly rate in percent or the return of one of its rows. By default its
-        name and size must show which. Each period earns the last yearly rate known when it opens.
+        Whether the risk-free rate is yearly, in percent, or the return of one of its rows. By default
+        its name and size must show which. Each period earns the last yearly rate known when it opens.
 
     Returns
     -------
@@ -252,7 +252,11 @@ def load(
         holders = panels if factor_data is None else [*panels, *factor_data.panels]
         cash: pd.Series | None = rates.read_cash(context, risk_free, holders, rate_options, dates)
     else:
-        cash = None if factor_data is None else rates.cash_in_factors(context, factor_data.panels, dates)
+        cash = (
+            None
+            if factor_data is None
+            else rates.cash_in_factors(context, factor_data.panels, factor_options, dates)
+        )
     benchmark_returns = None
     if benchmark is not None:
         if is_sample:

@@ -12,7 +12,7 @@ from datafeeds import arguments, periods, plausibility
 from datafeeds.alignment import on_rows
 from datafeeds.errors import DataError
 from datafeeds.factors import CASH, respell
-from datafeeds.files import vocabulary
+from datafeeds.files import units, vocabulary
 from datafeeds.files.options import ReadOptions
 from datafeeds.files.reader import Input
 from datafeeds.frames import extent
@@ -100,7 +100,10 @@ def _rate_panel(context: LoadContext, source: Input, panels: Sequence[Panel], op
     """The one column that holds the rate."""
     if (column := column_name(source)) is not None:
         for panel in panels:
-            if name := arguments.find(column, panel.names):
+            name = arguments.find(column, panel.names)
+            if name is None and vocabulary.is_cash(column) and CASH in panel.names:
+                name = CASH  # The factors' R_F has been respelt.
+            if name is not None:
                 return context.take([panel], [name])[0]
         if not PurePath(column).suffix and len(PurePath(column).parts) == 1:
             raise DataError(f"{unknown('--risk-free', column, all_names(panels))} Or give a file of rates.")
@@ -174,7 +177,8 @@ def _basis(panel: Panel, options: ReadOptions, messages: MessageLog) -> str:
             f"{panel.origin}: {name} reaches {high:.3g}, which may be a yearly rate or the return of one "
             f"{periods.PERIOD_NAMES[native]}. {_BASIS_ADVICE}{unit} for a return."
         )
-    if named_yearly or (unlabelled and percent and panel.values.shape[1] == 1 and quoted):
+    like_a_quote = quoted and percent and (unlabelled or yearly > _DOUBTFUL_YEARLY_RATE)
+    if (named_yearly and high > 0) or (like_a_quote and not units.is_french(panel.preamble)):
         messages.warn(
             f"The risk-free rate was read as a return a period, but may be a yearly rate. {_BASIS_ADVICE}",
             f"{name} in {panel.origin}",
@@ -185,7 +189,7 @@ def _basis(panel: Panel, options: ReadOptions, messages: MessageLog) -> str:
 def _yearly_rates(panel: Panel, options: ReadOptions, messages: MessageLog) -> pd.Series:
     """(quotes,) decimal yearly rates. They are written in percent, unless small and said to be decimals."""
     written = _as_written(panel)
-    small = written.abs().max() < 2 * plausibility.HIGHEST_YEARLY_RATE
+    small = 0 < written.abs().max() < 2 * plausibility.HIGHEST_YEARLY_RATE
     known_quote = _is_named_yearly(panel) and _are_multiples(written, _QUOTED_TO)
     if small and not known_quote and written.name not in panel.in_percent:
         options.heed("units")
@@ -198,6 +202,11 @@ def _yearly_rates(panel: Panel, options: ReadOptions, messages: MessageLog) -> p
                 "if 0.05 stands for 5%, multiply it by 100",
                 panel.origin,
             )
+    if written.min() > _LEAST_FUND_PRICE:
+        messages.warn(
+            f"The risk-free rate is always above {_LEAST_FUND_PRICE}% a year; check that it is no price",
+            panel.origin,
+        )
     messages.note("The risk-free rate was read as a yearly rate in percent", panel.origin)
     return written / 100
 
@@ -232,7 +241,9 @@ def _interest_on(yearly: pd.Series, panel: Panel, dates: pd.Index, context: Load
     return pd.Series(yearly.to_numpy()[latest] * years, index=dates, name=CASH).where(covered)
 
 
-def cash_in_factors(context: LoadContext, panels: Sequence[Panel], dates: pd.Index) -> pd.Series | None:
+def cash_in_factors(
+    context: LoadContext, panels: Sequence[Panel], options: ReadOptions, dates: pd.Index
+) -> pd.Series | None:
     """(periods,) the factors' own RF on `dates`, mended where French's rounding or weeks distort it."""
     with_cash = [panel for panel in panels if CASH in panel.names]
     if not with_cash:
@@ -249,12 +260,14 @@ def cash_in_factors(context: LoadContext, panels: Sequence[Panel], dates: pd.Ind
     if len(rates) == 0:
         context.messages.warn("RF is empty, so no risk-free rate is used", panel.origin)
         return None
-    daily = native_frequency(panel) == "daily"
-    if daily and len(rates) >= _LEAST_ROUNDED_DAYS and _are_multiples(rates, _BASIS_POINT):
+    options.heed("rate_basis")
+    yearly = options.rate_basis == "year"
+    daily_returns = not yearly and native_frequency(panel) == "daily"
+    if daily_returns and len(rates) >= _LEAST_ROUNDED_DAYS and _are_multiples(rates, _BASIS_POINT):
         if panel.origin.startswith(french.PROVIDER):
-            options = ReadOptions("returns", for_factors=True, rate_basis="period")
+            monthly = ReadOptions("returns", for_factors=True, rate_basis="period")
             try:
-                return read_cash(context, french.PREFIX + french.THREE_FACTORS, [], options, dates)
+                return read_cash(context, french.PREFIX + french.THREE_FACTORS, [], monthly, dates)
             except DataError:
                 context.messages.note(
                     "The monthly RF, which is more precise, could not be had for these dates."
@@ -263,7 +276,10 @@ def cash_in_factors(context: LoadContext, panels: Sequence[Panel], dates: pd.Ind
             "The daily RF is rounded to 0.01%, which can put cash off by 1.3% a year and so shifts Sharpe "
             "ratios. For a precise rate, give French's monthly factor file as --risk-free."
         )
-    cash = _cash_on(panel, dates, context)
+    if yearly:
+        cash = _interest_on(_yearly_rates(panel, options, context.messages), panel, dates, context)
+    else:
+        cash = _cash_on(panel, dates, context)
     if cash.isna().any():
         context.messages.warn(
             f"RF has no value for {cash.index[cash.isna()][0].date()}, so no risk-free rate is used."
@@ -299,5 +315,7 @@ def _cash_on(panel: Panel, dates: pd.Index, context: LoadContext) -> pd.Series:
         # A daily hole ends before its next row, and a monthly one before that row's month.
         reopens = labels[hole + 1].replace(day=1) if native == "monthly" else labels[hole + 1]
         cash = cash.mask((dates > labels[hole]) & (dates < reopens))
-    plausibility.check_rate(cash, "in the factors' unit", panel.origin, context.messages)
+    plausibility.check_rate(
+        cash, "in the factors' unit, unless --rate-basis is year", panel.origin, context.messages
+    )
     return cash

@@ -212,10 +212,8 @@ def _is_single(table: Table, columns: list[int], options: ReadOptions) -> bool:
     if doubtful := [
         name for name in sure_fields if name in value_fields or meanings[name] in ("adjusted", "close")
     ]:
-        if names.count(doubtful[0]) > 1:
-            raise DataError(
-                f"{table.origin}: several columns are named {doubtful[0]!r}. Head each with its asset's name."
-            )
+        # Where --layout wide would fail too, its error says more.
+        _wide(table, columns, MessageLog())
         raise DataError(
             f"{table.origin}: the columns ({listing(names)}) may be one asset's fields or several assets. "
             f"Use --column {doubtful[0]!r} for one asset, or --layout wide for one asset a column."
@@ -275,7 +273,8 @@ def _unclear_column_error(headings: list[str], table: Table, options: ReadOption
     if any(field(name) in VALUE_FIELDS[other] for name in headings):
         remedies.append(f"pass the file as --{other}")
     remedy = ", or ".join(remedies) or f"give a file that has {options.kind}"
-    return DataError(f"{table.origin}: it is not clear which column holds the {options.kind}; {remedy}.")
+    sentence = remedy[0].upper() + remedy[1:]
+    return DataError(f"{table.origin}: it is not clear which column holds the {options.kind}. {sentence}.")
 
 
 def _grouped(

@@ -29,7 +29,7 @@ _ACTS_ON = {
     "table": "text files, workbooks or zips given as --prices or --returns",
     "encoding": "text files",
     "timezone": "Unix times and stamps with a zone, unless they are all at midnight",
-    "rate_basis": "rates given as --risk-free",
+    "rate_basis": "rates given as --risk-free or as the factors' RF",
 }
 _ACTS_ON_FACTORS = {
     "units": "files or tables given as --factors or --risk-free",

@@ -85,6 +85,7 @@ def side_by_side(rows: list[Row]) -> list[list[Row]]:
             any(is_number(cell) for cells in below for cell in cells[first + 1 : last])
             for first, last in bounds
         ):
+            bounds[0] = (0, firsts[1])
             return [[(number, cells[first:last]) for number, cells in rows] for first, last in bounds]
     return [rows]
 

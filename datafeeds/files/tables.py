@@ -222,7 +222,7 @@ def _table(block: _Block, position: int, origin: str, preamble: str, usual_mark:
         pd.DataFrame(cells[:, kept], index=numbers, dtype=object),
         pd.Series(cells[:, position], index=numbers, dtype=object),
         None if tickers is None else [clean_name(tickers[column]) for column in kept],
-        _joined_text([row for row in block.above if row[0] < top][-1:]),
+        _joined_text([row for row in block.above if not top or row[0] < top][-1:]),
         preamble,
         tuple(block.skipped),
         usual_mark,

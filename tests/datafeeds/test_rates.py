@@ -96,6 +96,9 @@ def test_doubts_about_basis_and_unit_are_told():
     small = pd.Series(0.05, FIRSTS, name="bills")
     assert mentions(load(prices=PRICES, risk_free=small, factor_units="percent").warnings, "may be a yearly")
     assert mentions(load(prices=PRICES, risk_free=small, rate_basis="year").warnings, "in decimals")
+    high = pd.Series(1.2, FIRSTS, name="RF")
+    assert mentions(load(prices=PRICES, risk_free=high, factor_units="percent").warnings, "may be a yearly")
+    assert mentions(load(prices=PRICES, risk_free="B", rate_basis="year").warnings, "no price")
     decimals = load(prices=PRICES, risk_free=small, rate_basis="year", factor_units="decimal")
     np.testing.assert_allclose(decimals.risk_free, 0.05 / 52)
     assert "--factor-units" in refusal(prices=PRICES, risk_free=small * 8, rate_basis="period")
@@ -137,6 +140,15 @@ def test_a_column_of_yearly_quotes_beside_prices_returns_or_factors(level):
         np.testing.assert_allclose(data.returns, load(prices=PRICES).returns)
         assert "DTB3" not in data.factors
     assert "no price" in refusal(prices=PRICES.assign(DTB3=-0.5), assets="A,DTB3", risk_free="DTB3")
+
+
+def test_a_yearly_rf_among_the_factors():
+    options = {"prices": PRICES, "factor_units": "percent"}
+    factors = factor_table(PRICES.index, ["Mkt-RF"]).assign(R_F=1.5)
+    assert mentions(load(**options, factors=factors).warnings, "--rate-basis")
+    for column in (None, "R_F"):
+        data = load(**options, factors=factors, risk_free=column, rate_basis="year")
+        np.testing.assert_allclose(data.risk_free, 0.015 / 52)
 
 
 def test_a_downloaded_yield(yahoo):

@@ -70,6 +70,7 @@ def test_a_date_column_for_each_asset(options):
         "Date,A,Date,B",
         "A date,A,B date,B",
         ",A,,B",
+        "A,,B,",
         "A,,B,\nDate,Close,Date,Close",
         ",A,,B\nDates,PX_LAST,Dates,PX_LAST",
     ],
@@ -85,10 +86,18 @@ def test_tables_side_by_side(write, header, spans):
     )
 
 
+def test_a_column_left_of_the_first_dates_is_kept(write):
+    prices = walk(names="ABC")
+    table = pd.concat([prices.reset_index()[["A", "date", "B"]], prices["C"].iloc[5:].reset_index()], axis=1)
+    assert list(load(prices=write(table.to_csv(index=False))).returns.columns) == ["A", "B", "C"]
+
+
 def test_tables_side_by_side_need_names(write):
     body = pd.concat([walk()[name].reset_index() for name in "AB"], axis=1).to_csv(index=False, header=False)
     assert "name above its table" in refusal(prices=write(f"Date,Close,Date,Close\n{body}"))
     assert "--column" not in refusal(prices=write(walk().to_csv(header=["PX_LAST", "PX_LAST"])))
+    frame = pd.read_csv(CASES / "bloomberg-date-per-asset/date_per_asset.csv", skiprows=1)
+    assert "second column of dates" in refusal(prices=frame)
 
 
 def test_abbreviated_fields():
@@ -104,7 +113,7 @@ def test_abbreviated_fields():
 
 def test_only_columns_that_may_hold_returns_are_offered():
     file = CHINA / "000901.SZ.csv"
-    assert mentions([refusal(returns=file)], "name one of pct_chg with --column", "--prices")
+    assert mentions([refusal(returns=file)], "Name one of pct_chg with --column", "--prices")
     assert "--units percent" in refusal(returns=file, column="pct_chg")
     data = load(returns=file, column="pct_chg", units="percent")
     assert data.returns.iloc[-1, 0] == pytest.approx(104 / 102.48 - 1, abs=1e-5)
