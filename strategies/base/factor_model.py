@@ -19,7 +19,7 @@ from strategies.estimation.benchmark import factor_benchmark
 from strategies.estimation.decay import effective_rows, recency_weights
 from strategies.estimation.means import mean_shifts
 from strategies.estimation.rounding import rounded
-from strategies.estimation.volatility import rescaled_factors
+from strategies.estimation.volatility import market_surge, rescaled_factors
 from strategies.estimation.weighted_regression import fit_weighted
 from strategies.shortfall import Benchmark
 from strategies.shortfall.polynomials import monomials, term_count
@@ -165,7 +165,8 @@ class FactorModel(EstimatedModel):
         weights = recency_weights(len(design), recipe.half_life, periods_per_year)
         fit = fit_weighted(design, returns, weights, recipe.ridge, term_count(factors.shape[1], 1))
         if recipe.volatility_filter:
-            return fit.coefficients, fit.coming_loadings(periods_per_year, full=full)
+            surge = market_surge(factors, returns.mean(axis=1), periods_per_year)
+            return fit.coefficients, surge * fit.coming_loadings(periods_per_year, full=full)
         return fit.coefficients, fit.residual_loadings(full=full)
 
     def _require_rows(self, factors: int, rows: int, periods_per_year: int) -> None:

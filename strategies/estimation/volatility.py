@@ -1,5 +1,6 @@
 """Each column's volatility through a window, by a GARCH(1,1) recursion with fixed constants."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -56,15 +57,25 @@ def rescaled_factors(factors: Floats, market_returns: Floats, periods_per_year: 
     mean = factors.mean(axis=0)
     centered = factors - mean
     squares = centered**2
-    totals = squares.sum(axis=0)
-    comovement = ratio(market_returns @ centered, np.sqrt(totals), otherwise=0.0)
-    market = int(np.abs(comovement).argmax())
-    if comovement[market]:
-        falls = centered[:, market] * comovement[market] < 0
-        squares[:, market] *= np.where(falls, _FALL_WEIGHT, _RISE_WEIGHT)
-        squares[:, market] *= totals[market] / squares[:, market].sum()
+    market, market_squares = _market_squares(centered, market_returns)
+    squares[:, market] = market_squares
     rescaled: Floats = mean + centered * _scales(squares, FACTOR_FILTER, periods_per_year)
     return rescaled
+
+
+def market_surge(factors: Floats, market_returns: Floats, periods_per_year: int) -> float:
+    """The market factor's coming volatility by the factors' quick filter, over that by the assets' slow one.
+
+    Residuals grow with the market in a storm, sooner than their own filter can tell from noise. Without this
+    multiple a storm seems to be all factor risk, and the portfolio crowds into a few assets of low beta.
+    """
+    centered = factors - factors.mean(axis=0)
+    market, market_squares = _market_squares(centered, market_returns)
+    squares = centered[:, [market]] ** 2
+    long_run = squares.mean(axis=0)
+    quick = FACTOR_FILTER.variances(market_squares[:, None], long_run, periods_per_year)[-1]
+    slow = ASSET_FILTER.variances(squares, long_run, periods_per_year)[-1]
+    return math.sqrt(ratio(quick, slow, otherwise=1.0)[0])
 
 
 def ratio(numerator: Floats, denominator: Floats, *, otherwise: float) -> Floats:
@@ -72,6 +83,18 @@ def ratio(numerator: Floats, denominator: Floats, *, otherwise: float) -> Floats
     quotient = np.full(denominator.shape, otherwise)
     np.divide(numerator, denominator, out=quotient, where=denominator > 0)
     return quotient
+
+
+def _market_squares(centered: Floats, market_returns: Floats) -> tuple[int, Floats]:
+    """The market factor's column, and (rows,) its squares, tilted to its falls but with the same sum."""
+    totals = (centered**2).sum(axis=0)
+    comovement = ratio(market_returns @ centered, np.sqrt(totals), otherwise=0.0)
+    market = int(np.abs(comovement).argmax())
+    moves = centered[:, market]
+    if not comovement[market]:
+        return market, moves**2
+    tilted = moves**2 * np.where(moves * comovement[market] < 0, _FALL_WEIGHT, _RISE_WEIGHT)
+    return market, tilted * (totals[market] / tilted.sum())
 
 
 def _scales(squares: Floats, volatility: VolatilityFilter, periods_per_year: int) -> Floats:

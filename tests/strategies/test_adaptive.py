@@ -57,6 +57,16 @@ def test_the_risk_follows_a_storm_and_the_windows_does_not_know_when_it_was(stra
     assert rise(replace(strategy, estimation="window")) == pytest.approx(1, abs=0.15)
 
 
+def test_a_crash_that_the_factors_explain_raises_the_residuals_too():
+    data, strategy = market(factors=1), FactorDRO(estimation="adaptive", degree=1)
+    calm = strategy.problem(Window.from_data(data))
+    returns, factors = data.returns.copy(), data.factors.copy()
+    factors.iloc[-1] -= 0.1
+    returns.iloc[-1] -= 0.1 * calm.returns[:, 1]
+    crashed = strategy.problem(Window.from_data(MarketData(returns, factors)))
+    assert (crashed.residual.loadings > 1.3 * calm.residual.loadings).all()
+
+
 @pytest.mark.parametrize("options", [{"support": "box"}, {"degree": 1}, {"degree": 3}, {"moment_degree": 4}])
 def test_other_supports_and_degrees_give_tight_bounds(options):
     decision = FactorDRO(estimation="adaptive", **options).decide(window())
@@ -82,10 +92,7 @@ def test_zeros_from_a_halt(strategy, halted):
 @pytest.mark.parametrize("rate", [0.0, 0.001])
 def test_an_asset_that_never_moves_keeps_its_own_return(strategy, rate):
     decision = strategy.decide(Window.from_data(replace(market(), returns=market().returns.assign(A=rate))))
-    if isinstance(strategy, ClassicDRO):
-        assert decision.reason.startswith("Constant assets: A")
-    else:
-        assert decision.risk == pytest.approx(-rate, abs=1e-7)
+    assert decision.risk == pytest.approx(-rate, abs=1e-7)
 
 
 @pytest.mark.parametrize("level", [0.0, 0.01])

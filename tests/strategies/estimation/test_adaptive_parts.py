@@ -6,7 +6,13 @@ import statsmodels.api as sm
 
 from strategies.estimation.decay import effective_rows, recency_weights
 from strategies.estimation.means import mean_shifts
-from strategies.estimation.volatility import ASSET_FILTER, FACTOR_FILTER, rescaled_assets, rescaled_factors
+from strategies.estimation.volatility import (
+    ASSET_FILTER,
+    FACTOR_FILTER,
+    market_surge,
+    rescaled_assets,
+    rescaled_factors,
+)
 from strategies.estimation.weighted_regression import fit_weighted
 from strategies.shortfall.polynomials import monomials
 from tests.helpers import window
@@ -74,6 +80,14 @@ def test_rescaled_factors_equal_a_loop_in_which_the_markets_falls_count_more():
     variances = garch_loop(squares, FACTORS.var(axis=0), FACTOR_FILTER)
     expected = FACTORS.mean(axis=0) + centered / np.sqrt(variances[:-1]) * np.sqrt(variances[-1])
     np.testing.assert_allclose(rescaled_factors(FACTORS, FACTORS[:, 1], 52), expected, atol=1e-15)
+
+
+def test_the_markets_surge_equals_two_loops():
+    moves = FACTORS[:, 1] - FACTORS[:, 1].mean()
+    tilted = moves**2 * [1.7 if move < 0 else 0.3 for move in moves]
+    quick = garch_loop(tilted * moves.var() / tilted.mean(), moves.var(), FACTOR_FILTER)[-1]
+    slow = garch_loop(moves**2, moves.var(), ASSET_FILTER)[-1]
+    assert market_surge(FACTORS, FACTORS[:, 1], 52) == pytest.approx(np.sqrt(quick / slow))
 
 
 def test_the_market_factor_is_known_in_any_place_sign_and_unit():
