@@ -21,7 +21,7 @@ MINIMUMS_TESTS = \
 	tests/backtest/cli/test_commands.py \
 	tests/datafeeds
 
-.PHONY: demo test test-minimums lint bench bench-limits clean
+.PHONY: demo test test-minimums lint bench bench-limits bench-estimation clean
 
 demo: $(VENV)/.core
 	$(BIN)/drofolio run --out runs/demo --force
@@ -45,6 +45,9 @@ bench: $(VENV)/.all
 bench-limits: $(VENV)/.core
 	$(BIN)/python benchmarks/limits.py
 	$(BIN)/python benchmarks/harder_models.py
+
+bench-estimation: $(VENV)/.core
+	$(BIN)/python benchmarks/estimation.py
 
 clean:
 	rm -rf .venv build dist *.egg-info
