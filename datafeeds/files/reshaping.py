@@ -52,6 +52,8 @@ def joined_date(parts: Sequence[object]) -> str:
 def with_whole_dates(rows: list[Row]) -> list[Row]:
     """Join a date that is split over columns into the first column."""
     for start, (_, header) in enumerate(rows[:_LEADING_ROWS]):
+        if looks_like_date(header[0]) and any(map(is_number, header)):
+            break
         if parts := date_part_columns(header, [cells for _, cells in rows[start + 1 : start + 3]]):
             joined = []
             for number, cells in rows[start:]:
@@ -98,10 +100,6 @@ def _date_words(heading: object) -> tuple[str, ...]:
 
 def _holds_dates(header: list[object], below: list[list[object]], column: int) -> bool:
     serials = bool(_date_words(header[column]))
+    first = next((cells[column] for cells in below if not is_blank(cell_at(cells, column))), "")
     # Without such a heading, 10.2015 is a price.
-    dated = [
-        looks_like_date(cell, serials=serials) and (serials or not is_number(cell))
-        for cell in (cell_at(cells, column) for cells in below)
-        if not is_blank(cell)
-    ]
-    return 2 * sum(dated) > len(dated)
+    return (serials or not is_number(first)) and looks_like_date(first, serials=serials)
