@@ -22,7 +22,7 @@ _GAP_DAYS = 5
 
 def asset_returns(panels: Sequence[Panel], context: LoadContext) -> pd.DataFrame:
     """(periods, names) the assets' whole history. It sets the calendar and the rows that the rest follow."""
-    context.calendar = dating.shared_calendar(panels, context.frequency)
+    context.calendar = dating.assets_calendar(panels, context.frequency)
     history = to_returns(
         panels, context.frequency, context.span, context.messages, context.calendar, traded=True
     )

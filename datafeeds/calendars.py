@@ -69,10 +69,8 @@ class Calendar:
 
 def trading_between(first: pd.DatetimeIndex, second: pd.DatetimeIndex) -> np.ndarray[Any, np.dtype[np.bool_]]:
     """Whether a regular trading day follows the earlier of each pair of dates, up to the later."""
-    if len(first) == 0:
-        return np.zeros(0, dtype=bool)
-    counts = periods.open_days_until(pd.DatetimeIndex(first.append(second)))
-    return np.asarray(counts[: len(first)] != counts[len(first) :])
+    earlier, later = first.where(first < second, second), first.where(first > second, second)
+    return periods.open_days_between(earlier, later + DAY) > 0
 
 
 def is_habit(flags: np.ndarray[Any, np.dtype[np.bool_]]) -> bool:

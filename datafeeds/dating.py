@@ -51,6 +51,18 @@ def shared_calendar(panels: Sequence[Panel], frequency: Frequency) -> Calendar:
     return Calendar(frequency, closes, early[0].origin)
 
 
+def assets_calendar(panels: Sequence[Panel], frequency: Frequency) -> Calendar:
+    """As `shared_calendar`; but the weeks of a daily market that rests on Fridays close on its last day."""
+    if frequency != "weekly" or any(native_frequency(panel) != "daily" for panel in panels):
+        return shared_calendar(panels, frequency)
+    days = pd.DatetimeIndex(np.unique(np.concatenate([panel.values.index.to_numpy() for panel in panels])))
+    days_early = periods.FRIDAY - periods.last_trading_weekday(days)
+    if days_early == 0:
+        return Calendar(frequency)
+    fridays = periods.every_period(days[0], periods.period_end(days[-1], frequency), frequency)
+    return Calendar(frequency, pd.Series(fridays - days_early * DAY, fridays))
+
+
 def check_calendar(own: Calendar, wanted: Calendar, span: Span) -> None:
     """Refuse rows that close on other days, as they would show part of each other's next period."""
     if not own.agrees_with(wanted, span):

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections import Counter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -103,6 +104,14 @@ def _is_number(cell: Any) -> bool:
     except (TypeError, ValueError, OverflowError):
         return False
     return not isinstance(cell, bool)
+
+
+def spelt_as(table: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
+    """`table`, with a column renamed where it alone differs from one of `names` only in letter case."""
+    lacking, unused = names.difference(table.columns), table.columns.difference(names)
+    folded = Counter(name.casefold() for name in [*lacking, *unused])
+    spellings = {name.casefold(): name for name in lacking if folded[name.casefold()] == 2}
+    return table.rename(columns={name: spellings.get(name.casefold(), name) for name in unused})
 
 
 def first_cell(frame: pd.DataFrame, mask: np.ndarray[Any, np.dtype[np.bool_]]) -> str | None:

@@ -20,7 +20,9 @@ _LEAST_HALT_DAYS = 3
 # The lunar New Year moves by up to 30 days from one year to the next, and its holiday by a few more.
 _DAYS_IN_YEAR, _HOLIDAY_DRIFT_DAYS = 365, 35
 _CALENDAR_DAYS = {"weekly": 7, "monthly": _DAYS_IN_YEAR / 12}
-_TRADING_DAYS = {"daily": 1, "weekly": 5, "monthly": 21}
+_TRADING_DAYS = {"weekly": 5, "monthly": 21}
+# Rows that are no further apart than this skip too little to be a halt.
+_LONGEST_STEP = {"daily": 3, "weekly": 10, "monthly": periods.LONGEST_MONTHLY_STEP}
 _HALTS = {
     "prices": "Prices have gaps, as in a halt; the whole move is booked on reopening",
     "returns": "Returns have gaps, as in a halt; any move in one is lost, unless the next return holds it",
@@ -87,23 +89,26 @@ def check_gaps(
 def find(panel: Panel) -> dict[str, list[Gap]]:
     """Each series' gaps. In prices, and in rows that the whole table lacks, the shortest do not count."""
     dates = pd.DatetimeIndex(panel.values.index)
+    day_numbers = dates.to_numpy().astype("datetime64[D]").astype(np.int64)
     frequency = native_frequency(panel)
     known = panel.values.notna().to_numpy()
-    if frequency == "daily":
-        elapsed = periods.open_days_until(dates)
-    else:
-        elapsed = np.cumsum([0, *np.round(periods.steps(dates) / _CALENDAR_DAYS[frequency]).astype(int)])
+    blanks_count = panel.kind == "returns" and panel.absent is None
     gaps = {}
     for name, has_value in zip(panel.values.columns, known.T, strict=True):
         rows = np.flatnonzero(has_value)
-        skipped = (np.diff(elapsed[rows]) - 1) * _TRADING_DAYS[frequency]
-        counts = skipped >= _LEAST_HALT_DAYS
-        if panel.kind == "returns" and panel.absent is None:
-            counts |= (skipped > 0) & (np.diff(rows) > 1)
-        if not counts.any():
+        steps = np.diff(day_numbers[rows])
+        blank = (np.diff(rows) > 1) & blanks_count
+        suspects = np.flatnonzero(blank | (steps > _LONGEST_STEP[frequency]))
+        if len(suspects) == 0:
             continue
-        before, after = dates[rows[:-1][counts]], dates[rows[1:][counts]]
-        gaps[name] = list(map(Gap, before, after, skipped[counts].tolist()))
+        before, after = dates[rows[suspects]], dates[rows[suspects + 1]]
+        if frequency == "daily":
+            skipped = periods.open_days_between(before, after)
+        else:
+            missing_rows = np.round(steps[suspects] / _CALENDAR_DAYS[frequency]).astype(int) - 1
+            skipped = missing_rows * _TRADING_DAYS[frequency]
+        counted = skipped >= np.where(blank[suspects], 1, _LEAST_HALT_DAYS)
+        gaps[name] = list(map(Gap, before[counted], after[counted], skipped[counted].tolist()))
     return gaps
 
 

@@ -235,11 +235,11 @@ class MarketData:
     def _align(self) -> dict[str, pd.DataFrame]:
         """Put the signals and the members on the rows and assets, and return them on their own dates."""
         closes, assets = self.returns.index.to_series(), self.returns.columns
-        signals = {name: tidy_signal(name, table) for name, table in by_name(self.signals).items()}
+        signals = {name: tidy_signal(name, table, assets) for name, table in by_name(self.signals).items()}
         self._set(signals=Signals({name: known_at(table, closes, assets) for name, table in signals.items()}))
         unaligned = {review.SIGNAL + name: table for name, table in signals.items()}
         if self.members is not None:
-            unaligned["members"] = membership.tidy_members(self.members)
+            unaligned["members"] = membership.tidy_members(self.members, assets)
             self._set(members=membership.members_at(unaligned["members"], closes, assets))
         return unaligned
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from datafeeds import arguments
 from datafeeds.errors import DataError
-from datafeeds.frames import extent, first_cell, tidy
+from datafeeds.frames import extent, first_cell, spelt_as, tidy
 from datafeeds.message_log import MessageLog
 from datafeeds.periods import DAY, FIRST_YEAR, LAST_YEAR
 from datafeeds.text import listing
@@ -14,8 +14,11 @@ SPELL_COLUMNS = ("asset", "start", "end")
 _ALWAYS, _FOR_EVER = pd.Timestamp(FIRST_YEAR, 1, 1), pd.Timestamp(LAST_YEAR, 12, 31)
 
 
-def tidy_members(table: object) -> pd.DataFrame:
-    """(dates, names) booleans that hold from each date to the next, from spells or a table of 0 and 1."""
+def tidy_members(table: object, assets: pd.Index) -> pd.DataFrame:
+    """(dates, names) booleans that hold from each date to the next, from spells or a table of 0 and 1.
+
+    Names take the letter case of `assets`.
+    """
     if not isinstance(table, pd.DataFrame):
         raise DataError(
             f"members must be a pandas DataFrame, not {type(table).__name__}: either the columns asset, "
@@ -24,13 +27,13 @@ def tidy_members(table: object) -> pd.DataFrame:
     if table.index.name == SPELL_COLUMNS[0]:
         table = table.reset_index()
     if set(SPELL_COLUMNS) <= set(table.columns):
-        return _from_spells(table)
+        return spelt_as(_from_spells(table), assets)
     if any(dtype.kind == "b" for dtype in set(table.dtypes)):
         table = table.astype({name: "Float64" for name, dtype in table.dtypes.items() if dtype.kind == "b"})
     flags = tidy(table, "members").fillna(0.0)
     if place := first_cell(flags, ~np.isin(flags.to_numpy(), (0, 1))):
         raise DataError(f"members is neither 0 nor 1 for {place}. Write 1 for a member, and 0 for the rest.")
-    return flags == 1
+    return spelt_as(flags == 1, assets)
 
 
 def _from_spells(spells: pd.DataFrame) -> pd.DataFrame:

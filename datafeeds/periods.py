@@ -92,12 +92,28 @@ def is_shut_between(
     )
 
 
-def open_days_until(dates: pd.DatetimeIndex) -> np.ndarray[Any, np.dtype[np.int64]]:
-    """For each date, how many days that are not `days_off` there are from the earliest up to it."""
-    days = dates.to_numpy().astype("datetime64[D]")
-    years = range(dates.min().year, dates.max().year + 1)
+def open_days_between(before: pd.Index, after: pd.Index) -> np.ndarray[Any, np.dtype[np.int64]]:
+    """How many days that are not `days_off` lie between each date of `before` and its pair in `after`."""
+    firsts, ends = before.to_numpy().astype("datetime64[D]") + 1, after.to_numpy().astype("datetime64[D]")
+    counts = np.busday_count(firsts, ends)
+    # A year's holidays are slow to work out, and matter only where a weekday is skipped.
+    skipping = counts > 0
+    if not skipping.any():
+        return np.asarray(counts, dtype=np.int64)
+    spans = set(
+        zip(pd.DatetimeIndex(before[skipping]).year, pd.DatetimeIndex(after[skipping]).year, strict=True)
+    )
+    years = {year for first, last in spans for year in range(first, last + 1)}
     holidays = np.concatenate([_closures(year) for year in years])
-    return np.asarray(np.busday_count(days.min(), days + 1, holidays=holidays), dtype=np.int64)
+    return np.asarray(np.busday_count(firsts, ends, holidays=holidays), dtype=np.int64)
+
+
+def last_trading_weekday(days: pd.DatetimeIndex) -> int:
+    """The latest of Monday to Friday on which a market with these trading `days` usually opens."""
+    if len(days) < _LEAST_ROWS:
+        return FRIDAY
+    usual = np.bincount(days.day_of_week)[: FRIDAY + 1] > len(days) / _STRAY_ONE_IN
+    return int(max(np.flatnonzero(usual), default=FRIDAY))
 
 
 def days_off(dates: pd.DatetimeIndex) -> np.ndarray[Any, np.dtype[np.bool_]]:

@@ -56,7 +56,9 @@ def load_signals(
     aligned = {}
     for name, source in signals.by_name(given).items():
         sheets = _named(list(_sheets(source, "signal", options, context)), name)
-        table = signals.tidy_signal(name, _dated_numbers(sheets, name, options, context.messages))
+        table = signals.tidy_signal(
+            name, _dated_numbers(sheets, name, options, context.messages), returns.columns
+        )
         context.messages.note("Read signals", f"{name} ({table.shape[1]} series, {extent(table)})")
         signals.check_signal(name, table, returns, closes, context.messages)
         aligned[name] = signals.known_at(table, closes, returns.columns)
@@ -69,7 +71,7 @@ def load_members(
     """True where an asset of `returns` was a member when the row closed."""
     closes = context.calendar.closes(returns.index).to_series(index=returns.index)
     sheets = _named(list(_sheets(given, "members", options, context)), "members")
-    table = membership.tidy_members(_read_members(sheets, options, context.messages))
+    table = membership.tidy_members(_read_members(sheets, options, context.messages), returns.columns)
     membership.check_members(table, returns, closes, context.messages)
     return membership.members_at(table, closes, returns.columns)
 

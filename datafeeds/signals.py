@@ -1,5 +1,6 @@
 """Signals: numbers by date and asset, each known from its date on."""
 
+import unicodedata
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from datafeeds import periods
 from datafeeds.errors import DataError
-from datafeeds.frames import extent, tidy
+from datafeeds.frames import extent, spelt_as, tidy
 from datafeeds.message_log import MessageLog
 from datafeeds.text import listing
 
@@ -53,9 +54,9 @@ def by_name(given: object) -> dict[str, object]:
     return dict(given)
 
 
-def tidy_signal(name: str, table: object) -> pd.DataFrame:
-    """(dates, names) floats, from a table on any dates."""
-    return tidy(table, f"the signal {name}")
+def tidy_signal(name: str, table: object, assets: pd.Index) -> pd.DataFrame:
+    """(dates, names) floats, from a table on any dates. Names take the letter case of `assets`."""
+    return spelt_as(tidy(table, f"the signal {name}"), assets)
 
 
 def known_at(table: pd.DataFrame, closes: pd.Series, assets: pd.Index) -> pd.DataFrame:
@@ -73,6 +74,7 @@ def check_signal(
             f"The signal {name} shares no asset with the data: it has {listing(table.columns, 4)}, and the "
             f"data has {listing(returns.columns, 4)}. Name its columns as the assets are named."
         )
+    _check_spellings(name, table.columns, returns.columns, messages)
     table = table.reindex(columns=returns.columns).dropna(how="all")
     if table.empty:
         raise DataError(f"The signal {name} has no value for any of the assets. Fill it in, or leave it out.")
@@ -87,6 +89,22 @@ def check_signal(
     if usable.index[0] > closes.iloc[0]:
         messages.note("Signals start after the returns", f"{name} ({usable.index[0].date()})")
     _check_staleness(name, usable, returns, closes, messages)
+
+
+def _check_spellings(name: str, columns: pd.Index, assets: pd.Index, messages: MessageLog) -> None:
+    """A long table that spells an asset in two ways would lose some of its values unseen."""
+
+    def skeleton(text: str) -> str:
+        return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
+
+    by_skeleton = {skeleton(asset): asset for asset in assets}
+    for column in columns.difference(assets):
+        if asset := by_skeleton.get(skeleton(column)):
+            messages.warn(
+                f"The signal {name} has names that look like an asset's, and are not used",
+                f"{column!r} ({asset})",
+                about=[asset],
+            )
 
 
 def _check_staleness(

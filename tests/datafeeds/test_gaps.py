@@ -1,11 +1,14 @@
 """Halts, holidays, weekends and closing days: no move is lost, and no row sees past its close."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from backtest.cli.data import print_data
 from tests.datafeeds.helpers import labels, load, mentions, refusal, walk
 
 FREQUENCIES = ["daily", "weekly", "monthly"]
@@ -211,10 +214,29 @@ def test_everything_in_a_row_closes_with_its_assets(frequency, closes):
         assert "part of the next" in refusal(**options | clash)
 
 
+def test_the_weeks_of_a_market_that_rests_on_fridays_close_on_thursday():
+    index = walk("2021-01-03", "2021-03-28", ["M"], freq="D")
+    stock = index["M"][~index.index.day_of_week.isin([4, 5])].rename("A")
+    data = load(prices=stock, factors=own_returns(index))
+    assert (labels(data)[0], labels(data)[-1]) == ("2021-01-15", "2021-03-26")
+    np.testing.assert_allclose(data.factors["M"], data.returns["A"], atol=1e-14)
+
+
 def test_a_yearly_rate_is_not_read_past_wednesday():
     rate = pd.Series(1.3, INDEX.index, name="DTB3").mask(INDEX.index >= "2020-03-05", 5.2)
     data = load(prices=INDEX[CLOSING_DAYS["Wednesdays"][1]], dated="end", risk_free=rate, rate_basis="year")
     np.testing.assert_allclose(data.risk_free.loc["2020-03-13":"2020-03-20"], [0.013 / 52, 0.052 / 52])
+
+
+def test_the_command_prints_a_halt_and_states_the_year(write, capsys):
+    prices = halted().iloc[4::5]
+    print_data({"prices": str(write(prices.to_csv())), "periods_per_year": 50})
+    out, err = capsys.readouterr()
+    printed = pd.read_csv(io.StringIO(out), index_col=0)
+    np.testing.assert_allclose(printed, own_returns(prices))
+    assert printed["A"].isna().sum() == 4
+    assert mentions(err.splitlines(), "Periods in a year: 50, as given")
+    assert mentions(err.splitlines(), "Warning", "halt", "A (2021-01-29 to 2021-03-05)")
 
 
 @st.composite

@@ -33,6 +33,7 @@ def assert_signal(source, name="value", **options):
         WIDE,
         WIDE.replace(",", ";").replace(".", ","),
         WIDE.replace("-31,", ",").replace("-28,", ","),
+        WIDE.lower(),
         "Scores\n\n" + WIDE,
         WIDE + "2021-02-28,-150,0.5\n",
         LONG.to_csv(index=False),
@@ -88,6 +89,11 @@ def test_a_signal_that_cannot_be_used_is_refused(write, text, cause):
     assert cause in refusal(prices=PRICES, signals={"value": write(text)})
 
 
+def test_an_asset_spelt_in_two_ways_draws_a_warning():
+    slipped = LONG.assign(ticker=LONG["ticker"].mask(LONG.index == 2, "a."))
+    assert mentions(load(prices=PRICES, signals={"s": slipped}).warnings, "not used", "'a.' (A)")
+
+
 def test_a_stale_signal_warns_only_of_assets_that_still_trade():
     prices = walk(last="2021-12-31", names="ABC")
     prices.loc["2021-03-06":, "B"] = np.nan
@@ -100,6 +106,7 @@ def test_a_stale_signal_warns_only_of_assets_that_still_trade():
     "text",
     [
         SPELLS,
+        SPELLS.lower(),
         "Index\n\nTicker;Date added;Date removed\nA;;15.01.2021\nA;19.03.2021;31.12.9999\nB;09.01.2021;NA\n",
         "start,end,asset\n2020,2021-01-15,A\n2021-03-19,2021-04,A\n20210109,,B\n",
         "date,A,B\n2020-01-01,1,0\n2021-01-09,1,1\n2021-01-16,,1\n2021-03-19,1,1\n",
