@@ -21,7 +21,7 @@ _LEAST_HALT_DAYS = 3
 _DAYS_IN_YEAR, _HOLIDAY_DRIFT_DAYS = 365, 35
 _CALENDAR_DAYS = {"weekly": 7, "monthly": _DAYS_IN_YEAR / 12}
 _TRADING_DAYS = {"weekly": 5, "monthly": 21}
-# Rows that are no further apart than this skip too little to be a halt.
+# Rows that are no further apart than this, in weekdays if they are daily, skip too little to be a halt.
 _LONGEST_STEP = {"daily": 3, "weekly": 10, "monthly": periods.LONGEST_MONTHLY_STEP}
 _HALTS = {
     "prices": "Prices have gaps, as in a halt; the whole move is booked on reopening",
@@ -89,8 +89,9 @@ def check_gaps(
 def find(panel: Panel) -> dict[str, list[Gap]]:
     """Each series' gaps. In prices, and in rows that the whole table lacks, the shortest do not count."""
     dates = pd.DatetimeIndex(panel.values.index)
-    day_numbers = dates.to_numpy().astype("datetime64[D]").astype(np.int64)
     frequency = native_frequency(panel)
+    days = dates.to_numpy().astype("datetime64[D]")
+    day_numbers = np.busday_count(days[0], days + 1) if frequency == "daily" else days.astype(np.int64)
     known = panel.values.notna().to_numpy()
     blanks_count = panel.kind == "returns" and panel.absent is None
     gaps = {}

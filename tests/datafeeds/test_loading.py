@@ -160,9 +160,9 @@ def test_printed_data_reads_back_exactly(write, capsys):
 
 
 def test_the_manuals_examples_run():
-    blocks = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs" / "data.md").read_text(encoding="utf-8"), re.DOTALL
-    )
+    pages = ("signals.md", "data.md", "downloads.md")
+    text = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in pages)
+    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     names = {}
     exec("\n".join(blocks), names)
     assert names["mine"].returns.shape == (156, 3)
