@@ -56,8 +56,9 @@ class Decision:
         an upper bound, with optimality unproved. With "failed" the weights are ignored and the portfolio is
         held.
     risk : float or None, default=None
-        The risk forecast for the coming period in the strategy's `risk_measure`, as a decimal loss. It
-        stands, with `scenarios`, until a decision trades, fails, or states a risk or scenarios of its own.
+        The risk of the coming period in the strategy's `risk_measure`, as a decimal loss, with cash counted
+        as earning 0. It stands, with `scenarios`, until a decision trades, fails, or states a risk or
+        scenarios of its own.
     reason : str, default=""
         Why it failed, or why optimality is unproved.
     diagnostics : mapping of str to float, int, str, bool or None, default={}
@@ -66,6 +67,9 @@ class Decision:
         The worst case behind the weights.
     warnings : tuple of str, default=()
         The run reports each distinct text once, with its count.
+    forecast : float or None, default=None
+        `risk`, calibrated on the strategy's own past. `backtest.weights(..., forecast=True)` fills it in. A
+        run works out its own, and does not read this from a strategy.
     """
 
     weights: Weights | None
@@ -75,6 +79,7 @@ class Decision:
     diagnostics: Mapping[str, Scalar] = field(default_factory=dict)
     scenarios: Scenarios | None = None
     warnings: tuple[str, ...] = ()
+    forecast: float | None = None
 
     @classmethod
     def failed(cls, reason: str) -> "Decision":
@@ -94,7 +99,7 @@ class Decision:
 
     @classmethod
     def hold(cls) -> "Decision":
-        """Do not trade this period. The standing risk forecast and worst case stay in force.
+        """Do not trade this period. The standing risk, forecast and worst case stay in force.
 
         Returns
         -------
@@ -123,7 +128,9 @@ class Strategy(Protocol):
     looks_ahead : bool, default=False
         It reads `window.whole_sample`. Every output marks such a strategy.
     risk_measure : Shortfall, CVaR or str, default=None
-        What `Decision.risk` forecasts.
+        What `Decision.risk` measures.
+    risk_is_relative : bool, default=False
+        `Decision.risk` is that of its return less the benchmark's, and is judged so. The data must have one.
     check_setup : callable
         Called as `check_setup(data, window_length)` on a throwaway copy, before any decision. It may refuse
         the data by raising `InputError`.

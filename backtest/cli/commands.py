@@ -70,13 +70,18 @@ def weights(
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    forecast: Annotated[
+        bool, typer.Option(help="Calibrate a forecast from the risk. It takes a backtest over all the data.")
+    ] = True,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Worker processes for that backtest.")] = None,
     **flags: Any,
 ) -> None:
-    """Print the portfolio to hold now, with its risk. The default strategy is factor-dro."""
+    """Print the portfolio to hold now, with its risk and forecast. The default strategy is factor-dro."""
     from backtest.cli.request import Request
     from backtest.cli.weights import print_weights
 
-    print_weights(Request.of(study, flags), holdings, as_json=as_json)
+    request = Request.of(study, {**flags, "jobs": jobs})
+    print_weights(request, holdings, as_json=as_json, forecast=forecast)
 
 
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]) -> None:

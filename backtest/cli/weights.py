@@ -1,6 +1,7 @@
 """`drofolio weights`: the portfolio to hold now."""
 
 import json
+import sys
 from dataclasses import replace
 from typing import Any
 
@@ -9,22 +10,27 @@ import pandas as pd
 from backtest.cli.data_options import load_data
 from backtest.cli.messages import warn
 from backtest.cli.request import Request
-from backtest.engine.latest import HOLDINGS_ROUNDING, decide_next, staleness
+from backtest.engine.latest import HOLDINGS_ROUNDING, decide_next, forecast_next, staleness
 from backtest.engine.windows import WindowCutter
-from backtest.errors import RunError
+from backtest.errors import InputError, RunError
+from backtest.execution.resources import Resources
 from backtest.loading.copying import fresh_copy
 from backtest.loading.parameters import parse_weights
 from backtest.loading.plugins import LoadedStrategy, load_strategies, unit_warnings
 from backtest.loading.reach import constraint_warnings
-from backtest.record.wording import aligned
+from backtest.record.forecast import why_no_forecast
+from backtest.record.wording import aligned, measure_name
 from backtest.settings import Settings
 from datafeeds import MarketData
 
 
-def print_weights(request: Request, holdings_texts: list[str] | None, *, as_json: bool) -> None:
+def print_weights(
+    request: Request, holdings_texts: list[str] | None, *, as_json: bool, forecast: bool
+) -> None:
     """Decide once with each strategy, from the end of the data."""
     loaded_strategies = load_strategies(request.options.get("strategy", "factor-dro"), request.model)
     holdings = parse_weights(holdings_texts, "--holdings") if holdings_texts else None
+    resources = request.resources
     settings, data = replace(request.settings, delay=0), load_data(request.options)
     records = [_record(loaded, data, settings, holdings) for loaded in loaded_strategies]
     warn([*request.warnings, *unit_warnings(loaded_strategies)])
@@ -33,6 +39,11 @@ def print_weights(request: Request, holdings_texts: list[str] | None, *, as_json
     warn([*request.unused_option_warnings(loaded_strategies), *constraint_warnings(loaded_strategies)])
     if stale:
         warn([stale])
+    for loaded, record in zip(loaded_strategies, records, strict=True):
+        calibrated, note = None, "it was not asked for"
+        if forecast:
+            calibrated, note = _forecast(loaded, data, settings, record["risk"], resources)
+        record |= {"forecast": calibrated, "forecast_note": note}
     if as_json:
         print(json.dumps({"last_date": last, "stale": bool(stale), "strategies": records}, indent=2))
     else:
@@ -71,6 +82,7 @@ def _record(
         "reason": decision.reason,
         "risk": decision.risk,
         "risk_measure": None if info.risk_measure is None else str(info.risk_measure),
+        "risk_is_relative": info.risk_is_relative,
         "weights": chosen[chosen != 0].to_dict() if isinstance(chosen, pd.Series) else None,
     }
     if holdings is not None and decision.status != "failed" and hasattr(strategy, "assess"):
@@ -84,13 +96,34 @@ def _record(
     return record
 
 
+def _forecast(
+    loaded: LoadedStrategy, data: MarketData, settings: Settings, risk: float | None, resources: Resources
+) -> tuple[float | None, str]:
+    """`forecast_next`, except that a fault in the strategy's past does not cost the user today's weights."""
+    label = loaded.info.label
+    if not why_no_forecast(loaded.info.risk_measure, risk):
+        print(f"{label}: the forecast needs its past decisions. --no-forecast skips them.", file=sys.stderr)
+    try:
+        return forecast_next(data, loaded, settings, risk, resources)
+    except (InputError, RunError) as error:
+        warn([f"The backtest behind the forecast stopped. {error}"])
+        return None, "the backtest behind it stopped"
+
+
 def _text(record: dict[str, Any]) -> str:
     heading = f"{record['strategy']}: {record['status']}"
     if record["risk"] is not None:
-        heading += f", risk {record['risk']:.6g} ({record['risk_measure'] or 'its own measure'})"
+        measure = measure_name(record["risk_measure"] or "its own measure", record["risk_is_relative"])
+        heading += f", risk {record['risk']:.6g} ({measure})"
     lines = ["", heading]
     if record["reason"]:
         lines.append(record["reason"])
+    if record["forecast"] is not None:
+        lines.append(
+            f"Forecast {record['forecast']:.6g}: that risk, calibrated on the strategy's past losses"
+        )
+    elif record["risk"] is not None:
+        lines.append(f"No forecast: {record['forecast_note']}.")
     if held := record.get("holdings"):
         lines.append(f"Your holdings: {held['status']}, risk {held['risk']:.6g}")
     if record["weights"] is None:

@@ -1,6 +1,7 @@
 """The portfolio to hold now."""
 
 import datetime
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,10 +11,14 @@ import pandas as pd
 
 from backtest import checks
 from backtest.engine.deciding import Decider, Task
-from backtest.engine.plan import check_setup
+from backtest.engine.plan import Planner, check_setup
+from backtest.engine.run import run_plan
 from backtest.engine.windows import Position
 from backtest.errors import InputError, RunWarning
+from backtest.execution.resources import Resources
 from backtest.loading.plugins import LoadedStrategy, StrategyLike, load_strategy
+from backtest.record.calibration import fewest_ratios
+from backtest.record.forecast import next_forecast, too_little_history, why_no_forecast
 from backtest.settings import Settings
 from backtest.strategy import Decision
 from datafeeds import MarketData
@@ -33,6 +38,9 @@ def weights(
     window: int = 250,
     expanding: bool = False,
     seed: int = 0,
+    forecast: bool = False,
+    jobs: int | None = None,
+    progress: bool = True,
 ) -> Decision:
     """Choose the portfolio for the period after the data ends.
 
@@ -51,12 +59,18 @@ def weights(
         Also show earlier periods, as far back as every eligible asset has returns.
     seed : int, default=0
         The seed, for a strategy that draws random numbers.
+    forecast : bool, default=False
+        Also give the calibrated forecast. That takes a backtest of the strategy over all the data.
+    jobs : int, default=None
+        Worker processes for that backtest, as in `run`.
+    progress : bool, default=True
+        Show its progress on stderr.
 
     Returns
     -------
     Decision
         Its `weights` are a Series over all the data's assets, or None if the strategy held or failed. A
-        failure is not raised: read `status`.
+        failure is not raised: read `status`. Its `forecast` is None unless it was asked for and exists.
 
     Raises
     ------
@@ -70,9 +84,16 @@ def weights(
     RunWarning
         If the data is stale: it ends more than 5, 10 or 35 days ago, for daily, weekly or monthly data. Also
         for a parameter that was probably given in another unit, and if the strategy cannot be wholly copied.
+        And with the reason, if a forecast was asked for and there is none.
     """
     loaded, settings = load_strategy(strategy), Settings(window=window, expanding=expanding, seed=seed)
+    resources = Resources(jobs, progress=progress)
     decision, uncopied = decide_next(data, loaded, settings, holdings)
+    if forecast:
+        calibrated, obstacle = forecast_next(data, loaded, settings, decision.risk, resources)
+        decision = replace(decision, forecast=calibrated)
+        if obstacle:
+            warnings.warn(f"{loaded.info.label} has no forecast: {obstacle}.", RunWarning, stacklevel=2)
     for text in uncopied:
         warnings.warn(f"{loaded.info.label}: {text}", RunWarning, stacklevel=2)
     for text in loaded.unit_warnings:
@@ -122,6 +143,25 @@ def decide_next(
         warnings=outcome.warnings + batch.warnings,
     )
     return decision, batch.warnings
+
+
+def forecast_next(
+    data: MarketData, loaded: LoadedStrategy, settings: Settings, risk: float | None, resources: Resources
+) -> tuple[float | None, str]:
+    """The forecast of a decision that states `risk` after the data's end, or None and the reason."""
+    measure = loaded.info.risk_measure
+    obstacle = why_no_forecast(measure, risk)
+    if obstacle or measure is None or risk is None:
+        return None, obstacle
+    settings = replace(settings, delay=0, cost_bps=0.0, seeds=1)
+    if len(data.returns) < settings.first_row + fewest_ratios(measure):
+        return None, too_little_history(measure)
+    plan = Planner(data).plan([loaded], settings, defaults=False, stored=False, detailed=False)
+    past = run_plan(plan, resources, None, force=False)
+    if (past.events["event"] == "ruin").any():
+        return None, "the strategy lost everything in its backtest"
+    calibrated = next_forecast(past.risk_history(loaded.info.label), risk, measure)
+    return (None, too_little_history(measure)) if math.isnan(calibrated) else (calibrated, "")
 
 
 def staleness(data: MarketData) -> str | None:

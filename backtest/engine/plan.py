@@ -246,3 +246,7 @@ def check_setup(loaded: LoadedStrategy, data: MarketData, window: int) -> None:
             fresh_copy(loaded.strategy).value.check_setup(data, window)
         except InputError as error:
             raise type(error)(f"{loaded.info.label}: {error}") from None
+    if loaded.info.risk_is_relative and data.benchmark is None:
+        raise InputError(
+            f"{loaded.info.label} sets risk_is_relative, and the data has no benchmark. Give --benchmark."
+        )

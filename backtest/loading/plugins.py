@@ -33,6 +33,7 @@ _DECLARATIONS = (
     "uses_seed",
     "looks_ahead",
     "risk_measure",
+    "risk_is_relative",
     "check_setup",
     "label",
 )
@@ -175,6 +176,7 @@ def _load(
         parameters=recorded,
         look_ahead=bool(getattr(strategy, "looks_ahead", False)),
         risk_measure=None if measure is None else risk_measure(measure),
+        risk_is_relative=bool(getattr(strategy, "risk_is_relative", False)),
     )
     return LoadedStrategy(info, strategy, options_taken, options_own=options_own)
 

@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from backtest import checks
 from backtest.errors import InputError
-from backtest.plots.canvas import INK, MUTED, Canvas, open_canvas, wrap
+from backtest.plots.canvas import ALARM, INK, MUTED, Canvas, open_canvas, wrap
 from backtest.plots.marks import add_heading, colour, date_axis, draw_lines, percent_axis
 from backtest.record.run_record import RunRecord
-from backtest.record.wording import counted, marked, period_name
+from backtest.record.wording import RELATIVE, counted, marked, measure_name, period_name
 from backtest.statistics import promises
 from backtest.statistics.metrics import performance
 from backtest.statistics.sharpe import sharpe_intervals
@@ -30,6 +32,9 @@ _PROMISED_MARKER: dict[str, Any] = {
     "markeredgecolor": INK,
     "zorder": 1.9,
 }
+_PASSED_STRIP: dict[str, Any] = {"color": ALARM, "alpha": 0.55, "linewidth": 0}
+_STRIP_HEIGHT = 0.035
+"""As a share of the axes."""
 
 
 def sharpe(result: RunRecord, *, ax: Axes | None = None) -> Figure:
@@ -71,7 +76,9 @@ def promise(result: RunRecord, *, ax: Axes | None = None) -> Figure:
 def rolling_promise(
     result: RunRecord, label: str | None = None, *, window: int | None = None, ax: Axes | None = None
 ) -> Figure:
-    """One strategy's promised and realised risk over a trailing window, above the risk of holding cash.
+    """One strategy's bound, forecast and realised risk over a trailing window, above the risk of cash.
+
+    A strip along the top marks the calendar years in which the bound was passed.
 
     Parameters
     ----------
@@ -105,18 +112,25 @@ def rolling_promise(
         else:
             axes, dates, shade = canvas.axes, table.index.to_numpy(), colour(result, label)
             marker = "o" if len(table) == 1 else None
-            lines = axes.plot(dates, table["realised"], color=shade, marker=marker)
+            lines: list[Artist] = [*axes.plot(dates, table["realised"], color=shade, marker=marker)]
             names = ["Realised, with its 95% interval" if table["low"].notna().any() else "Realised"]
             if table["promised"].notna().any():
                 lines += axes.plot(dates, table["promised"], "--", color=INK, linewidth=1.1, marker=marker)
-                names.append("Promised")
+                names.append("Promised: the bound")
+            if table["forecast"].notna().any():
+                lines += axes.plot(dates, table["forecast"], ":", color=INK, linewidth=1.5, marker=marker)
+                names.append("Forecast")
             axes.fill_between(dates, table["low"], table["high"], color=shade, alpha=0.16, linewidth=0)
             axes.axhline(0, color=MUTED, linewidth=0.6)
             axes.grid(axis="y")
             percent_axis(axes.yaxis)
             date_axis(axes, dates)
+            if _mark_passed_years(axes, result, label, table.index[0].year):
+                lines.append(Patch(**_PASSED_STRIP))
+                names.append("Year with the bound passed")
             canvas.legend(lines, names)
-        subtitle = f"{_risk_subtitle(result, [str(measure)], bool(promises.cash_risk(measure)))}, last {span}"
+        named = measure_name(measure, promises.is_relative(result, label))
+        subtitle = f"{_risk_subtitle(result, [named], bool(promises.cash_risk(measure)))}, last {span}"
         add_heading(canvas, result, f"Risk through time: {marked(result, label)}", subtitle, [label])
     return canvas.figure
 
@@ -185,7 +199,9 @@ def draw_promise(result: RunRecord, table: pd.DataFrame, ax: Axes | None = None)
     """`promise`, from a table of `promised_risk` at 95%."""
     risks = table[["promised", "realised", "low", "high"]].sub(table["cash"], axis=0)
     measures = list(dict.fromkeys(table["measure"]))
-    notes = table["measure"].tolist() if len(measures) > 1 else None
+    notes = [[measure] if len(measures) > 1 else [] for measure in table["measure"]]
+    for row in np.flatnonzero(table["relative"]):
+        notes[row].append(RELATIVE)
     with open_canvas(ax, 0.6 + _ROW_HEIGHT * len(table)) as canvas:
         _interval_rows(canvas, result, risks.rename(columns={"realised": "value"}), notes)
         handles, names = [Line2D([], [], color=MUTED, marker="o")], ["Realised, with its 95% interval"]
@@ -205,14 +221,24 @@ def draw_promise(result: RunRecord, table: pd.DataFrame, ax: Axes | None = None)
     return canvas.figure
 
 
+def _mark_passed_years(axes: Axes, result: RunRecord, label: str, first_year: int) -> bool:
+    """Draw a strip over each year from `first_year` on in which the bound was passed; False if none was."""
+    table = promises.yearly_promise(result, label)
+    years = table.loc[table["passed"] & (table["year"] >= first_year), "year"]
+    for year in years:
+        ends: Any = np.array([str(year), str(year + 1)], dtype="datetime64[D]")
+        axes.axvspan(ends[0], ends[1], ymin=1 - _STRIP_HEIGHT, **_PASSED_STRIP)
+    return len(years) > 0
+
+
 def _interval_rows(
-    canvas: Canvas, result: RunRecord, table: pd.DataFrame, notes: Sequence[str] | None = None
+    canvas: Canvas, result: RunRecord, table: pd.DataFrame, notes: Sequence[Sequence[str]] = ()
 ) -> None:
     """A row for each strategy: a dot at `value`, and a bar from `low` to `high`."""
     axes = canvas.axes
     names = [wrap(marked(result, label), 24, 2) for label in table.index]
-    if notes:
-        names = [f"{name}\n{wrap(note, 24, 1)}" for name, note in zip(names, notes, strict=True)]
+    for row, row_notes in enumerate(notes):
+        names[row] += "".join(f"\n{wrap(note, 25, 1)}" for note in row_notes)
     for row, label in enumerate(table.index):
         value, low, high = table[["value", "low", "high"]].to_numpy()[row]
         axes.plot([low, high], [row, row], color=colour(result, label), linewidth=2, solid_capstyle="butt")

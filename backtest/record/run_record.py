@@ -13,7 +13,7 @@ from backtest import checks, slips
 from backtest.arrays import Floats
 from backtest.errors import InputError
 from backtest.phrases import shown
-from backtest.record import rules
+from backtest.record import forecast, rules
 from backtest.record.ledger import Ledger
 from backtest.record.outcome import DECISION_COLUMNS
 from backtest.record.track import StrategyInfo, Track
@@ -82,10 +82,12 @@ class RunRecord:
         Returns
         -------
         DataFrame of shape (decisions, columns)
-            The columns are `date`, `strategy`, `status`, `risk` (NaN without a forecast), `turnover`,
-            `reason`, `assets` (how many were eligible) and `look_ahead`, then the strategies' diagnostics.
+            The columns are `date`, `strategy`, `status`, `risk` (NaN if none was stated), `turnover`,
+            `reason`, `assets` (how many were eligible) and `look_ahead`, then the strategies' diagnostics,
+            then the `forecast` of `risk_history`. If a diagnostic has that name, the last column is
+            `calibrated_forecast`.
         """
-        frames = []
+        frames, forecasts = [], []
         for label, (track, *_) in self.tracks.items():
             steps = np.array(list(track.outcomes)) - self.settings.first_row
             outcomes = track.outcomes.values()
@@ -104,7 +106,11 @@ class RunRecord:
             # Whole numbers stay whole beside a strategy that has no such column.
             nullable = dict.fromkeys(diagnostics.select_dtypes("integer"), "Int64")
             frames.append(frame.join(diagnostics.astype(nullable)))
-        return pd.concat(frames, ignore_index=True)
+            history = self._risk_histories[label].iloc[steps]
+            forecasts.append(history["forecast"].where(history["decided"] == history.index))
+        table = pd.concat(frames, ignore_index=True)
+        table[forecast.forecast_column(table.columns)] = np.concatenate(forecasts)
+        return table
 
     @property
     def events(self) -> pd.DataFrame:
@@ -163,6 +169,30 @@ class RunRecord:
         """
         checks.choice("strategy", label, self.labels)
         return pd.DataFrame(self._ledgers[label].weights, self.dates, self.data.returns.columns, copy=True)
+
+    def risk_history(self, label: str) -> pd.DataFrame:
+        """One strategy's loss in each period, beside the risk and the forecast that stood for it.
+
+        Parameters
+        ----------
+        label : str
+            One of `labels`.
+
+        Returns
+        -------
+        DataFrame of shape (periods, 5)
+            `decided` is the date of the decision in force. The rest are decimal losses per period, and NaN
+            where there is none or after ruin: the `loss` before costs, with cash at 0 and against the
+            benchmark if `risk_is_relative`; the stated `risk`; the calibrated `forecast`; and for a CVaR the
+            `value_at_risk` that goes with that forecast. docs/forecasts.md gives the method.
+
+        Raises
+        ------
+        InputError
+            If no strategy has this label.
+        """
+        checks.choice("strategy", label, self.labels)
+        return self._risk_histories[label].copy()
 
     def seed_returns(self, label: str) -> pd.DataFrame:
         """One strategy's returns under each seed.
@@ -272,6 +302,15 @@ class RunRecord:
     @cached_property
     def _ledgers(self) -> dict[str, Ledger]:
         return {label: self._after_costs(ledger) for label, ledger in self._ledgers_before_costs.items()}
+
+    @cached_property
+    def _risk_histories(self) -> dict[str, pd.DataFrame]:
+        return {
+            label: forecast.risk_history(
+                self.data, self.settings, info, self.tracks[label][0], self._ledgers[label], self.rules
+            )
+            for label, info in self.strategies.items()
+        }
 
     @cached_property
     def _further_seeds(self) -> dict[str, list[_FurtherSeed]]:

@@ -28,7 +28,9 @@ class StrategyInfo:
     look_ahead : bool
         Whether it could read the whole sample.
     risk_measure : Shortfall, CVaR or None
-        What its decisions' `risk` forecasts.
+        What its decisions' `risk` measures.
+    risk_is_relative : bool, default=False
+        Whether that `risk` is of its return less the benchmark's.
     """
 
     label: str
@@ -36,6 +38,7 @@ class StrategyInfo:
     parameters: Mapping[str, Any]
     look_ahead: bool
     risk_measure: RiskMeasure | None
+    risk_is_relative: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from datafeeds.periods import PERIOD_NAMES
 MISSING = "n/a"
 LOOK_AHEAD = "[LOOK-AHEAD]"
 LOOK_AHEAD_NOTE = f"{LOOK_AHEAD} saw the whole sample: nobody could have earned this."
+RELATIVE = "relative to the benchmark"
 
 _EXPONENT_FROM = 1e7
 """From this size on, a number's digits would stretch its column."""
@@ -90,6 +91,11 @@ def _category(character: str) -> str:
 def looks_ahead(result: RunRecord, label: str) -> bool:
     """Whether `label` names a strategy that saw the whole sample. The benchmark never does."""
     return label in result.strategies and result.strategies[label].look_ahead
+
+
+def measure_name(measure: object, relative: bool) -> str:
+    """A risk measure as every output names it."""
+    return f"{measure}, {RELATIVE}" if relative else str(measure)
 
 
 def marked(result: RunRecord, label: str) -> str:

@@ -13,6 +13,8 @@ FILES = (
     "sharpe.csv",
     "sharpe_differences.csv",
     "promised_risk.csv",
+    "yearly_promise.csv",
+    "forecast_scores.csv",
     "seed_spread.csv",
 )
 """Every name that `write_report` may write."""

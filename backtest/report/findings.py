@@ -6,8 +6,9 @@ import pandas as pd
 
 from backtest.record.run_record import RunRecord
 from backtest.record.wording import looks_ahead
+from backtest.statistics.forecasts import forecast_scores
 from backtest.statistics.metrics import summarize
-from backtest.statistics.promises import promised_risk
+from backtest.statistics.promises import promised_risk, yearly_promise
 from backtest.statistics.selection import seed_spread
 from backtest.statistics.sharpe import Comparison
 
@@ -20,6 +21,8 @@ class Findings:
     summary: pd.DataFrame
     comparison: Comparison
     promises: pd.DataFrame
+    years: pd.DataFrame
+    forecasts: pd.DataFrame
     seeds: pd.DataFrame
 
     @classmethod
@@ -30,6 +33,8 @@ class Findings:
             summary=summarize(result),
             comparison=Comparison(result),
             promises=promised_risk(result),
+            years=yearly_promise(result),
+            forecasts=forecast_scores(result),
             seeds=seed_spread(result),
         )
 
@@ -38,12 +43,19 @@ class Findings:
         """The Sharpe intervals beside the confidence set."""
         return self.comparison.intervals.assign(in_confidence_set=self.comparison.may_be_best)
 
+    def passed_years(self, label: str) -> pd.DataFrame:
+        """The rows of `years` in which one strategy's bound was passed, the worst first."""
+        passed = self.years[(self.years["strategy"] == label) & self.years["passed"]]
+        return passed.loc[(passed["promised"] - passed["realised"]).sort_values(kind="stable").index]
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """The statistics by file name, each row marked if it rests on look-ahead."""
         tables = {
             "sharpe.csv": self.sharpe.reset_index(),
             "sharpe_differences.csv": self.comparison.differences,
             "promised_risk.csv": self.promises.reset_index(),
+            "yearly_promise.csv": self.years,
+            "forecast_scores.csv": self.forecasts.reset_index(),
             "seed_spread.csv": self.seeds.reset_index(),
         }
         return {name: table.assign(look_ahead=self._look_ahead(table)) for name, table in tables.items()}

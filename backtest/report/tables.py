@@ -8,7 +8,7 @@ import pandas as pd
 
 from backtest.plots.marks import colour
 from backtest.record.run_record import RunRecord
-from backtest.record.wording import MISSING, marked, number, printable
+from backtest.record.wording import MISSING, marked, measure_name, number, printable
 from backtest.report.findings import Findings
 from backtest.report.summary import COLUMNS
 from backtest.strategy import Status
@@ -90,9 +90,47 @@ def promises(findings: Findings) -> Table:
         "Excess": _cell("excess", ".2%"),
         "Its 95% interval": lambda row: _range(row.excess_low, row.excess_high, ".2%"),
         "Periods": _cell("periods", "d"),
-        "Measure": lambda row: row.measure,
+        "Measure": lambda row: measure_name(row.measure, row.relative),
     }
     return _by_strategy(findings.result, findings.promises, cells, text_columns=["Verdict", "Measure"])
+
+
+def years(findings: Findings) -> Table:
+    """The years in which each bound was passed, and the worst of them."""
+    result, rows = findings.result, []
+    totals = findings.years["strategy"].value_counts(sort=False).to_dict()
+    labels = [label for label in result.labels if label in totals]
+    for label in labels:
+        passed, cash = findings.passed_years(label), findings.promises["cash"][label]
+        worst = [MISSING] * 3
+        if len(passed):
+            year = passed.iloc[0]
+            risks = (number(year[name] - cash, ".2%") for name in ("promised", "realised"))
+            worst = [str(year["year"]), *risks]
+        which = ", ".join(map(str, sorted(passed["year"]))) or "none"
+        rows.append([marked(result, label), f"{len(passed)} of {totals[label]}", *worst, which])
+    headings = ["Strategy", "Years passed", "Worst", "Promised then", "Realised then", "Which years"]
+    return Table(headings, rows, ["Which years"], [colour(result, label) for label in labels])
+
+
+def forecasts(findings: Findings) -> Table:
+    """The scores of the forecast and of the bound, as shares of the window's."""
+    cells: dict[str, Callable[[Any], str]] = {
+        "Forecast": _cell("forecast_share", ".3f"),
+        "95% interval": lambda row: _range(row.low, row.high, ".3f"),
+        "Bound": _cell("bound_share", ".3f"),
+        "Calibration": _cell("calibration", ".2f"),
+        "Periods": _cell("periods", "d"),
+        "Measure": lambda row: measure_name(row.measure, row.relative),
+    }
+    scored = findings.forecasts[findings.forecasts["periods"] > 0]
+    return _by_strategy(findings.result, scored, cells, text_columns=["Measure"])
+
+
+def unscored(findings: Findings) -> list[str]:
+    """Each strategy that states a risk and has no score, with the reason."""
+    notes = findings.forecasts["note"]
+    return [f"{marked(findings.result, str(label))} ({note})" for label, note in notes.items() if note]
 
 
 def statuses(result: RunRecord) -> Table:

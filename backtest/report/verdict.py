@@ -5,11 +5,14 @@ from collections.abc import Iterable
 import pandas as pd
 
 from backtest.record.run_record import RunRecord
-from backtest.record.wording import counted, marked, number, period_name
+from backtest.record.wording import RELATIVE, counted, marked, number, period_name
+from backtest.report.findings import Findings
 from backtest.statistics.bootstrap import FEWEST_PERIODS
+from backtest.statistics.promises import passed_windows, promise_window
 from backtest.statistics.sharpe import Comparison
 
 _MOST_NAMED = 6
+_MOST_YEARS_NAMED = 4
 _INVISIBLE_GAP = 0.005
 """A gap between Sharpe ratios that rounds to zero at two decimals."""
 
@@ -53,19 +56,24 @@ def left_out(result: RunRecord, comparison: Comparison) -> list[str]:
     ]
 
 
-def on_promises(result: RunRecord, table: pd.DataFrame) -> str:
-    """Whose risk forecasts held, from `promised_risk`; empty if there were none."""
-    sentences, period = [], period_name(result)
-    for verdict, opening in (
-        ("kept", f"Risk per {period} stayed within the forecast for"),
-        ("broken", f"Risk per {period} exceeded the forecast, by more than luck explains, for"),
-        ("unclear", "The data cannot say whether the risk forecast held for"),
-        ("untested", "The risk forecast could not be tested for"),
-    ):
-        rows = table[table["verdict"] == verdict].iterrows()
-        cases = [f"{marked(result, str(label))} ({row['note'] or _risks(row)})" for label, row in rows]
-        if cases:
-            sentences.append(f"{opening} {_in_prose(cases)}.")
+def on_promises(findings: Findings) -> str:
+    """Whose bounds held, overall and in each year; empty if there were none."""
+    result, table = findings.result, findings.promises
+    risk = f"Risk per {period_name(result)}"
+    openings = {
+        "kept": f"{risk} stayed within the bound for",
+        "kept on average": f"{risk} was under the bound on average, but passed it at times, for",
+        "broken": f"{risk} exceeded the bound, by more than luck explains, for",
+        "unclear": "The data cannot say whether the bound held on average for",
+        "untested": "The bound could not be tested for",
+    }
+    cases: dict[str, list[str]] = {verdict: [] for verdict in openings}
+    for label, row in table[table["verdict"] != "no promise"].iterrows():
+        lapses = _lapses(findings, str(label))
+        verdict = "kept on average" if row["verdict"] == "kept" and lapses else row["verdict"]
+        details = "; ".join([row["note"] or _risks(row), *lapses])
+        cases[verdict].append(f"{marked(result, str(label))} ({details})")
+    sentences = [f"{openings[verdict]} {_in_prose(named)}." for verdict, named in cases.items() if named]
     if sentences and table["cash"].any():
         sentences.append("These risks are less that of holding cash, so they can be negative.")
     return " ".join(sentences)
@@ -124,8 +132,30 @@ def _on_pairs(result: RunRecord, pairs: pd.DataFrame, count: int, span: str) -> 
     return headline, evidence
 
 
+def _lapses(findings: Findings, label: str) -> list[str]:
+    """When a bound was passed: its years, and any other time at which the chart through time shows it."""
+    result, years = findings.result, findings.passed_years(label)["year"].tolist()
+    lapses = []
+    if len(years) > _MOST_YEARS_NAMED:
+        total = (findings.years["strategy"] == label).sum()
+        lapses.append(f"passed in {len(years)} of {total} years, most of all in {years[0]}")
+    elif years:
+        lapses.append(f"passed in {_in_prose(map(str, sorted(years)))}")
+    other_ends = [
+        last
+        for first, last in passed_windows(result, label)
+        if not any(first.year <= year <= last.year for year in years)
+    ]
+    if other_ends:
+        span = counted(promise_window(result), period_name(result))
+        lapses.append(f"passed over the {span} to {other_ends[0]:%Y-%m-%d}")
+    return lapses
+
+
 def _risks(row: pd.Series) -> str:
-    return f"{row['realised'] - row['cash']:z.2%} realised, {row['promised'] - row['cash']:z.2%} promised"
+    realised, promised = row["realised"] - row["cash"], row["promised"] - row["cash"]
+    risks = f"{realised:z.2%} realised, {promised:z.2%} promised"
+    return f"{risks}, {RELATIVE}" if row["relative"] else risks
 
 
 def _in_prose(items: Iterable[str]) -> str:

@@ -40,7 +40,7 @@ def summarize(result: RunRecord) -> pd.DataFrame:
     """
     returns, periods_per_year = net_returns(result), result.data.periods_per_year
     cash, benchmark = _risk_free(result), benchmark_label(result)
-    turnover, decisions = result.turnover, result.decisions
+    turnover = result.turnover
     rows = []
     for label, net in zip(returns.columns, returns.to_numpy().T, strict=True):
         row = _performance(net, periods_per_year, cash)
@@ -55,7 +55,7 @@ def summarize(result: RunRecord) -> pd.DataFrame:
     columns = [*_HEADLINE, "turnover", *_DOWNSIDE, "costs_paid", "concentration", *relative]
     table = pd.DataFrame(rows, pd.Index(returns.columns, name="strategy"), columns)
     for column, status in (("failed", "failed"), ("uncertified", "bound")):
-        counts = decisions.loc[decisions["status"] == status, "strategy"].value_counts()
+        counts = pd.Series({label: tracks[0].count(status) for label, tracks in result.tracks.items()})
         table[column] = counts.reindex(table.index, fill_value=0).astype(int)
     table["look_ahead"] = [
         label != benchmark and result.strategies[label].look_ahead for label in table.index

@@ -1,4 +1,4 @@
-"""Was the promise kept? Forecast risk beside the risk realised out of sample, before costs."""
+"""Was the promise kept? The stated risk, or bound, beside the risk realised out of sample, before costs."""
 
 import math
 
@@ -7,15 +7,14 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from backtest import checks
-from backtest.arrays import Floats
-from backtest.record import rules
+from backtest.arrays import Floats, Ints
 from backtest.record.run_record import RunRecord
 from backtest.risk import CVaR, RiskMeasure, Shortfall, risk_measure
 from backtest.statistics import bootstrap
 from backtest.statistics.metrics import RETURN_DUST, benchmark_label, net_returns
 
 _DEFAULT_MEASURE = Shortfall.expectile(0.9)
-_BLOCKS = 6
+BLOCKS = 6
 """Volatility has a long memory: with more and shorter blocks, the intervals miss far too often."""
 _FEWEST_IN_TAIL = 5
 """A CVaR gets no interval unless its tail holds this many periods."""
@@ -23,14 +22,15 @@ _MOST_WINDOWS = 150
 """Each window costs a bootstrap, and a figure shows no more than these."""
 _USUAL_WINDOW_YEARS, _USUAL_WINDOW_PERIODS = 2, 100
 _REALISED_COLUMNS = ["realised", "low", "high"]
-_ROLLING_COLUMNS = ["promised", *_REALISED_COLUMNS]
-_RISK_COLUMNS = [*_ROLLING_COLUMNS, "excess", "excess_low", "excess_high"]
+_ROLLING_COLUMNS = ["promised", *_REALISED_COLUMNS, "forecast"]
+_RISK_COLUMNS = ["promised", *_REALISED_COLUMNS, "excess", "excess_low", "excess_high"]
+_YEAR_COLUMNS = ["strategy", "year", "periods", "promised", "realised", "excess", "passed", "relative"]
 
 
 def promised_risk(
     result: RunRecord, *, measure: str | RiskMeasure | None = None, level: float = 0.95, seed: int = 0
 ) -> pd.DataFrame:
-    """Test each strategy's risk forecasts against the losses that followed.
+    """Test each strategy's stated risk, its bound, against the losses that followed, over the whole run.
 
     Parameters
     ----------
@@ -50,12 +50,13 @@ def promised_risk(
         A row for each strategy and any benchmark. Risks are decimal losses per period, before costs.
 
         - `measure`, `periods`: the risk measure, and how many periods were judged.
-        - `promised`: the mean forecast.
+        - `promised`: the mean bound.
         - `realised`, `low`, `high`: the risk of the losses that followed, with its interval.
-        - `excess`, `excess_low`, `excess_high`: the same for loss less forecast, period by period.
+        - `excess`, `excess_low`, `excess_high`: the same for loss less bound, period by period.
         - `cash`: the risk of holding nothing, which is 2 under the paper's loss.
         - `verdict`: "kept" if the interval of `excess` lies below 0, "broken" if above, and "unclear" if it
           holds 0. Otherwise "no promise", or "untested" with the reason in `note`.
+        - `relative`: whether the losses are against the benchmark, as for `risk_is_relative`.
 
     Raises
     ------
@@ -67,7 +68,48 @@ def promised_risk(
     labels = net_returns(result).columns
     rows = [_judge(result, label, measure_of(result, label, measure), level, seed) for label in labels]
     columns = ["measure", "periods", *_RISK_COLUMNS, "cash", "verdict", "note"]
-    return pd.DataFrame(rows, pd.Index(labels, name="strategy"), columns)
+    table = pd.DataFrame(rows, pd.Index(labels, name="strategy"), columns)
+    return table.assign(relative=[is_relative(result, label) for label in labels])
+
+
+def yearly_promise(result: RunRecord, label: str | None = None) -> pd.DataFrame:
+    """Find the calendar years in which each strategy's bound was passed.
+
+    This describes what happened and is no test: an exact forecast would be passed in about half the years.
+
+    Parameters
+    ----------
+    result : Result
+        A run, fresh or loaded.
+    label : str, default=None
+        One strategy. None takes them all.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `strategy` that states a risk and each `year` in which one stood. `periods`,
+        `promised`, `realised`, `excess` and `relative` are as in `promised_risk`, for that year alone.
+        `passed` is True if `realised` is above `promised`, or `excess` above 0.
+
+    Raises
+    ------
+    InputError
+        If no strategy has that label.
+    """
+    rows = []
+    for name in result.labels if label is None else [label]:
+        history = result.risk_history(name).dropna(subset=["loss", "risk"])
+        info = result.strategies[name]
+        if info.risk_measure is None:
+            continue
+        for year, periods in history.groupby(pd.DatetimeIndex(history.index).year):
+            losses, bounds = periods["loss"].to_numpy(), periods["risk"].to_numpy()
+            realised, excess = info.risk_measure.of([losses, losses - bounds])
+            passed = max(realised - bounds.mean(), excess) > RETURN_DUST
+            rows.append(
+                (name, year, len(losses), bounds.mean(), realised, excess, passed, info.risk_is_relative)
+            )
+    return pd.DataFrame(rows, columns=_YEAR_COLUMNS).astype({"passed": bool})
 
 
 def rolling_promise(
@@ -91,9 +133,10 @@ def rolling_promise(
 
     Returns
     -------
-    DataFrame of shape (dates, 4)
-        `promised`, `realised`, `low` and `high`, as in `promised_risk`. There are at most 150 dates, evenly
-        spaced and ending with the last; none if the run is shorter than the window.
+    DataFrame of shape (dates, 5)
+        `promised`, `realised`, `low` and `high`, as in `promised_risk`, and the mean calibrated `forecast`,
+        which is NaN unless the whole window has one. There are at most 150 dates, evenly spaced and ending
+        with the last; none if the run is shorter than the window.
 
     Raises
     ------
@@ -105,15 +148,28 @@ def rolling_promise(
     checks.whole_number("seed", seed, 0)
     length = promise_window(result) if window is None else window
     checks.whole_number("window", length, 2)
-    history = _losses_and_forecasts(result, label)
+    history = _judged_periods(result, label)
     if len(history) < length:
         return pd.DataFrame(index=history.index[:0], columns=_ROLLING_COLUMNS, dtype=float)
-    count = len(history) - length + 1
-    starts = np.linspace(0, count - 1, min(count, _MOST_WINDOWS)).round().astype(int)
-    losses = sliding_window_view(history["loss"].to_numpy(), length)[starts]
-    forecasts = sliding_window_view(history["forecast"].to_numpy(), length)[starts]
-    values = (forecasts.mean(axis=1), *_risk_with_interval(measure_of(result, label), losses, level, seed))
+    starts, (losses, bounds, forecasts) = _trailing_windows(history, length)
+    realised = _risk_with_interval(measure_of(result, label), losses, level, seed)
+    values = (bounds.mean(axis=1), *realised, forecasts.mean(axis=1))
     return pd.DataFrame(dict(zip(_ROLLING_COLUMNS, values, strict=True)), history.index[starts + length - 1])
+
+
+def passed_windows(result: RunRecord, label: str) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """The first and last date of each default window of `rolling_promise` with more risk than promised."""
+    history, length = _judged_periods(result, label), promise_window(result)
+    if len(history) < length:
+        return []
+    starts, (losses, bounds, _) = _trailing_windows(history, length)
+    passed = starts[measure_of(result, label).of(losses) - bounds.mean(axis=1) > RETURN_DUST]
+    return list(zip(history.index[passed], history.index[passed + length - 1], strict=True))
+
+
+def is_relative(result: RunRecord, label: str) -> bool:
+    """Whether `label` names a strategy whose risk is against the benchmark."""
+    return label in result.strategies and result.strategies[label].risk_is_relative
 
 
 def promise_window(result: RunRecord) -> int:
@@ -134,47 +190,40 @@ def cash_risk(measure: RiskMeasure) -> float:
     return 0.0 - measure.root if isinstance(measure, Shortfall) else 0.0
 
 
-def _losses_and_forecasts(result: RunRecord, label: str) -> pd.DataFrame:
-    """(periods, 2) `loss` and `forecast`: the periods under a forecast, or all if there is none."""
-    dates = result.dates
+def _judged_periods(result: RunRecord, label: str) -> pd.DataFrame:
+    """(periods, 3) `loss`, `risk` and `forecast`: the periods under a bound, or all if there is none."""
     if label == benchmark_label(result):
         losses = -net_returns(result)[label].dropna()
-        return pd.DataFrame({"loss": losses, "forecast": math.nan})
-    history = pd.DataFrame({"loss": -result.gross_returns[label].to_numpy(), "forecast": math.nan}, dates)
-    if result.strategies[label].risk_measure is not None:
-        # Each forecast stands until another decision is in force; one without a forecast ends it.
-        history["forecast"] = _forecasts(result, label).reindex(dates, method="ffill")
-    events = result.events
-    ruin = events.loc[(events["strategy"] == label) & (events["event"] == "ruin"), "date"]
-    if len(ruin):
-        history = history[history.index <= ruin.iloc[0]]
-    return history.dropna() if history["forecast"].notna().any() else history
+        return pd.DataFrame({"loss": losses, "risk": math.nan, "forecast": math.nan})
+    history = result.risk_history(label)[["loss", "risk", "forecast"]].dropna(subset="loss")
+    if result.strategies[label].risk_measure is None:
+        return history.assign(risk=math.nan)
+    return history.dropna(subset="risk") if history["risk"].notna().any() else history
 
 
-def _forecasts(result: RunRecord, label: str) -> pd.Series:
-    decisions = result.decisions[result.decisions["strategy"] == label].set_index("date")
-    if result.rules >= rules.HOLDS_KEEP_THE_FORECAST:
-        in_force = result.tracks[label][0].in_force
-        decisions = decisions.loc[[row == standing for row, standing in in_force.items()]]
-    return decisions["risk"].where(np.isfinite(decisions["risk"]) & (decisions["status"] != "failed"))
+def _trailing_windows(history: pd.DataFrame, length: int) -> tuple[Ints, Floats]:
+    """Evenly spaced starts (windows,), and the values (columns, windows, length) from each on."""
+    count = len(history) - length + 1
+    starts = np.linspace(0, count - 1, min(count, _MOST_WINDOWS)).round().astype(int)
+    return starts, sliding_window_view(history.to_numpy().T, length, axis=1)[:, starts]
 
 
 def _judge(result: RunRecord, label: str, measure: RiskMeasure, level: float, seed: int) -> dict[str, object]:
-    losses, forecasts = _losses_and_forecasts(result, label).to_numpy().T
+    losses, bounds, _ = _judged_periods(result, label).to_numpy().T
     row = {"measure": str(measure), "periods": len(losses), "cash": cash_risk(measure), "note": ""}
-    if np.isnan(forecasts).all():
+    if np.isnan(bounds).all():
         if len(losses):
             realised = np.ravel(_risk_with_interval(measure, losses[None], level, seed))
             row |= dict(zip(_REALISED_COLUMNS, realised, strict=True))
         names_no_measure = label in result.strategies and result.strategies[label].risk_measure is None
-        if names_no_measure and _forecasts(result, label).notna().any():
+        if names_no_measure and result.risk_history(label)["risk"].notna().any():
             return row | {"verdict": "untested", "note": "it forecasts a risk but names no risk_measure"}
         return row | {"verdict": "no promise"}
-    # Realised less mean promised would fault a forecast that is right but changes through time.
+    # Realised less mean promised would fault a bound that is right but changes through time.
     realised, excess = np.transpose(
-        _risk_with_interval(measure, np.stack([losses, losses - forecasts]), level, seed)
+        _risk_with_interval(measure, np.stack([losses, losses - bounds]), level, seed)
     )
-    row |= dict(zip(_RISK_COLUMNS, (forecasts.mean(), *realised, *excess), strict=True))
+    row |= dict(zip(_RISK_COLUMNS, (bounds.mean(), *realised, *excess), strict=True))
     _, low, high = excess
     if math.isnan(low):
         return row | {"verdict": "untested", "note": f"fewer than {_fewest_periods(measure)} periods"}
@@ -198,7 +247,7 @@ def _risk_with_interval(
     risk, periods = measure.of(losses), losses.shape[1]
     if periods < _fewest_periods(measure):
         return risk, np.full_like(risk, math.nan), np.full_like(risk, math.nan)
-    low, high = bootstrap.mean_interval(_influence(measure, losses, risk).T, periods // _BLOCKS, level, seed)
+    low, high = bootstrap.mean_interval(_influence(measure, losses, risk).T, periods // BLOCKS, level, seed)
     return risk, risk + low, risk + high
 
 

@@ -178,6 +178,7 @@ def _restore(manifest: dict[str, Any], out: Path) -> RunRecord:
             parameters=entry["parameters"],
             look_ahead=entry["look_ahead"],
             risk_measure=risk_measure(entry["risk_measure"]) if entry["risk_measure"] else None,
+            risk_is_relative=entry.get("risk_is_relative", False),
         )
         if any(list(outcomes_by_key.get(track["key"], ())) != list(rows) for track in entry["tracks"]):
             raise _damaged(out, f"{ownership.DECISIONS} lacks decisions of {label}")

@@ -65,6 +65,11 @@ class Objective(Mandate):
         return self.risk_limit is not None
 
     @property
+    def risk_is_relative(self) -> bool:
+        """Whether `risk` is to be judged on losses against the benchmark, which it is with `relative`."""
+        return bool(self.relative)
+
+    @property
     def unit_warnings(self) -> list[str]:
         """A warning for each parameter that was probably given in another unit, or that has no effect."""
         warnings = super().unit_warnings

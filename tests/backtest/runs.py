@@ -91,3 +91,15 @@ class Forecaster:
         case = Scenarios(window.assets, values, np.array([0.5, 0.3, 0.2]), values.mean(axis=1))
         reason = "the order reached its cap" if self.status == "bound" else ""
         return Decision(equal(window), self.status, risk, reason, scenarios=case)
+
+
+class Scripted:
+    """Gives the decisions in `script`, one for each week that its window has moved on."""
+
+    holds_cash = True
+
+    def __init__(self, script, measure="expectile:0.9", risk_is_relative=False):
+        self.script, self.risk_measure, self.risk_is_relative = script, measure, risk_is_relative
+
+    def decide(self, window):
+        return self.script[(window.dates[-1] - calendar(WINDOW)[-1]).days // 7]
