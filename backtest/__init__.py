@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from backtest.engine.run import run
     from backtest.engine.sweep import sweep
     from backtest.engine.sweep_result import Sweep
-    from backtest.errors import InputError, LimitError, RunError, RunWarning, StrategyError
+    from backtest.errors import InputError, LimitError, NoDecisionError, RunError, RunWarning, StrategyError
     from backtest.risk import CVaR, Shortfall
     from backtest.strategy import Decision, Scenarios, Strategy
     from backtest.window import Window
@@ -19,6 +19,7 @@ __all__ = [
     "Decision",
     "InputError",
     "LimitError",
+    "NoDecisionError",
     "Result",
     "RunError",
     "RunWarning",
@@ -43,7 +44,7 @@ _NAMES_BY_MODULE = {
     "engine.run": ("run",),
     "engine.sweep": ("sweep",),
     "engine.sweep_result": ("Sweep",),
-    "errors": ("InputError", "LimitError", "RunError", "RunWarning", "StrategyError"),
+    "errors": ("InputError", "LimitError", "NoDecisionError", "RunError", "RunWarning", "StrategyError"),
     "risk": ("CVaR", "Shortfall"),
     "strategy": ("Decision", "Scenarios", "Strategy"),
     "window": ("Window",),

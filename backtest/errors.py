@@ -1,5 +1,7 @@
 """What can go wrong in a backtest."""
 
+from typing import Any
+
 
 class InputError(ValueError):
     """A setting, file or name cannot be used. The message names the cause and the remedy."""
@@ -15,6 +17,18 @@ class RunError(RuntimeError):
 
 class StrategyError(RunError):
     """A strategy raised an exception or returned unusable weights. The message has its label and the date."""
+
+
+class NoDecisionError(RunError):
+    """A strategy never chose a portfolio. The message has the commonest reason.
+
+    Attributes
+    ----------
+    result : Result or None
+        The run without such strategies, which is also what a run folder then holds. None if none is left.
+    """
+
+    result: Any = None
 
 
 class RunWarning(UserWarning):

@@ -1,28 +1,49 @@
 """Values that are allowed, but were probably typed in another unit. Each is used as given, with a warning."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
+from backtest import by_asset
+from backtest.by_asset import ByAsset
 from backtest.risk import CVaR, RiskMeasure
+from backtest.settings import Settings
 
 _BASIS_POINTS = 10_000
 _LEAST_REAL_COST_BPS = 0.1
-_MOST_COST_AS_A_FRACTION = 0.01
-"""A mistaken cost up to this is read as a fraction (0.001 for 10 bp), and a larger one as a percentage."""
+_LEAST_REAL_FEE_BPS = 1.0
+_SHARE_READ_AS_FRACTIONS = 0.1
+"""Up to this share of those, a slip is read as a fraction (0.001 for 10 bp), and above it as a percentage."""
+_UNUSUAL_CASH_RETURN = 0.25
 _ORDINARY_LEVERAGE = 2
 """With short positions, a bound below this many times wealth is believed even where it cannot bind."""
-_UNHEARD_OF_LEVERAGE = 5
+UNHEARD_OF_LEVERAGE = 5
 """From this many times wealth on, a weight or a total of short positions is never believed."""
 _CONFIDENCE_LEVELS = (0.9, 0.95, 0.975, 0.99, 90, 95, 97.5, 99)
 
 
-def in_cost(cost_bps: float) -> list[str]:
-    """A cost that was given as a fraction or a percentage."""
-    if not 0 < cost_bps < _LEAST_REAL_COST_BPS:
+def in_settings(settings: Settings, assets: Sequence[str]) -> list[str]:
+    """Costs, fees and rates in another unit, and tables of them that leave some of `assets` out."""
+    messages = [
+        *_in_basis_points("cost_bps", settings.cost_bps, "trading", "of each trade"),
+        *_in_basis_points("financing_bps", settings.financing_bps, "leverage", "a year"),
+        *_in_basis_points("borrow_bps", settings.borrow_bps, "selling short", "a year"),
+        *by_asset.omissions("cost_bps", settings.cost_bps, assets),
+        *by_asset.omissions("borrow_bps", settings.borrow_bps, assets),
+    ]
+    if isinstance(settings.cash_return, float) and abs(settings.cash_return) >= _UNUSUAL_CASH_RETURN:
+        messages.append(in_percent("cash_return", settings.cash_return, "a year"))
+    return messages
+
+
+def _in_basis_points(name: str, values: ByAsset, activity: str, unit: str) -> list[str]:
+    """A cost or a yearly fee that was given as a fraction or a percentage. Of a table, the lowest speaks."""
+    least = _LEAST_REAL_COST_BPS if name == "cost_bps" else _LEAST_REAL_FEE_BPS
+    given = next((level for level in by_asset.levels(values) if level), 0.0)
+    if not 0 < given < least:
         return []
-    meant = cost_bps * (_BASIS_POINTS if cost_bps <= _MOST_COST_AS_A_FRACTION else 100)
+    meant = given * (_BASIS_POINTS if given <= least * _SHARE_READ_AS_FRACTIONS else 100)
     return [
-        f"cost_bps of {cost_bps:g} is in basis points, so trading is almost free. "
-        f"You probably meant {meant:g}, which is {meant / 100:g}% of each trade."
+        f"{name} of {given:g} is in basis points, so {activity} is almost free. "
+        f"You probably meant {meant:g}, which is {meant / 100:g}% {unit}."
     ]
 
 
@@ -68,7 +89,7 @@ def in_constraints(
         all_in_one_asset = name in floors and bound == 1
         if all_in_one_asset or _is_unbelievable(bound, short):
             suspects[name] = bound
-    if max_short is not None and max_short >= _UNHEARD_OF_LEVERAGE:
+    if max_short is not None and max_short >= UNHEARD_OF_LEVERAGE:
         suspects["max_short"] = max_short
     # No trade is larger than closing every position and opening as many again.
     if max_turnover is not None and max_turnover > 2 * (1 + 2 * min(short, _ORDINARY_LEVERAGE)):
@@ -95,12 +116,12 @@ def in_percent(name: str, value: float, unit: str) -> str:
 def _believable_short(max_short: float | None, floors: Iterable[float]) -> float:
     """The total of short positions that the user seems to allow, as a fraction of wealth."""
     if max_short is not None:
-        return max_short if max_short < _UNHEARD_OF_LEVERAGE else 1.0
+        return max_short if max_short < UNHEARD_OF_LEVERAGE else 1.0
     return _ORDINARY_LEVERAGE if any(floor < 0 for floor in floors) else 0.0
 
 
 def _is_unbelievable(bound: float, short: float) -> bool:
-    if abs(bound) >= _UNHEARD_OF_LEVERAGE:
+    if abs(bound) >= UNHEARD_OF_LEVERAGE:
         return True
     if not short:
         return abs(bound) > 1

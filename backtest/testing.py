@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from backtest import checks
 from backtest.engine.deciding import Decider, Task
@@ -25,6 +26,10 @@ from datafeeds import MarketData, sample
 __all__ = ["CHECKS", "check_strategy"]
 
 _DATES_TRIED = 6
+_OWN_DATA = (
+    "This was the bundled sample, which has no signals and no benchmark. To add them, pass "
+    "data=dataclasses.replace(datafeeds.sample(), signals={NAME: TABLE}, benchmark=SERIES)."
+)
 
 
 class _FaultError(Exception):
@@ -46,7 +51,7 @@ def check_strategy(
     strategy : Strategy, callable or str
         Anything that `backtest.run` takes as one strategy. The checks use copies of it.
     data : MarketData, default=None
-        None is the bundled weekly sample.
+        None is the bundled weekly sample. A strategy that reads signals or a benchmark needs data with them.
     window : int, default=250
         The periods that each decision sees.
     skip : collection of str, default=()
@@ -74,7 +79,7 @@ def check_strategy(
     "repeatable"
         A second copy decides alike, and does so again when asked twice.
     "window_unchanged"
-        Deciding leaves the window as it was.
+        Deciding leaves the window as it was, with its signals, its rate and its benchmark.
     "column_order"
         Reordering the assets leaves each one's weight as it was.
     "seed_declared"
@@ -87,11 +92,12 @@ def check_strategy(
     for name in skipped:
         checks.choice("check to skip:", name, CHECKS[1:])
     checks.number("tolerance", tolerance, 0, 1)
+    on_sample = data is None
     data = sample() if data is None else data
     if not isinstance(data, MarketData):
         raise InputError(f"The data must be a datafeeds.MarketData, not a {type(data).__name__}.")
     loaded, settings = load_strategy(strategy), Settings(window=window)
-    all_rows = settings.decision_rows(len(data.returns))
+    all_rows = settings.decision_rows(data.returns.index)
     rows = sorted({all_rows[round(place)] for place in np.linspace(0, len(all_rows) - 1, _DATES_TRIED)})
     check_setup(loaded, data, settings.window)
     task = Task(key="", label=loaded.info.label, strategy=loaded.strategy, settings=settings)
@@ -104,6 +110,8 @@ def check_strategy(
                 check(trial)
         except (_FaultError, RunError, InputError) as error:
             faults.append(f"{name}: {error}")
+            if on_sample and isinstance(error, InputError):
+                faults.append(_OWN_DATA)
             if check is _valid_weights:
                 break
     if faults:
@@ -171,11 +179,22 @@ def _window_unchanged(trial: _Trial) -> None:
         given, untouched = Window.from_data(past), Window.from_data(past)
         if given.assets:
             strategy.decide(given)
-        for name in ("returns", "factors", "return_values", "factor_values", "days"):
-            after, before = getattr(given, name), getattr(untouched, name)
-            same = np.array_equal(after, before) if isinstance(before, np.ndarray) else before.equals(after)
-            if not same:
+        contents_after = _contents(given)
+        for name, before in _contents(untouched).items():
+            if name not in contents_after or not before.equals(contents_after[name]):
                 raise _FaultError(f"Deciding for {dates[row].date()} changed window.{name}. Work on a copy.")
+
+
+def _contents(window: Window) -> dict[str, pd.DataFrame]:
+    """Every table and array of a window, under the name by which a strategy reads it."""
+    names = ["returns", "factors", "return_values", "factor_values", "days"]
+    for series in ("risk_free", "benchmark"):
+        if getattr(window, f"{series}_values") is not None:
+            names += [series, f"{series}_values"]
+    contents = {name: getattr(window, name) for name in names}
+    for name, values in window.signal_values.items():
+        contents |= {f"signals[{name!r}]": window.signals[name], f"signal_values[{name!r}]": values}
+    return {name: pd.DataFrame(content) for name, content in contents.items()}
 
 
 def _column_order(trial: _Trial) -> None:

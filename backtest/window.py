@@ -10,6 +10,7 @@ import pandas as pd
 
 from backtest import checks
 from backtest.arrays import Floats, Ints
+from backtest.eligibility import Universe, benchmark_as_known, day_numbers
 from backtest.errors import InputError, RunWarning
 from datafeeds import MarketData
 from datafeeds.text import listing
@@ -52,7 +53,7 @@ class _SignalTables(Mapping[str, pd.DataFrame]):
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """The past, as one decision sees it: only assets with a return in every row, oldest row first.
+    """The past, as one decision sees it: only the eligible assets, oldest row first.
 
     The engine makes the windows of a run; `from_data` makes one by hand. The arrays are read-only. The
     tables `returns`, `factors`, `signals`, `risk_free` and `benchmark` are built when first read, so a
@@ -61,7 +62,7 @@ class Window:
     Attributes
     ----------
     return_values : ndarray of shape (periods, assets)
-        The assets' simple decimal returns.
+        The assets' simple decimal returns. In a short gap they are 0, and the next one is the whole move.
     factor_values : ndarray of shape (periods, factors)
         The factors' decimal returns.
     days : ndarray of int of shape (periods,)
@@ -79,7 +80,11 @@ class Window:
     risk_free_values : ndarray of shape (periods,) or None, default=None
         The decimal return of the data's risk-free asset in each period. None if the data has none.
     benchmark_values : ndarray of shape (periods,) or None, default=None
-        The benchmark's decimal returns, NaN where it has none. None if the data has no benchmark.
+        The benchmark's decimal returns: 0 in the first five weeks of a gap, and NaN where it has none
+        otherwise. None if the data has no benchmark.
+    in_gap : tuple of str, default=()
+        The assets that would be eligible, had they a price in the last row. Nobody knows yet whether they are
+        halted or gone. A decision may give them weights by name.
     """
 
     return_values: Floats = field(repr=False)
@@ -94,6 +99,8 @@ class Window:
     signal_values: Mapping[str, Floats] = field(default_factory=dict, repr=False)
     risk_free_values: Floats | None = field(default=None, repr=False)
     benchmark_values: Floats | None = field(default=None, repr=False)
+    in_gap: tuple[str, ...] = field(default=(), repr=False)
+    _is_invested: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         optional = (self.risk_free_values, self.benchmark_values, *self.signal_values.values())
@@ -110,7 +117,7 @@ class Window:
         Parameters
         ----------
         data : MarketData
-            Assets that lack a return in some row are left out. It is also the window's `whole_sample`.
+            Assets that are not eligible are left out. It is also the window's `whole_sample`.
         previous_weights : Series, default=None
             Fractions of wealth by asset name. An asset that is not named gets 0, and one that is left out of
             the window takes its weight with it. None is all cash.
@@ -127,7 +134,8 @@ class Window:
         RunWarning
             If `previous_weights` gives a weight to a name that is no asset of `data`.
         """
-        returns = data.returns.dropna(axis="columns")
+        eligible, in_gap = Universe(data).at(0, len(data.returns))
+        returns = data.returns.loc[:, eligible].fillna(0.0)
         holdings = pd.Series(dtype=float) if previous_weights is None else previous_weights
         for name in holdings.index.difference(data.returns.columns, sort=False):
             if np.any(holdings[name] != 0):
@@ -149,8 +157,10 @@ class Window:
                 name: np.array(table[returns.columns], dtype=float, order="C")
                 for name, table in data.signals.items()
             },
-            risk_free_values=values_of(data.risk_free),
-            benchmark_values=values_of(data.benchmark),
+            risk_free_values=None if data.risk_free is None else np.array(data.risk_free, dtype=float),
+            benchmark_values=benchmark_as_known(data),
+            in_gap=tuple(data.returns.columns[in_gap]),
+            _is_invested=bool(holdings.any()),
         )
 
     @cached_property
@@ -230,19 +240,39 @@ class Window:
         -------
         Series of shape (assets,)
             Fractions of wealth by asset; all zero before the first purchase. Under a delay, they have drifted
-            only through the returns that the window shows.
+            only through the returns that the window shows. In a run, the weight of a holding that is in a gap
+            is spread over the others on its side, so that to return these weights is to make no trade.
 
         Raises
         ------
         InputError
             In a run, if the strategy does not set `uses_previous_weights = True`.
         """
+        return pd.Series(self._declared_previous("previous_weights"), list(self.assets), copy=True)
+
+    @property
+    def is_invested(self) -> bool:
+        """Whether anything is held, be it only in assets that the window does not show.
+
+        Returns
+        -------
+        bool
+            False before the first purchase, and when all is in cash.
+
+        Raises
+        ------
+        InputError
+            In a run, if the strategy does not set `uses_previous_weights = True`.
+        """
+        return bool(self._declared_previous("is_invested").any()) or self._is_invested
+
+    def _declared_previous(self, attribute: str) -> Floats:
         if self._previous is None:
             raise InputError(
-                "To read window.previous_weights, set `uses_previous_weights = True` on the strategy, "
+                f"To read window.{attribute}, set `uses_previous_weights = True` on the strategy, "
                 "so that its decisions are made in order."
             )
-        return pd.Series(self._previous, list(self.assets), copy=True)
+        return self._previous
 
     @property
     def whole_sample(self) -> MarketData:
@@ -261,14 +291,3 @@ class Window:
         if self._whole_sample is None:
             raise InputError("To read window.whole_sample, set `looks_ahead = True` on the strategy.")
         return self._whole_sample
-
-
-def values_of(series: pd.Series | None) -> Floats | None:
-    """(periods,) a copy of the data's risk-free or benchmark returns, if it has them."""
-    return None if series is None else np.array(series, dtype=float)
-
-
-def day_numbers(data: MarketData) -> Ints:
-    """(periods,) the data's dates in days since 1970."""
-    days: Ints = data.returns.index.to_numpy().astype("datetime64[D]").astype(np.int64)
-    return days

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from strategies.baselines import BuyAndHold, EqualWeight, InverseVolatility
+    from strategies.baselines import BuyAndHold, EqualWeight, FixedWeight, InverseVolatility
     from strategies.classic_dro import ClassicDRO
     from strategies.explanation import Explanation, explain
     from strategies.factor_dro import FactorDRO
@@ -18,6 +18,7 @@ __all__ = [
     "EqualWeight",
     "Explanation",
     "FactorDRO",
+    "FixedWeight",
     "InverseVolatility",
     "MinimumVariance",
     "explain",
@@ -27,6 +28,7 @@ __all__ = [
 _MODULE_OF = {
     "BuyAndHold": "baselines",
     "EqualWeight": "baselines",
+    "FixedWeight": "baselines",
     "InverseVolatility": "baselines",
     "MinimumVariance": "minimum_variance",
     "ClassicDRO": "classic_dro",

@@ -25,6 +25,7 @@ def run(study: StudyPath = None, **flags: Any) -> None:
     from backtest.cli.request import Request
     from backtest.engine.plan import Planner
     from backtest.engine.run import run_plan
+    from backtest.errors import NoDecisionError
     from backtest.loading.plugins import load_strategies
 
     request = Request.of(study, flags)
@@ -33,16 +34,29 @@ def run(study: StudyPath = None, **flags: Any) -> None:
     loaded_strategies = load_strategies(chosen, request.model)
     plan = Planner(load_data(request.options)).plan(loaded_strategies, settings, defaults=chosen is None)
     warn([*request.unused_option_warnings(loaded_strategies), *plan.notices])
-    warn(slips.in_cost(settings.cost_bps))
+    slipped = slips.in_settings(settings, list(plan.data.returns.columns))
+    warn(slipped)
     if settings.seeds > 1 and all(len(tasks) == 1 for tasks in plan.tasks_by_label.values()):
         warn(["The option seeds has no effect: no strategy in this run sets uses_seed."])
     if "sweep" in request.options:
         warn(["The study's [sweep] table is ignored here; `drofolio sweep` runs it."])
     out = request.folder(plan.identity)
-    result = run_plan(
-        plan, resources, out, force=bool(flags["force"]), named=request.names_folder, origin=request.origin
-    )
-    warn(text for text in result.warnings if text not in (*plan.notices, *slips.in_cost(settings.cost_bps)))
+    try:
+        result = run_plan(
+            plan,
+            resources,
+            out,
+            force=bool(flags["force"]),
+            named=request.names_folder,
+            origin=request.origin,
+        )
+    except NoDecisionError as error:
+        if error.result is not None:
+            said = (*error.result.notices, *slipped)
+            warn(text for text in error.result.warnings if text not in said)
+            print(repr(error.result))
+        raise
+    warn(text for text in result.warnings if text not in (*plan.notices, *slipped))
     print(repr(result))
     print(f"Wrote {out}. Open {out / 'report.html'}.", file=sys.stderr)
 

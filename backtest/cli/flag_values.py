@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from backtest.by_asset import BASIS_POINTS_EXAMPLE
 from backtest.errors import InputError
-from backtest.loading.parameters import OTHERS, literal, parse_weights
+from backtest.literals import OTHERS, literal, parse_weights
 
 
 def flag_name(option: str) -> str:
@@ -14,7 +15,7 @@ def flag_name(option: str) -> str:
 
 def read_flag(option: str, typed: Any) -> Any:
     """The value of an option. For a repeatable flag, `typed` has the text of each use."""
-    if option == "radius":
+    if option in ("radius", "rebalance_every", "cash_return"):
         return literal(typed)
     if option not in _MERGES:
         return typed
@@ -37,6 +38,12 @@ def _bounds(texts: Sequence[str], flag: str) -> Any:
         return literal(texts[0])
     bounds = parse_weights(texts, flag, bare_is_others=True)
     return bounds[OTHERS] if bounds.keys() == {OTHERS} else bounds
+
+
+def _basis_points(texts: Sequence[str], flag: str) -> Any:
+    if len(texts) == 1 and "=" not in texts[0] and not isinstance(literal(texts[0]), str):
+        return literal(texts[0])
+    return parse_weights(texts, flag, bare_is_others=True, example=BASIS_POINTS_EXAMPLE)
 
 
 def _groups(texts: Sequence[str], flag: str) -> dict[str, dict[str, Any]]:
@@ -62,5 +69,7 @@ _MERGES = {
     "factors": _inputs,
     "min_weight": _bounds,
     "max_weight": _bounds,
+    "cost_bps": _basis_points,
+    "borrow_bps": _basis_points,
     "groups": _groups,
 }

@@ -130,11 +130,25 @@ class WindowOptions:
 class EngineOptions:
     """How decisions are traded and repeated."""
 
-    rebalance_every: Annotated[int | None, _engine("K", "Periods between decisions. Default 1.")] = None
+    rebalance_every: Annotated[
+        str | None,
+        _engine("K|month", "Periods between decisions, or week, month, quarter or year. Default 1."),
+    ] = None
     delay: Annotated[int | None, _engine("K", "Periods between data and trade. Default 0.")] = None
-    cost_bps: Annotated[float | None, _engine("BP", "Per unit of turnover. Default 0.")] = None
+    cost_bps: Annotated[
+        list[str] | None, _engine("BP|A=BP,*=BP", "Per unit of turnover. Default 0. Repeatable.")
+    ] = None
+    cash_return: Annotated[
+        str | None, _engine("R|risk-free", "What cash earns, a year. Default: the data's risk-free return.")
+    ] = None
+    financing_bps: Annotated[
+        float | None, _engine("BP", "The yearly spread on borrowed cash. Default 0.")
+    ] = None
+    borrow_bps: Annotated[
+        list[str] | None, _engine("BP|A=BP,*=BP", "The yearly fee on shorts. Default 0. Repeatable.")
+    ] = None
     delisting_return: Annotated[
-        float | None, _engine("R", "Booked when a holding stops trading. Default 0.")
+        float | None, _engine("R", "Booked when a holding stops trading for good. Default 0.")
     ] = None
     seeds: Annotated[int | None, _engine("N", "Repeat the resampled strategies with N seeds.")] = None
 

@@ -12,7 +12,7 @@ from backtest.cli.flag_values import flag_name, read_flag
 from backtest.cli.options import EngineOptions, ModelOptions, WindowOptions, names_of
 from backtest.execution.resources import Resources
 from backtest.files import user_path
-from backtest.loading.parameters import OTHERS
+from backtest.literals import OTHERS
 from backtest.loading.plugins import LoadedStrategy
 from backtest.loading.reach import CONSTRAINTS
 from backtest.settings import Settings
@@ -108,9 +108,9 @@ class Request:
 
 
 def _dropped_entries(from_study: Mapping[str, Any], from_flags: Mapping[str, Any]) -> list[str]:
-    """Warnings for the study's bounds and groups that go when a flag replaces their table."""
+    """Warnings for the study's bounds, groups and costs that go when a flag replaces their table."""
     messages = []
-    for name in ("min_weight", "max_weight", "groups"):
+    for name in ("min_weight", "max_weight", "groups", "cost_bps", "borrow_bps"):
         if name in from_flags and isinstance(from_study.get(name), dict):
             kept = from_flags[name] if isinstance(from_flags[name], dict) else {OTHERS}
             if dropped := [key for key in from_study[name] if key not in kept]:

@@ -15,7 +15,7 @@ from backtest.cli.data_options import PATH_OPTIONS, DataOptions
 from backtest.cli.options import BACKTEST_OPTIONS, names_of
 from backtest.errors import InputError
 from backtest.files import read_text, user_path
-from backtest.loading.parameters import Text, table_of
+from backtest.literals import Text, table_of
 from backtest.loading.plugins import Spec
 from backtest.loading.user_code import REFERENCE
 from backtest.phrases import kind_of, shown
@@ -31,6 +31,9 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(("start", "end"), str | datetime.date),
     **dict.fromkeys(("table", "factor_table"), str | int),
     **dict.fromkeys(("min_weight", "max_weight"), float | dict[str, float]),
+    **dict.fromkeys(("cost_bps", "borrow_bps"), float | dict[str, float] | str),
+    "rebalance_every": int | str,
+    "cash_return": float | str,
     "loss": str | dict[str, Any],
     "signals": dict[str, str],
     "radius": str | float,

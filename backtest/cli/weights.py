@@ -14,12 +14,12 @@ from backtest.engine.latest import HOLDINGS_ROUNDING, decide_next, forecast_next
 from backtest.engine.windows import WindowCutter
 from backtest.errors import InputError, RunError
 from backtest.execution.resources import Resources
+from backtest.literals import parse_weights
 from backtest.loading.copying import fresh_copy
-from backtest.loading.parameters import parse_weights
 from backtest.loading.plugins import LoadedStrategy, load_strategies, unit_warnings
 from backtest.loading.reach import constraint_warnings
 from backtest.record.forecast import why_no_forecast
-from backtest.record.wording import aligned, measure_name
+from backtest.record.wording import aligned, measure_name, number
 from backtest.settings import Settings
 from datafeeds import MarketData
 
@@ -34,7 +34,11 @@ def print_weights(
     settings, data = replace(request.settings, delay=0), load_data(request.options)
     records = [_record(loaded, data, settings, holdings) for loaded in loaded_strategies]
     warn([*request.warnings, *unit_warnings(loaded_strategies)])
-    warn(_idle_options(request, loaded_strategies, holdings is not None))
+    warn(
+        _idle_options(
+            request, loaded_strategies, holdings is not None, bool(data.returns.iloc[-1].isna().any())
+        )
+    )
     stale, last = staleness(data), f"{data.returns.index[-1]:%Y-%m-%d}"
     warn([*request.unused_option_warnings(loaded_strategies), *constraint_warnings(loaded_strategies)])
     if stale:
@@ -53,15 +57,21 @@ def print_weights(
         raise RunError(f"{failed[0]['strategy']} found no portfolio. {failed[0]['reason']}")
 
 
-def _idle_options(request: Request, loaded_strategies: list[LoadedStrategy], has_holdings: bool) -> list[str]:
+def _idle_options(
+    request: Request, loaded_strategies: list[LoadedStrategy], has_holdings: bool, has_gap: bool
+) -> list[str]:
     """Warnings for what a user may expect to change the portfolio, and does not."""
     messages = []
     if request.settings.delay:
         messages.append("The study's delay has no effect here: the decision sees the data to its end.")
     strategies = [loaded.strategy for loaded in loaded_strategies]
-    if has_holdings and not any(
-        getattr(strategy, "uses_previous_weights", False) or hasattr(strategy, "assess")
-        for strategy in strategies
+    if (
+        has_holdings
+        and not has_gap
+        and not any(
+            getattr(strategy, "uses_previous_weights", False) or hasattr(strategy, "assess")
+            for strategy in strategies
+        )
     ):
         messages.append("--holdings has no effect: no strategy here reads them or can assess their risk.")
     return messages
@@ -85,9 +95,11 @@ def _record(
         "risk_is_relative": info.risk_is_relative,
         "weights": chosen[chosen != 0].to_dict() if isinstance(chosen, pd.Series) else None,
     }
+    if info.holds_cash and isinstance(chosen, pd.Series):
+        record["cash"] = 1 - float(chosen.sum())
     if holdings is not None and decision.status != "failed" and hasattr(strategy, "assess"):
         cutter = WindowCutter(data, settings, in_order=True, looks_ahead=True)
-        window, _ = cutter.window(len(data.returns), None)
+        window, _ = cutter.window(len(data.returns), {})
         if abs(sum(holdings.values()) - 1) <= HOLDINGS_ROUNDING and holdings.keys() <= set(window.assets):
             held = fresh_copy(strategy).value.assess(window, holdings)
             record["holdings"] = {"risk": held.risk, "status": held.status}
@@ -130,4 +142,6 @@ def _text(record: dict[str, Any]) -> str:
         return "\n".join([*lines, "Keep the portfolio as it is."])
     largest_first = sorted(record["weights"].items(), key=lambda pair: -pair[1])
     rows = [[name, f"{weight:.4f}"] for name, weight in largest_first]
+    if "cash" in record:
+        rows.append(["(cash)", number(record["cash"], ".4f")])
     return "\n".join([*lines, aligned([["asset", "weight"], *rows])])

@@ -1,7 +1,8 @@
 """Checking what a strategy answers, and putting it in the one form that a run records."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from itertools import compress
 from numbers import Real
 from typing import Any, get_args
 
@@ -12,6 +13,7 @@ from backtest.arrays import Floats
 from backtest.errors import StrategyError
 from backtest.record.outcome import DECISION_COLUMNS
 from backtest.strategy import Decision, Scalar, Scenarios, Status
+from backtest.window import Window
 from datafeeds.text import listing
 
 BUDGET_DUST = 1e-6
@@ -27,14 +29,14 @@ _STATUSES = get_args(Status)
 
 
 def checked_decision(
-    answer: object, assets: Sequence[str], *, holds_cash: bool = False
+    answer: object, window: Window, *, holds_cash: bool = False
 ) -> tuple[Decision, Floats | None]:
-    """A strategy's answer as a Decision, with its weights (assets,) in column order.
+    """A strategy's answer as a Decision, with its weights in the order of `window.assets`, then `in_gap`.
 
     Raises StrategyError, with a text that reads on from the strategy's name.
     """
     if not isinstance(answer, Decision):
-        weights = checked_weights(answer, assets, holds_cash=holds_cash)
+        weights = checked_weights(answer, window, holds_cash=holds_cash)
         return Decision(weights), weights
     if answer.status not in _STATUSES:
         raise StrategyError(f"returned the status {answer.status!r}; use one of {listing(_STATUSES)}")
@@ -44,11 +46,11 @@ def checked_decision(
         raise StrategyError("returned a Decision whose scenarios are no Scenarios, or warnings no tuple")
     if answer.weights is None or answer.status == "failed":
         return answer, None
-    return answer, checked_weights(answer.weights, assets, holds_cash=holds_cash)
+    return answer, checked_weights(answer.weights, window, holds_cash=holds_cash)
 
 
-def checked_weights(answer: Any, assets: Sequence[str], *, holds_cash: bool = False) -> Floats:
-    """Weights (assets,) in column order, with only dust cleaned. With `holds_cash`, of any sum."""
+def checked_weights(answer: Any, window: Window, *, holds_cash: bool = False) -> Floats:
+    """Weights for the assets and then those in a gap, with only dust cleaned."""
     if answer is None:
         raise StrategyError("returned None; return weights, or Decision.hold() to keep the portfolio")
     by_name = isinstance(answer, pd.Series | Mapping)
@@ -56,14 +58,17 @@ def checked_weights(answer: Any, assets: Sequence[str], *, holds_cash: bool = Fa
         values = np.array(list(answer.values()) if isinstance(answer, Mapping) else answer, dtype=float)
     except (TypeError, ValueError):
         raise StrategyError(f"returned weights that are not numbers: {answer!r:.80}") from None
+    assets = window.assets
     if by_name and values.ndim == 1:
-        values = _in_column_order(list(answer.keys()), values, assets)
-    if values.shape != (len(assets),):
+        values = _in_column_order(list(answer.keys()), values, window)
+    elif values.shape != (len(assets),):
         got = f"{len(values)} weights" if values.ndim == 1 else f"weights of shape {values.shape}"
         raise StrategyError(f"returned {got} for {len(assets)} assets: the length must match")
+    elif window.in_gap:
+        values = np.concatenate([values, np.zeros(len(window.in_gap))])
     total = float(values.sum())
     if not math.isfinite(total):
-        names = listing(assets[column] for column in np.flatnonzero(~np.isfinite(values)).tolist())
+        names = listing(compress(assets + window.in_gap, ~np.isfinite(values)))
         raise StrategyError(f"returned weights that are NaN or infinite, for {names}")
     values[np.abs(values) < WEIGHT_DUST] = 0.0
     if holds_cash:
@@ -90,16 +95,16 @@ def checked_diagnostics(diagnostics: Mapping[str, Any]) -> dict[str, Scalar]:
     return scalars
 
 
-def _in_column_order(names: list[Any], values: Floats, assets: Sequence[str]) -> Floats:
-    columns = {name: column for column, name in enumerate(assets)}
+def _in_column_order(names: list[Any], values: Floats, window: Window) -> Floats:
+    columns = {name: column for column, name in enumerate(window.assets + window.in_gap)}
     if unknown := [name for name in names if name not in columns]:
         raise StrategyError(
             f"returned weights for unknown assets: {listing(map(repr, unknown))}; "
-            f"the window has {listing(assets)}"
+            f"the window has {listing(window.assets)}"
         )
     if len(set(names)) < len(names):
         twice = sorted({name for name in names if names.count(name) > 1})
         raise StrategyError(f"returned more than one weight for {listing(twice)}")
-    ordered = np.zeros(len(assets))
+    ordered = np.zeros(len(columns))
     ordered[[columns[name] for name in names]] = values
     return ordered

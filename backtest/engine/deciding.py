@@ -1,6 +1,5 @@
 """The rolling window: one strategy's decisions for some rows. This is all that a worker runs."""
 
-import math
 import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -8,11 +7,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from backtest.arrays import Ints
 from backtest.engine.answers import checked_decision, checked_diagnostics
+from backtest.engine.holdings import Targets
 from backtest.engine.state import StateWatch
-from backtest.engine.windows import Position, WindowCutter
+from backtest.engine.windows import WindowCutter
 from backtest.errors import InputError, StrategyError
 from backtest.execution.threads import one_thread
 from backtest.loading.copying import fresh_copy
@@ -25,7 +26,8 @@ from backtest.strategy import Decision, Strategy
 from backtest.window import Window
 from datafeeds import MarketData
 
-NO_ASSETS = Decision.failed("No asset has a return in every row of the window.")
+_NO_ASSETS = Decision.failed("No asset is eligible: none is a member with a full window of history.")
+_MARKET_CLOSED = Decision(None, reason="The market is closed: no eligible asset has a price.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +60,9 @@ class Task:
         """Whether its weights may have any sum."""
         return bool(getattr(self.strategy, "holds_cash", False))
 
-    def rows(self, periods: int) -> range:
-        """The rows of the data at whose start its decisions take effect."""
-        rows = self.settings.decision_rows(periods)
-        return range(max(rows.start, self.first_row), rows.stop, rows.step)
+    def rows(self, dates: pd.Index) -> Sequence[int]:
+        """The rows at whose start its decisions take effect, for data with these dates."""
+        return self.settings.decision_rows(dates, self.first_row)
 
     def start(self, data: MarketData) -> "Decider":
         """What a worker calls before its first batch."""
@@ -95,9 +96,9 @@ class Decider:
         self._copy = fresh_copy(task.strategy)
         self._watch = StateWatch(self._copy.value)
 
-    def run(self, rows: Sequence[int], position: Position | None = None) -> Batch:
+    def run(self, rows: Sequence[int], earlier: Targets | None = None) -> Batch:
         """Make one batch. Its files are those that no earlier batch has reported."""
-        outcomes = self.outcomes(rows, position)
+        outcomes = self.outcomes(rows, earlier)
         started = time.perf_counter()
         inputs = Inputs(merge(self._files_reported, self._files), self.keeps_state())
         installed = tuple(
@@ -107,19 +108,18 @@ class Decider:
         )
         return Batch(outcomes, inputs, self._copy.warnings + installed, time.perf_counter() - started)
 
-    def outcomes(self, rows: Sequence[int], position: Position | None = None) -> dict[int, Outcome]:
-        """Make the decisions for ascending `rows`. `position` is the last target set before them."""
+    def outcomes(self, rows: Sequence[int], earlier: Targets | None = None) -> dict[int, Outcome]:
+        """Make the decisions for ascending `rows`. `earlier` has the targets that were set before them."""
         task, cutter, outcomes = self.task, self.cutter, {}
+        targets = dict(earlier or {})
         with one_thread.limited(), self._noticing_files():
             for row in rows:
                 started = time.perf_counter()
-                if task.in_order and position is not None:
-                    position = cutter.drifted(position, row)
-                window, columns = cutter.window(row, position)
+                window, columns = cutter.window(row, targets)
                 outcome = _decide(task, self._copy.value, window, columns, cutter, row, started)
                 outcomes[row] = outcome
                 if outcome.weights is not None:
-                    position = Position(row, outcome.weights)
+                    targets[row] = outcome.weights
         return outcomes
 
     def keeps_state(self) -> bool:
@@ -134,12 +134,9 @@ class Decider:
         return nullcontext() if self.task.files is None else watching(self._files)
 
 
-def last_target(outcomes: dict[int, Outcome], before: float = math.inf) -> Position | None:
-    """The last weights that were set before a row, among `outcomes` in ascending order."""
-    for row, outcome in reversed(outcomes.items()):
-        if row < before and outcome.weights is not None:
-            return Position(row, outcome.weights)
-    return None
+def without_assets(window: Window) -> Decision:
+    """The decision for a window with no asset, which no strategy is shown."""
+    return _MARKET_CLOSED if window.in_gap else _NO_ASSETS
 
 
 def _decide(
@@ -152,14 +149,14 @@ def _decide(
     started: float,
 ) -> Outcome:
     try:
-        answer = strategy.decide(window) if window.assets else NO_ASSETS
+        answer = strategy.decide(window) if window.assets else without_assets(window)
     except InputError as error:
         raise type(error)(f"{task.label}, deciding for {cutter.date(row)}: {error}") from error
     except (Exception, SystemExit) as error:
         message = f"{task.label} raised an error deciding for {cutter.date(row)}.\n{user_traceback(error)}"
         raise StrategyError(message) from error
     try:
-        decision, weights = checked_decision(answer, window.assets, holds_cash=task.holds_cash)
+        decision, weights = checked_decision(answer, window, holds_cash=task.holds_cash)
         diagnostics = checked_diagnostics(decision.diagnostics)
     except StrategyError as error:
         raise StrategyError(f"{task.label}, deciding for {cutter.date(row)}, {error}.") from None

@@ -4,16 +4,18 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from backtest.engine.deciding import Batch, Decider, Task, last_target
+import pandas as pd
+
+from backtest.engine.deciding import Batch, Decider, Task
+from backtest.engine.holdings import Targets
 from backtest.engine.reuse import keep_what_stands, usable
-from backtest.engine.windows import Position
 from backtest.errors import InputError
 from backtest.execution.cluster import dask_pool
 from backtest.execution.local import local_pool
 from backtest.execution.parcel import pack
 from backtest.execution.progress import progress_of
 from backtest.execution.resources import EVERY_CORE, Resources
-from backtest.record.outcome import Outcome
+from backtest.record.outcome import Outcome, targets_of
 from backtest.storage.checkpoint import Checkpoint
 from backtest.storage.ownership import Folder
 from backtest.storage.sources import Sources
@@ -60,7 +62,8 @@ def decide_all(
 def _decide_rest(
     data: MarketData, tasks: Sequence[Task], checkpoint: Checkpoint | None, resources: Resources
 ) -> dict[str, TaskDecisions]:
-    queues = {task.key: _TaskQueue(task, len(data.returns), checkpoint) for task in tasks}
+    has_gaps = bool(data.returns.isna().any(axis=None))
+    queues = {task.key: _TaskQueue(task, data.returns.index, checkpoint, has_gaps=has_gaps) for task in tasks}
     total = sum(len(queue.rows) for queue in queues.values())
     resumed = sum(len(queue.outcomes) for queue in queues.values())
     with progress_of(total, resumed, shown=resources.progress) as show_progress:
@@ -74,9 +77,9 @@ def _decide_rest(
 class _TaskQueue:
     """One task's rows: those decided, and those still pending."""
 
-    def __init__(self, task: Task, periods: int, checkpoint: Checkpoint | None) -> None:
-        self.task, self.checkpoint = task, checkpoint
-        self.rows = task.rows(periods)
+    def __init__(self, task: Task, dates: pd.Index, checkpoint: Checkpoint | None, *, has_gaps: bool) -> None:
+        self.task, self.checkpoint, self.has_gaps = task, checkpoint, has_gaps
+        self.rows = task.rows(dates)
         self.outcomes = usable(task, self.rows, checkpoint.take_stored(task.key) if checkpoint else {})
         self.pending = deque(row for row in self.rows if row not in self.outcomes)
         self.decider: Decider | None = None
@@ -86,10 +89,12 @@ class _TaskQueue:
         self.keeps_state = known is not None and known.keeps_state
         self.warnings: dict[str, None] = {}
 
-    def take(self) -> tuple[list[int], Position | None]:
-        """The next rows to decide, and the last target before them."""
+    def take(self) -> tuple[list[int], Targets]:
+        """The next rows to decide, and the earlier targets that they depend on."""
         rows = [self.pending.popleft() for _ in range(min(self.batch_size, len(self.pending)))]
-        return rows, last_target(self.outcomes) if self.task.in_order else None
+        targets = targets_of(self.outcomes) if self.task.in_order else {}
+        # Only a halt can carry a holding past a trade.
+        return rows, targets if self.has_gaps else dict(list(targets.items())[-1:])
 
     def accept(self, batch: Batch, *, made_here: bool) -> None:
         """Keep a batch, unless it shows that the strategy needed to see every earlier window itself."""

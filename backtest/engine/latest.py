@@ -10,18 +10,22 @@ import numpy as np
 import pandas as pd
 
 from backtest import checks
+from backtest.arrays import Bools
+from backtest.eligibility import Universe
 from backtest.engine.deciding import Decider, Task
 from backtest.engine.plan import Planner, check_setup
 from backtest.engine.run import run_plan
-from backtest.engine.windows import Position
-from backtest.errors import InputError, RunWarning
+from backtest.errors import InputError, NoDecisionError, RunWarning
 from backtest.execution.resources import Resources
 from backtest.loading.plugins import LoadedStrategy, StrategyLike, load_strategy
 from backtest.record.calibration import fewest_ratios
 from backtest.record.forecast import next_forecast, too_little_history, why_no_forecast
+from backtest.record.market import around_frozen
 from backtest.settings import Settings
+from backtest.slips import UNHEARD_OF_LEVERAGE
 from backtest.strategy import Decision
 from datafeeds import MarketData
+from datafeeds.text import listing
 
 HOLDINGS_ROUNDING = 1e-3
 """Holdings are typed with few digits, so their sum may miss 1 by this much."""
@@ -51,12 +55,13 @@ def weights(
     strategy : Strategy, callable or str, default="factor-dro"
         Anything that `run` takes as one strategy.
     holdings : mapping of str to float, or Series, default=None
-        The fractions of wealth held now, by asset, for a strategy that reads its previous weights. They sum
-        to at most 1, and the rest is cash. None is all cash.
+        The fractions of wealth held now, by asset, for a strategy that reads its previous weights. The rest
+        is cash, and they sum to at most 1 unless the strategy sets `holds_cash`. A holding with no price in
+        the last row cannot be traded, so it stays. None is all cash.
     window : int, default=250
         How many of the last periods the decision sees.
     expanding : bool, default=False
-        Also show earlier periods, as far back as every eligible asset has returns.
+        Also show earlier periods, as far back as every eligible asset's history goes.
     seed : int, default=0
         The seed, for a strategy that draws random numbers.
     forecast : bool, default=False
@@ -117,22 +122,25 @@ def decide_next(
             "smaller --window."
         )
     check_setup(loaded, data, settings.window)
-    position = None
+    held = np.zeros(len(assets))
     if holdings is not None:
         for name, weight in holdings.items():
             checks.choice("asset in the holdings:", name, assets)
             checks.number(f"The holding of {name}", weight)
-        position = Position(row, np.array([holdings.get(name, 0.0) for name in assets], dtype=float))
-        if position.weights.sum() > 1 + HOLDINGS_ROUNDING:
-            raise InputError(
-                f"The holdings sum to {position.weights.sum():g}. Give them as fractions of wealth."
-            )
+        held = np.array([holdings.get(name, 0.0) for name in assets], dtype=float)
+        most = UNHEARD_OF_LEVERAGE if loaded.info.holds_cash else 1
+        if held.sum() > most + HOLDINGS_ROUNDING:
+            raise InputError(f"The holdings sum to {held.sum():g}. Give them as fractions of wealth.")
     task = Task(
         key="", label=loaded.info.label, strategy=loaded.strategy, settings=replace(settings, delay=0)
     )
-    batch = Decider(data, task).run([row], position)
+    batch = Decider(data, task).run([row], {row: held})
     outcome = batch.outcomes[row]
-    chosen = None if outcome.weights is None else pd.Series(outcome.weights, assets, name="weight")
+    unpriced = data.returns.iloc[-1].isna().to_numpy()
+    stuck = unpriced & (held != 0)
+    chosen = None
+    if outcome.weights is not None:
+        chosen = pd.Series(around_frozen(outcome.weights, held, stuck), assets, name="weight")
     decision = Decision(
         weights=chosen,
         status=outcome.status,
@@ -140,7 +148,7 @@ def decide_next(
         reason=outcome.reason,
         diagnostics=outcome.diagnostics,
         scenarios=outcome.scenarios,
-        warnings=outcome.warnings + batch.warnings,
+        warnings=outcome.warnings + batch.warnings + _gap_warnings(data, settings.window, stuck),
     )
     return decision, batch.warnings
 
@@ -157,11 +165,27 @@ def forecast_next(
     if len(data.returns) < settings.first_row + fewest_ratios(measure):
         return None, too_little_history(measure)
     plan = Planner(data).plan([loaded], settings, defaults=False, stored=False, detailed=False)
-    past = run_plan(plan, resources, None, force=False)
+    try:
+        past = run_plan(plan, resources, None, force=False)
+    except NoDecisionError:
+        return None, too_little_history(measure)
     if (past.events["event"] == "ruin").any():
         return None, "the strategy lost everything in its backtest"
     calibrated = next_forecast(past.risk_history(loaded.info.label), risk, measure)
     return (None, too_little_history(measure)) if math.isnan(calibrated) else (calibrated, "")
+
+
+def _gap_warnings(data: MarketData, window: int, stuck: Bools) -> tuple[str, ...]:
+    """Name the assets that cannot be traded now: the `stuck` holdings (assets,), and those priced lately."""
+    periods = len(data.returns)
+    _, in_gap = Universe(data).at(periods - window, periods)
+    priced_lately = data.returns.tail(window).notna().any().to_numpy()
+    names = data.returns.columns[stuck | (in_gap & priced_lately)]
+    if names.empty:
+        return ()
+    return (
+        f"these have no price on the last date, so any holding in them stays as it is: {listing(names)}.",
+    )
 
 
 def staleness(data: MarketData) -> str | None:

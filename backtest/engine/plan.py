@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
+from backtest.eligibility import Universe
 from backtest.engine.deciding import Task
 from backtest.engine.dispatch import TaskDecisions
 from backtest.engine.result import Result
@@ -18,6 +19,7 @@ from backtest.settings import Settings
 from backtest.storage.fingerprint import Fingerprint, digest
 from backtest.storage.sources import Sources, versions
 from datafeeds import MarketData
+from datafeeds.text import listing
 
 MOST_STORED_WEIGHTS = 1_000_000_000
 """Decisions x assets over all strategies and seeds."""
@@ -50,7 +52,7 @@ class Planner:
                 "datafeeds.MarketData(returns, factors)."
             )
         self.data, self._sources, self._versions = data, Sources(), versions()
-        self._views: dict[tuple[str, ...] | None, tuple[MarketData, str]] = {}
+        self._views: dict[tuple[str, ...] | None, tuple[MarketData, str, Universe]] = {}
         self._entries: dict[tuple[str, str], _Entry] = {}
         self._setups_checked: set[str] = set()
         self._planned_keys: set[str] = set()
@@ -74,13 +76,15 @@ class Planner:
         """
         if assets not in self._views:
             view = self.data if assets is None else self.data.select(assets)
-            self._views[assets] = view, view.fingerprint()
-        data, fingerprint = self._views[assets]
-        settings.decision_rows(len(data.returns))
+            self._views[assets] = view, view.fingerprint(), Universe(view)
+        data, fingerprint, universe = self._views[assets]
+        settings.require_known_assets(list(self.data.returns.columns))
+        rows = settings.decision_rows(data.returns.index, first_row)
         first_row = max(first_row, settings.first_row)
         check_eligible(data, settings)
         tasks: dict[str, list[Task]] = {}
-        notices, all_source_digests, states = [], [], []
+        notices = _never_eligible(data, universe, settings, rows)
+        all_source_digests, states = [], []
         running = []
         for given in loaded_strategies:
             label = given.info.label
@@ -108,9 +112,10 @@ class Planner:
             all_source_digests.append(entry.source_digests)
             states.append((label, entry.state))
             seeds = settings.seeds if getattr(strategy, "uses_seed", False) else 1
+            deciding = settings.for_deciding(in_order=getattr(strategy, "uses_previous_weights", False))
             tasks[label] = []
             for seed in range(settings.seed, settings.seed + seeds):
-                seeded = replace(settings, seed=seed, seeds=1, cost_bps=0.0)
+                seeded = replace(deciding, seed=seed, seeds=1)
                 # A strategy that does not say may still read the seed; one that says no is shared.
                 key_settings = seeded if getattr(strategy, "uses_seed", True) else replace(seeded, seed=0)
                 keeps_details = detailed and seed == settings.seed
@@ -137,8 +142,7 @@ class Planner:
                     files=entry.files,
                 )
                 tasks[label].append(task)
-                decisions = len(task.rows(len(data.returns)))
-                self._count_storage(key, decisions * (data.returns.shape[1] + _WEIGHTS_PER_OUTCOME))
+                self._count_storage(key, len(rows) * (data.returns.shape[1] + _WEIGHTS_PER_OUTCOME))
         identity = {
             "data": fingerprint,
             "settings": digest(asdict(settings)),
@@ -231,12 +235,25 @@ class Plan:
 
 def check_eligible(data: MarketData, settings: Settings) -> None:
     """Refuse data in which no asset ever has a full window."""
-    counts = data.returns.count()
+    counts = data.returns.ffill(limit_area="inside").count()
     if counts.max() < settings.window:
         raise InputError(
             f"Too few rows: an asset needs {settings.window} returns in a row, and the longest, "
             f"{counts.idxmax()}, has {counts.max()}. Give more data, or a smaller --window."
         )
+
+
+def _never_eligible(
+    data: MarketData, universe: Universe, settings: Settings, rows: Sequence[int]
+) -> list[str]:
+    """A notice for each reason that keeps some assets from every decision."""
+    if universe.never_changes:
+        return []
+    reasons = universe.never_eligible([row - settings.delay for row in rows], settings.window)
+    return [
+        f"Never eligible ({reason}): {listing(data.returns.columns[columns])}."
+        for reason, columns in reasons.items()
+    ]
 
 
 def check_setup(loaded: LoadedStrategy, data: MarketData, window: int) -> None:

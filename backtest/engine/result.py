@@ -1,6 +1,6 @@
 """What a backtest returns: its record, with the tables, plots and storage that can be had from it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from backtest import checks
-from backtest.engine.windows import Position, WindowCutter
+from backtest.engine.windows import WindowCutter
+from backtest.record import first_rules, rules
+from backtest.record.outcome import targets_of
 from backtest.record.run_record import RunRecord
 from backtest.report.summary import summary_html, summary_text
 from backtest.statistics.metrics import summarize
@@ -33,7 +35,8 @@ class Result(RunRecord):
     settings : Settings
         The parameters of `run` from `window` to `seeds`, as attributes.
     strategies : mapping of str to StrategyInfo
-        Each strategy's `name`, `parameters`, `look_ahead` and `risk_measure`, by label, in the order given.
+        Each strategy's `name`, `parameters`, `look_ahead`, `risk_measure` and `holds_cash`, by label, in the
+        order given.
     tracks : mapping of str to tuple of Track
         Each strategy's decisions as they are stored, by label, with one track for each seed.
     notices : tuple of str
@@ -124,19 +127,13 @@ class Result(RunRecord):
             If no strategy has this label, or the date cannot be read or is outside the run.
         """
         checks.choice("strategy", label, self.labels)
-        outcomes = self.tracks[label][0].outcomes
-        row = self._decision_row(date)
-        cutter = WindowCutter(
-            self.data, self.settings, in_order=True, looks_ahead=self.strategies[label].look_ahead
-        )
-        targets = [
-            Position(earlier, outcome.weights)
-            for earlier, outcome in outcomes.items()
-            if earlier < row and outcome.weights is not None
-        ]
-        position = cutter.drifted(targets[-1], row) if targets else None
-        window, _ = cutter.window(row, position)
-        return window
+        row, looks_ahead = self._decision_row(date), self.strategies[label].look_ahead
+        targets = targets_of(self.tracks[label][0].outcomes, before=row)
+        if self.rules < rules.HALTS_AND_INTEREST:
+            window = first_rules.window(self.data, self.settings, row, targets)
+            return replace(window, _whole_sample=self.data if looks_ahead else None)
+        cutter = WindowCutter(self.data, self.settings, in_order=True, looks_ahead=looks_ahead)
+        return cutter.window(row, targets).window
 
 
 def load(path: str | PathLike[str]) -> Result:

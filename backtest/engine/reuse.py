@@ -6,10 +6,11 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from backtest.engine.deciding import Decider, Task, last_target
+from backtest.arrays import Floats
+from backtest.engine.deciding import Decider, Task
 from backtest.errors import InputError, RunWarning, StrategyError
 from backtest.loading.opened_files import changed_files
-from backtest.record.outcome import Outcome
+from backtest.record.outcome import Outcome, targets_of
 from backtest.storage.checkpoint import Checkpoint, Inputs, agree
 from backtest.storage.ownership import Folder
 from datafeeds import MarketData
@@ -61,7 +62,7 @@ def _examine(data: MarketData, task: Task, checkpoint: Checkpoint, free_seconds:
         inputs = Inputs({}, keeps_state=False)
     if inputs is not None and (edited := changed_files(inputs.files)):
         return _Verdict(False, f"{edited[0]} has changed")
-    rows = task.rows(len(data.returns))
+    rows = task.rows(data.returns.index)
     try:
         if inputs is not None and not inputs.keeps_state:
             decider = Decider(data, task)
@@ -76,7 +77,7 @@ def _examine(data: MarketData, task: Task, checkpoint: Checkpoint, free_seconds:
         return _Verdict(False, "a stored decision can no longer be made")
 
 
-def usable(task: Task, rows: range, stored: Mapping[int, Outcome]) -> dict[int, Outcome]:
+def usable(task: Task, rows: Sequence[int], stored: Mapping[int, Outcome]) -> dict[int, Outcome]:
     """The stored decisions for `rows`. Where each needs the one before, they end at the first gap."""
     outcomes = {}
     for row in rows:
@@ -101,20 +102,21 @@ def _sample(decider: Decider, stored: dict[int, Outcome], free_seconds: float) -
     for count, row in enumerate(_spread(rows)):
         if count >= least and time.perf_counter() - started + stored[row].seconds > allowed:
             break
-        position = last_target(stored, before=row) if task.in_order else None
-        if not agree(decider.outcomes([row], position)[row], stored[row]):
+        earlier = targets_of(stored, before=row) if task.in_order else None
+        if not agree(decider.outcomes([row], earlier)[row], stored[row]):
             return _difference(decider, row)
     return None
 
 
-def _replay(decider: Decider, rows: range, checkpoint: Checkpoint) -> _Verdict:
-    key, position = decider.task.key, None
+def _replay(decider: Decider, rows: Sequence[int], checkpoint: Checkpoint) -> _Verdict:
+    key = decider.task.key
+    earlier: dict[int, Floats] = {}
     stored = checkpoint.stored(key)
     for row in rows:
-        outcomes = decider.outcomes([row], position)
+        outcomes = decider.outcomes([row], earlier)
         if not agree(outcomes[row], stored[row]):
             return _Verdict(False, _difference(decider, row))
-        position = last_target(outcomes) or position
+        earlier |= targets_of(outcomes)
     checkpoint.remember(key, decider.inputs())
     return _Verdict(True)
 

@@ -11,7 +11,7 @@ from typing import Any
 from backtest.engine.dispatch import decide_all
 from backtest.engine.plan import Plan, Planner
 from backtest.engine.result import Result
-from backtest.errors import RunWarning
+from backtest.errors import NoDecisionError, RunWarning
 from backtest.execution.resources import Resources
 from backtest.loading.plugins import Strategies, load_strategies
 from backtest.settings import Settings
@@ -26,9 +26,12 @@ def run(
     *,
     window: int = 250,
     expanding: bool = False,
-    rebalance_every: int = 1,
+    rebalance_every: int | str = 1,
     delay: int = 0,
-    cost_bps: float = 0.0,
+    cost_bps: float | Mapping[str, float] = 0.0,
+    cash_return: float | str = "risk-free",
+    financing_bps: float = 0.0,
+    borrow_bps: float | Mapping[str, float] = 0.0,
     delisting_return: float = 0.0,
     seed: int = 0,
     seeds: int = 1,
@@ -51,18 +54,27 @@ def run(
         keys of a dict are labels. None is factor DRO, classic DRO, SAA and equal weight, of which any that is
         over its size limit is left out with a warning. Fresh copies decide, so yours are never changed.
     window : int, default=250
-        The periods that a decision sees, 2 or more. An asset is eligible only with a return in all of them.
+        The periods that a decision sees, 2 or more. An asset is eligible if it has a price in the last, is a
+        member then, and has been listed through all of them with no gap of five weeks.
     expanding : bool, default=False
-        Also show earlier periods, as far back as every eligible asset has returns.
-    rebalance_every : int, default=1
-        The periods from one decision to the next. The weights drift in between.
+        Also show earlier periods, as far back as every eligible asset's history goes.
+    rebalance_every : int or {"week", "month", "quarter", "year"}, default=1
+        The periods from one decision to the next. A word buys at the start, and then trades before the first
+        row dated in each new week, month, quarter or year. The weights drift in between.
     delay : int, default=0
         The periods between the last row seen and the trade.
-    cost_bps : float, default=0.0
-        The cost per unit of turnover, in basis points, from 0 to 5,000.
+    cost_bps : float or mapping of str to float, default=0.0
+        The cost per unit of turnover, in basis points, from 0 to 5,000. By asset, "*" stands for the rest.
+    cash_return : float or "risk-free", default="risk-free"
+        What cash earns, and borrowed cash pays: the data's risk-free return, which is 0 if it has none, or a
+        decimal return a year.
+    financing_bps : float, default=0.0
+        What borrowed cash pays on top of that, in basis points a year.
+    borrow_bps : float or mapping of str to float, default=0.0
+        The fee on short positions, in basis points a year. By asset, "*" stands for the rest.
     delisting_return : float, default=0.0
-        The decimal return, from -1 to 1, booked on a held asset in a period for which it has none. The asset
-        is then sold.
+        The decimal return, from -1 to 1, booked on a held asset in the period after its last price. The
+        asset is then sold. One that has a later price is only halted, and is kept.
     seed : int, default=0
         The first seed, 0 or more.
     seeds : int, default=1
@@ -95,6 +107,9 @@ def run(
         If the run, or a strategy that was asked for, is beyond a size limit.
     StrategyError
         If a strategy raises an exception or returns unusable weights.
+    NoDecisionError
+        If a strategy never chose a portfolio, unless it held throughout by choice. The error's `result` has
+        the other strategies.
     RunError
         If a worker or the cluster is lost, or writing to `out` fails.
 
@@ -109,6 +124,9 @@ def run(
         rebalance_every=rebalance_every,
         delay=delay,
         cost_bps=cost_bps,
+        cash_return=cash_return,
+        financing_bps=financing_bps,
+        borrow_bps=borrow_bps,
         delisting_return=delisting_return,
         seed=seed,
         seeds=seeds,
@@ -117,7 +135,13 @@ def run(
     plan = Planner(data).plan(
         load_strategies(strategies), settings, defaults=strategies is None, stored=out is not None
     )
-    result = run_plan(plan, resources, None if out is None else Path(out), force=force)
+    try:
+        result = run_plan(plan, resources, None if out is None else Path(out), force=force)
+    except NoDecisionError as error:
+        # A slip of unit is often the cause.
+        for text in plan.notices if error.result is None else error.result.warnings:
+            warnings.warn(text, RunWarning, stacklevel=2)
+        raise
     for text in result.warnings:
         warnings.warn(text, RunWarning, stacklevel=2)
     return result
@@ -137,11 +161,47 @@ def run_plan(
     `named` says whether the user chose `out`, and `origin` how the run was asked for.
     """
     if out is None:
-        return _decide(plan, resources, None, origin)
-    with ownership.claim(out, plan.identity, run_folder.output_files(), force=force, named=named) as folder:
-        result = replace(_decide(plan, resources, folder, origin), folder=out)
-        run_folder.write(result, out)
+        result, undecided = _without_undecided(_decide(plan, resources, None, origin))
+    else:
+        files = run_folder.output_files()
+        with ownership.claim(out, plan.identity, files, force=force, named=named) as folder:
+            result, undecided = _without_undecided(_decide(plan, resources, folder, origin))
+            result = replace(result, folder=out)
+            run_folder.write(result, out)
+    if undecided:
+        place = "the error's `result`" if out is None else out
+        error = NoDecisionError(
+            "\n".join([*undecided, f"The other strategies finished, and are in {place}."])
+        )
+        error.result = result
+        raise error
     return result
+
+
+def _without_undecided(result: Result) -> tuple[Result, list[str]]:
+    """The result without the strategies that made no decision, and a message for each of those."""
+    messages = {label: text for label in result.labels if (text := no_decision(result, label))}
+    if not messages:
+        return result, []
+    kept = [label for label in result.labels if label not in messages]
+    if not kept:
+        raise NoDecisionError("\n".join(messages.values()))
+    rest = replace(
+        result,
+        strategies={label: result.strategies[label] for label in kept},
+        tracks={label: result.tracks[label] for label in kept},
+        notices=(*result.notices, *(f"Left out: {text}" for text in messages.values())),
+    )
+    return rest, list(messages.values())
+
+
+def no_decision(result: Result, label: str) -> str | None:
+    """The message for a strategy that made no decision at all; None for any other."""
+    track = result.tracks[label][0]
+    reason = track.why_no_decision
+    if reason is None:
+        return None
+    return f"{label} made no decision on any of its {len(track.outcomes):,} dates. Commonest reason: {reason}"
 
 
 def _decide(

@@ -13,11 +13,12 @@ from typing import Any
 
 import pandas as pd
 
-from backtest import checks, slips
+from backtest import by_asset, checks, slips
 from backtest.engine.dispatch import TaskDecisions, decide_all
 from backtest.engine.plan import Plan, Planner, check_eligible
+from backtest.engine.run import no_decision
 from backtest.engine.sweep_result import Sweep
-from backtest.errors import InputError, LimitError, RunWarning
+from backtest.errors import InputError, LimitError, NoDecisionError, RunWarning
 from backtest.execution.resources import Resources
 from backtest.files import write_csv, write_text
 from backtest.loading.parameters import json_value, signature_of
@@ -89,6 +90,8 @@ def sweep(
         `run`. Every point is checked before the first decision.
     LimitError
         If there are over 100,000 combinations, or the work is beyond a size limit of `run`.
+    NoDecisionError
+        If no row of the table made a decision. Where only some made none, their metrics are NaN.
     StrategyError, RunError
         As in `run`.
 
@@ -122,12 +125,12 @@ class PlannedSweep:
         stored: bool,
     ) -> None:
         self.data, self.settings, self.grid = data, settings, _checked_grid(grid, settings)
-        self.costs = [
-            replace(settings, cost_bps=cost).cost_bps
-            for cost in self.grid.get("cost_bps", [settings.cost_bps])
-        ]
+        priced = [replace(settings, cost_bps=cost) for cost in self.grid.get("cost_bps", [settings.cost_bps])]
+        self.costs = [priced_settings.cost_bps for priced_settings in priced]
         axes = {name: values for name, values in self.grid.items() if name != "cost_bps"}
         planner = Planner(data)
+        for priced_settings in priced:
+            priced_settings.require_known_assets(list(data.returns.columns))
         self.plans: list[tuple[dict[str, Any], Plan]] = []
         first_row = _common_first_row(data, settings, self.grid)
         for indices in itertools.product(*(range(len(values)) for values in axes.values())):
@@ -204,33 +207,46 @@ class PlannedSweep:
 
         rows: list[dict[Any, Any]] = []
         # What concerns the settings comes first, where the cut below cannot reach it.
-        notices = [text for cost in self.costs for text in slips.in_cost(cost)]
+        notices: list[str] = []
+        undecided: list[str] = []
         messages: list[str] = []
         trials, trial_of_row, not_applied = {}, [], []
         for point, plan in self.plans:
             result = plan.result(decisions_by_key)
-            notices += result.notices
+            failures = {label: text for label in result.labels if (text := no_decision(result, label))}
+            where = ", ".join(f"{name}={_cell(value)}" for name, value in point.items())
+            undecided += [f"With {where}, {text}" if where else text for text in failures.values()]
             named = dict.fromkeys([*point, *CONSTRAINTS])
             skipped = {
                 loaded.info.label: " ".join(name for name in named if name in loaded.options_skipped)
                 for loaded in plan.loaded_strategies
             }
             for cost in self.costs:
-                priced = result.with_cost(cost)
+                priced = result.with_cost(by_asset.only(cost, list(plan.data.returns.columns)))
+                notices += [
+                    *slips.in_settings(priced.settings, list(plan.data.returns.columns)),
+                    *result.notices,
+                ]
                 messages += priced.warnings
                 summary, excess = priced.summary(), excess_returns(priced)
+                # Not the figures of cash, which would pass for the strategy's.
+                summary.loc[list(failures), summary.select_dtypes("float").columns] = math.nan
                 cells = {name: _cell({**point, "cost_bps": cost}[name]) for name in self.grid}
                 for label in result.labels:
                     # Rows with the same returns are one trial: some setting did not reach the strategy.
-                    trial_of_row.append(digest(excess[label].to_numpy().tobytes()))
-                    trials[trial_of_row[-1]] = excess[label]
+                    trial = None if label in failures else digest(excess[label].to_numpy().tobytes())
+                    trial_of_row.append(trial)
+                    if trial is not None:
+                        trials[trial] = excess[label]
                     not_applied.append(skipped[label])
                     rows.append({"strategy": label, **cells, **summary.loc[[label]].to_dict("records")[0]})
+        if not trials:
+            raise NoDecisionError(f"No row of the sweep made a decision. {undecided[0]}")
         table = pd.DataFrame(rows)
-        table["deflated_sharpe"] = deflated_sharpe(pd.DataFrame(trials))[trial_of_row].to_numpy()
+        table["deflated_sharpe"] = deflated_sharpe(pd.DataFrame(trials)).reindex(trial_of_row).to_numpy()
         table["trials"] = len(trials)
         table["not_applied"] = not_applied
-        distinct = list(dict.fromkeys(notices + messages))
+        distinct = list(dict.fromkeys(notices + undecided + messages))
         shown, left_out = distinct[:_MOST_WARNINGS], distinct[_MOST_WARNINGS:]
         if left_out:
             shown.append(f"{len(left_out)} more warnings; the table counts failed and uncertified decisions.")
@@ -245,7 +261,7 @@ def _common_first_row(data: MarketData, settings: Settings, grid: Mapping[str, l
     window = max(replace(settings, window=value).window for value in grid.get("window", [settings.window]))
     delay = max(replace(settings, delay=value).delay for value in grid.get("delay", [settings.delay]))
     slowest = replace(settings, window=window, delay=delay)
-    slowest.decision_rows(len(data.returns))
+    slowest.decision_rows(data.returns.index)
     first_row = 0
     for assets in grid.get("assets", [None]):
         view = data if assets is None else data.select(assets)

@@ -1,21 +1,25 @@
 """Cutting from the data what one decision may see."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from backtest.arrays import Floats, Ints
-from backtest.record.ledger import drift
+from backtest.eligibility import Universe, benchmark_as_known, day_numbers
+from backtest.engine.holdings import KnownHoldings, Targets
+from backtest.record.market import Market, spread_over_others
 from backtest.settings import Settings
-from backtest.window import Window, day_numbers, values_of
+from backtest.window import Window
 from datafeeds import MarketData
 
 
-class Position(NamedTuple):
-    """Weights (assets,) as they stand at the start of a row."""
+class Cut(NamedTuple):
+    """A window, and where its assets are in the data."""
 
-    row: int
-    weights: Floats
+    window: Window
+    columns: Ints | None
+    """Those of `window.assets` and then of `window.in_gap`. None if every asset is always eligible."""
 
 
 class WindowCutter:
@@ -25,32 +29,36 @@ class WindowCutter:
         self.returns, self.factors = data.returns.to_numpy(), data.factors.to_numpy(dtype=float)
         self.days = day_numbers(data)
         self.signals = {name: table.to_numpy(dtype=float) for name, table in data.signals.items()}
-        self.risk_free, self.benchmark = values_of(data.risk_free), values_of(data.benchmark)
+        self.risk_free = None if data.risk_free is None else data.risk_free.to_numpy(dtype=float)
+        self.benchmark = benchmark_as_known(data)
         self.assets, self.factor_names = tuple(data.returns.columns), tuple(data.factors.columns)
         self.periods_per_year = data.periods_per_year
-        self.settings, self.in_order = settings, in_order
+        self.settings, self.universe = settings, Universe(data)
+        self.holdings = KnownHoldings(Market(data, settings)) if in_order else None
         self.whole_sample = data if looks_ahead else None
 
-    def window(self, row: int, position: Position | None) -> tuple[Window, Ints | None]:
-        """The window for `row`, and its columns in the data where some are left out.
-
-        `position` must have been drifted to this row.
-        """
+    def window(self, row: int, targets: Targets) -> Cut:
+        """The window for `row`, after the `targets` of the decisions before it."""
         stop = row - self.settings.delay
         start = stop - self.settings.window
-        returns, assets, columns = self.returns[start:stop].copy(), self.assets, None
-        if np.isnan(returns.sum()):
-            columns = np.flatnonzero(~np.isnan(returns).any(axis=0))
-            returns, assets = returns.take(columns, axis=1), tuple(assets[column] for column in columns)
-        eligible = slice(None) if columns is None else columns
+        eligible: Ints | slice = slice(None)
+        assets, columns = self.assets, None
+        in_gap: tuple[str, ...] = ()
+        if not self.universe.never_changes:
+            is_eligible, is_in_gap = self.universe.at(start, stop)
+            eligible = np.flatnonzero(is_eligible)
+            columns = np.concatenate([eligible, np.flatnonzero(is_in_gap)])
+            assets = tuple(compress(self.assets, is_eligible.tolist()))
+            in_gap = tuple(compress(self.assets, is_in_gap.tolist()))
         if self.settings.expanding:
-            gaps = np.flatnonzero(np.isnan(self.returns[:start, eligible]).any(axis=1))
-            start = int(gaps[-1]) + 1 if len(gaps) else 0
-            returns = self.returns[start:stop, eligible].copy()
-        previous = None
-        if self.in_order:
-            held = np.zeros(len(self.assets)) if position is None else position.weights
-            previous = held[eligible]
+            start = self.universe.earliest_start(stop, eligible)
+        returns = self.returns[start:stop, eligible].copy()
+        if not self.universe.is_complete:
+            returns[np.isnan(returns)] = 0.0
+        previous, is_invested = None, False
+        if self.holdings is not None:
+            held = self.holdings.after(targets, stop)
+            previous, is_invested = self._as_shown(held, stop)[eligible].copy(), bool(held.any())
         window = Window(
             return_values=returns,
             factor_values=self.factors[start:stop].copy(),
@@ -64,20 +72,18 @@ class WindowCutter:
             signal_values={name: table[start:stop, eligible].copy() for name, table in self.signals.items()},
             risk_free_values=None if self.risk_free is None else self.risk_free[start:stop].copy(),
             benchmark_values=None if self.benchmark is None else self.benchmark[start:stop].copy(),
+            in_gap=in_gap,
+            _is_invested=is_invested,
         )
-        return window, columns
-
-    def drifted(self, position: Position, row: int) -> Position:
-        """Carry a position through the returns that the decision for `row` may see, and no further."""
-        weights, stop = position.weights, row - self.settings.delay
-        for seen in range(position.row, stop):
-            missing = np.isnan(self.returns[seen])
-            weights = np.where(np.isnan(self.returns[seen - 1]), 0.0, weights)
-            weights, _ = drift(weights, np.where(missing, self.settings.delisting_return, self.returns[seen]))
-        return Position(max(position.row, stop), weights)
+        return Cut(window, columns)
 
     def date(self, row: int) -> str:
         """How a message names the period held."""
         if row < len(self.days):
             return str(np.datetime64(int(self.days[row]), "D"))
         return f"the period after {np.datetime64(int(self.days[-1]), 'D')}"
+
+    def _as_shown(self, held: Floats, stop: int) -> Floats:
+        return (
+            held if self.universe.is_complete else spread_over_others(held, ~self.universe.priced[stop - 1])
+        )

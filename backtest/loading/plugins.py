@@ -175,6 +175,7 @@ def _load(
         name=name,
         parameters=recorded,
         look_ahead=bool(getattr(strategy, "looks_ahead", False)),
+        holds_cash=bool(getattr(strategy, "holds_cash", False)),
         risk_measure=None if measure is None else risk_measure(measure),
         risk_is_relative=bool(getattr(strategy, "risk_is_relative", False)),
     )

@@ -1,6 +1,6 @@
 """Figures that weigh the evidence: Sharpe intervals, promised against realised risk, and costs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,20 +11,19 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from backtest import checks
+from backtest import by_asset, checks
 from backtest.errors import InputError
 from backtest.plots.canvas import ALARM, INK, MUTED, Canvas, open_canvas, wrap
 from backtest.plots.marks import add_heading, colour, date_axis, draw_lines, percent_axis
 from backtest.record.run_record import RunRecord
 from backtest.record.wording import RELATIVE, counted, marked, measure_name, period_name
+from backtest.settings import MOST_COST_BPS
 from backtest.statistics import promises
 from backtest.statistics.metrics import performance
 from backtest.statistics.sharpe import sharpe_intervals
 
 _ROW_HEIGHT = 0.34
 """Inches."""
-_HIGHEST_COST_BPS = 5000
-"""At this cost, selling one portfolio and buying another takes all the wealth."""
 _PROMISED_MARKER: dict[str, Any] = {
     "marker": "D",
     "linestyle": "",
@@ -144,7 +143,8 @@ def costs(result: RunRecord, *, cost_bps: Sequence[float] | None = None, ax: Axe
         A run, fresh or loaded.
     cost_bps : sequence of float, default=None
         Costs per unit of turnover, in basis points from 0 to 5000. None takes 11 levels from 0 to 50, or to
-        twice the run's own cost if that is more.
+        twice the run's own cost if that is more. If the run's costs are by asset, a level is the highest of
+        them, and the others keep their proportions.
     ax : matplotlib Axes, default=None
         Where to draw. None makes a new figure.
 
@@ -159,27 +159,35 @@ def costs(result: RunRecord, *, cost_bps: Sequence[float] | None = None, ax: Axe
         If `cost_bps` is empty, or a level is out of range.
     """
     run_cost = result.settings.cost_bps
+    # Costs by asset keep their proportions, and the axis shows the highest.
+    own_level = by_asset.levels(run_cost)[-1]
+    keeps_proportions = isinstance(run_cost, Mapping) and own_level > 0
     if cost_bps is None:
-        highest = min(max(50, 2 * run_cost), _HIGHEST_COST_BPS)
+        highest = min(max(50, 2 * own_level), MOST_COST_BPS)
         levels = np.linspace(0, highest, 11).tolist()
     else:
         levels = list(cost_bps)
     if not levels:
         raise InputError("Give at least one cost level.")
     for level in levels:
-        checks.number("cost_bps", level, 0, _HIGHEST_COST_BPS)
+        checks.number("cost_bps", level, 0, MOST_COST_BPS)
     levels, per_year = sorted(levels), result.data.periods_per_year
-    priced = [result.with_cost(level).returns for level in levels]
+    priced = [result.with_cost(by_asset.with_highest(run_cost, level)).returns for level in levels]
     curves = {
         label: np.array([performance(returns[label], per_year)["annual_return"] for returns in priced])
         for label in result.labels
     }
     with open_canvas(ax) as canvas:
         draw_lines(canvas, result, np.array(levels), curves, width=1.5)
-        canvas.axes.axvline(run_cost, color=MUTED, linewidth=0.8, linestyle=":")
-        canvas.axes.set_xlabel("Cost per unit of turnover, in basis points")
+        canvas.axes.axvline(own_level, color=MUTED, linewidth=0.8, linestyle=":")
+        name = (
+            "The dearest asset's cost, the others in proportion"
+            if keeps_proportions
+            else "Cost per unit of turnover"
+        )
+        canvas.axes.set_xlabel(f"{name}, in basis points")
         percent_axis(canvas.axes.yaxis)
-        subtitle = f"The same decisions, priced again. Dotted: this run's {run_cost:g} bp"
+        subtitle = f"The same decisions, priced again. Dotted: this run's {by_asset.in_words(run_cost)}"
         add_heading(canvas, result, "Annual return against cost", subtitle, result.labels)
     return canvas.figure
 

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -29,7 +30,7 @@ def weights(result: RunRecord, label: str | None = None, *, ax: Axes | None = No
     """One strategy's weights through time, stacked, with short positions below zero.
 
     The ten largest holdings on average are named and the rest pooled. Past 300 periods, each step is the mean
-    of several.
+    of several. For a strategy that holds cash, a line shows the net total: what it lacks of 100% is cash.
 
     Parameters
     ----------
@@ -80,11 +81,19 @@ def weights(result: RunRecord, label: str | None = None, *, ax: Axes | None = No
                 layers = np.stack([side[:, group].sum(axis=1) for group in groups])
                 if layers.any():
                     canvas.axes.stackplot(steps, _closed(layers), colors=colours, step="post", linewidth=0)
-            canvas.axes.set_ylim(1.05 * shorts.sum(axis=1).min(), max(longs.sum(axis=1).max(), 1))
+            handles: list[Artist] = [Patch(color=colour) for colour in colours]
+            top = max(longs.sum(axis=1).max(), 1)
+            if result.strategies[label].holds_cash:
+                net = (longs + shorts).sum(axis=1)
+                handles += canvas.axes.step(steps, [*net, net[-1]], where="post", color=INK, linewidth=1.2)
+                names.append("Net; the rest is cash")
+                canvas.axes.axhline(1, color=INK, linewidth=0.6, linestyle=":")
+                top *= 1.05
+            canvas.axes.set_ylim(1.05 * shorts.sum(axis=1).min(), top)
             canvas.axes.axhline(0, color=INK, linewidth=0.6)
             percent_axis(canvas.axes.yaxis)
             date_axis(canvas.axes, dates)
-            canvas.legend([Patch(color=colour) for colour in colours], names)
+            canvas.legend(handles, names)
         else:
             canvas.show_reason("It held only cash.")
         averaged = f", averaged over {counted(stride, period_name(result))}" if stride > 1 else ""

@@ -31,3 +31,12 @@ class Outcome:
         """Whether it leaves everything as it stands: no trade, no failure, and no new risk or worst case."""
         states_risk = self.risk is not None and not math.isnan(self.risk)
         return self.weights is None and self.status != "failed" and not states_risk and self.scenarios is None
+
+
+def targets_of(outcomes: Mapping[int, Outcome], before: float = math.inf) -> dict[int, Floats]:
+    """The weights (assets,) of the decisions that set any before a row, by row."""
+    return {
+        row: outcome.weights
+        for row, outcome in outcomes.items()
+        if row < before and outcome.weights is not None
+    }

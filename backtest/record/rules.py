@@ -10,5 +10,7 @@ FIRST = 1
 
 COSTS_CAN_RUIN = 2
 HOLDS_KEEP_THE_FORECAST = 2
+HALTS_AND_INTEREST = 2
+"""Before these, `first_rules` keeps the ledger and cuts the windows."""
 
 LATEST = 2

@@ -1,5 +1,6 @@
 """A finished run as plain data. Statistics, plots and storage read this, and never `Result`."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,20 +10,19 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from backtest import checks, slips
+from backtest import by_asset, checks, slips
 from backtest.arrays import Floats
 from backtest.errors import InputError
 from backtest.phrases import shown
-from backtest.record import forecast, rules
-from backtest.record.ledger import Ledger
+from backtest.record import first_rules, forecast, rules
+from backtest.record.event_warnings import event_warnings
+from backtest.record.ledger import Ledger, keep_ledger
+from backtest.record.market import Market
 from backtest.record.outcome import DECISION_COLUMNS
 from backtest.record.track import StrategyInfo, Track
 from backtest.settings import Settings
 from backtest.strategy import Scenarios
 from datafeeds import MarketData
-from datafeeds.text import listing
-
-_MOST_EVENTS_NAMED = 4  # in a warning; `events` has them all
 
 
 class _FurtherSeed(NamedTuple):
@@ -59,12 +59,15 @@ class RunRecord:
     @property
     def returns(self) -> pd.DataFrame:
         """DataFrame of shape (periods, strategies): simple decimal returns after costs."""
-        cost = self.settings.cost_bps
+        cost = self._cost_bps
         return pd.DataFrame({label: ledger.net(cost) for label, ledger in self._ledgers.items()}, self.dates)
 
     @property
     def gross_returns(self) -> pd.DataFrame:
-        """DataFrame of shape (periods, strategies): simple decimal returns before costs."""
+        """DataFrame of shape (periods, strategies): simple decimal returns before the costs of trading.
+
+        They include interest on cash, and the fees for borrowing.
+        """
         return pd.DataFrame({label: ledger.gross for label, ledger in self._ledgers.items()}, self.dates)
 
     @property
@@ -74,6 +77,12 @@ class RunRecord:
         It is the sum of |target weight - drifted weight|, so the first purchase from cash counts.
         """
         return pd.DataFrame({label: ledger.turnover for label, ledger in self._ledgers.items()}, self.dates)
+
+    @property
+    def costs(self) -> pd.DataFrame:
+        """DataFrame of shape (periods, strategies): the fraction of wealth paid for each period's trades."""
+        shares = {label: ledger.cost_shares(self._cost_bps) for label, ledger in self._ledgers.items()}
+        return pd.DataFrame(shares, self.dates)
 
     @cached_property
     def decisions(self) -> pd.DataFrame:
@@ -120,9 +129,10 @@ class RunRecord:
         -------
         DataFrame of shape (events, 5)
             The columns are `date`, `strategy`, `event`, `asset` and `weight`, the fraction of wealth
-            affected. The event is "no return" (a held asset was booked at `delisting_return`), "not tradable"
-            (a target had stopped trading, so its weight stayed in cash) or "ruin" (all was lost, to returns
-            or to costs; the asset is empty).
+            affected. The event is "halt" (a held asset entered a gap, and was kept), "market closed" (every
+            asset did), "no return" (a held asset ended, and was booked at `delisting_return`), "not tradable"
+            (a target had no price, and was not bought) or "ruin" (all was lost, to returns or to costs). The
+            asset is empty where the event is the whole portfolio's.
         """
         dates, assets = self.data.returns.index, self.data.returns.columns
         rows = [
@@ -135,13 +145,14 @@ class RunRecord:
     @property
     def warnings(self) -> tuple[str, ...]:
         """tuple of str: what a reader of these results must know. `data.warnings` has the data's own."""
-        messages = [*slips.in_cost(self.settings.cost_bps), *self.notices]
+        messages = [*slips.in_settings(self.settings, self._assets), *self.notices]
         for label, (track, *others) in self.tracks.items():
             if self.strategies[label].look_ahead:
                 messages.append(
                     f"{label}: LOOK-AHEAD. It saw the whole sample, so nobody could have earned this."
                 )
-            messages += [f"{label}: {text}" for text in track.warnings() + self._event_warnings(label)]
+            of_events = event_warnings(self._ledgers[label], self.data, self.settings)
+            messages += [f"{label}: {text}" for text in track.warnings() + of_events]
             if failed := sum(other.count("failed") for other in others):
                 messages.append(f"{label}: {failed} decisions failed under the further seeds.")
             if ruined := sum(seed.ruined for seed in self._further_seeds[label]):
@@ -160,7 +171,7 @@ class RunRecord:
         Returns
         -------
         DataFrame of shape (periods, assets)
-            Fractions of wealth, which drift between decisions. What a row lacks of 1 is cash, and earns 0.
+            Fractions of wealth, which drift between decisions. What a row lacks of 1 is cash.
 
         Raises
         ------
@@ -213,7 +224,7 @@ class RunRecord:
             If no strategy has this label.
         """
         checks.choice("strategy", label, self.labels)
-        returns = {self.tracks[label][0].seed: self._ledgers[label].net(self.settings.cost_bps)}
+        returns = {self.tracks[label][0].seed: self._ledgers[label].net(self._cost_bps)}
         returns |= {further.seed: further.returns for further in self._further_seeds[label]}
         return pd.DataFrame(returns, self.dates, copy=True).rename_axis(columns="seed")
 
@@ -270,13 +281,13 @@ class RunRecord:
             row = self.tracks[label][0].in_force[row]
         return self.dates[row - self.settings.first_row]
 
-    def with_cost(self, cost_bps: float) -> Self:
+    def with_cost(self, cost_bps: float | Mapping[str, float]) -> Self:
         """Price the same decisions at another cost. Nothing is solved again.
 
         Parameters
         ----------
-        cost_bps : float
-            The cost per unit of turnover, in basis points, from 0 to 5,000.
+        cost_bps : float or mapping of str to float
+            The cost per unit of turnover, in basis points, from 0 to 5,000. By asset, "*" is the rest.
 
         Returns
         -------
@@ -286,18 +297,31 @@ class RunRecord:
         Raises
         ------
         InputError
-            If the cost is not a number in that range.
+            If a cost is not a number in that range, or names what is no asset.
         """
-        provenance = {key: value for key, value in self.provenance.items() if key not in ("command", "study")}
         settings = replace(self.settings, cost_bps=cost_bps)
+        by_asset.require_known("cost_bps", settings.cost_bps, self._assets)
+        provenance = {key: value for key, value in self.provenance.items() if key not in ("command", "study")}
         priced = replace(self, settings=settings, provenance=provenance, folder=None)
         priced.__dict__["_ledgers_before_costs"] = self._ledgers_before_costs  # fills the cached property
         return priced
 
     @cached_property
+    def _cost_bps(self) -> float | Floats:
+        cost = self.settings.cost_bps
+        return by_asset.in_column_order(cost, self._assets) if isinstance(cost, Mapping) else cost
+
+    @property
+    def _assets(self) -> list[str]:
+        return list(self.data.returns.columns)
+
+    @cached_property
+    def _market(self) -> Market:
+        return Market(self.data, self.settings)
+
+    @cached_property
     def _ledgers_before_costs(self) -> dict[str, Ledger]:
-        values = self.data.returns.to_numpy()
-        return {label: tracks[0].ledger(values, self.settings) for label, tracks in self.tracks.items()}
+        return {label: self._traded(tracks[0]) for label, tracks in self.tracks.items()}
 
     @cached_property
     def _ledgers(self) -> dict[str, Ledger]:
@@ -314,22 +338,24 @@ class RunRecord:
 
     @cached_property
     def _further_seeds(self) -> dict[str, list[_FurtherSeed]]:
-        values = self.data.returns.to_numpy()
+        def summed_up(track: Track) -> _FurtherSeed:
+            ledger = self._after_costs(self._traded(track))
+            return _FurtherSeed(track.seed, ledger.net(self._cost_bps), ledger.ruin is not None)
 
-        def traded(track: Track) -> _FurtherSeed:
-            ledger = self._after_costs(track.ledger(values, self.settings))
-            return _FurtherSeed(track.seed, ledger.net(self.settings.cost_bps), ledger.ruin is not None)
+        return {label: [summed_up(track) for track in others] for label, (_, *others) in self.tracks.items()}
 
-        return {label: [traded(track) for track in others] for label, (_, *others) in self.tracks.items()}
+    def _traded(self, track: Track) -> Ledger:
+        settings = self.settings
+        if self.rules < rules.HALTS_AND_INTEREST:
+            return first_rules.keep_ledger(self.data.returns.to_numpy(), track.targets, settings)
+        return keep_ledger(self._market, track.targets, settings.first_row, settings.delisting_return)
 
     def _after_costs(self, ledger: Ledger) -> Ledger:
-        if self.rules < rules.COSTS_CAN_RUIN:
-            return ledger
-        return ledger.ended_by_costs(self.settings.cost_bps)
+        return ledger if self.rules < rules.COSTS_CAN_RUIN else ledger.ended_by_costs(self._cost_bps)
 
     def _decision_row(self, date: str | pd.Timestamp | None) -> int:
         """The row of the last decision that was due by the start of the period which holds `date`."""
-        rows = self.settings.decision_rows(len(self.data.returns))
+        rows = self.settings.decision_rows(self.data.returns.index)
         if date is None:
             return rows[-1]
         try:
@@ -341,50 +367,18 @@ class RunRecord:
         days = self.data.returns.index.to_numpy().astype("datetime64[D]")
         day = np.datetime64(wanted.date())
         row = int(np.searchsorted(days, day))
-        if not rows.start <= row < len(days):
+        if not rows[0] <= row < len(days):
             raise InputError(
-                f"{day} is outside the run. Give a date from {days[rows.start - 1] + 1} to {days[-1]}."
+                f"{day} is outside the run. Give a date from {days[rows[0] - 1] + 1} to {days[-1]}."
             )
-        return rows[(row - rows.start) // rows.step]
+        return rows[bisect_right(rows, row) - 1]
 
     def _old_rule_warnings(self, label: str) -> list[str]:
         """Where a stored run keeps figures that today's rules would correct."""
-        track, ledger = self.tracks[label][0], self._ledgers[label]
-        faults = []
-        if self.rules < rules.COSTS_CAN_RUIN:
-            ruin = ledger.ended_by_costs(self.settings.cost_bps).ruin
-            if ruin is not None and ruin != ledger.ruin:
-                faults.append(f"its returns go on after costs took everything on {self.dates[ruin]:%Y-%m-%d}")
-        if self.rules < rules.HOLDS_KEEP_THE_FORECAST and any(
-            standing != row and track.outcomes[standing].risk is not None
-            for row, standing in track.in_force.items()
-        ):
-            faults.append("its risk forecasts are not tested in the periods that it only held")
+        if self.rules > rules.FIRST:
+            return []
+        faults = first_rules.faults(self.data, self.tracks[label][0], self._ledgers[label], self._cost_bps)
         return [
             f"{fault}, as when an earlier drofolio stored this run. Run it again to correct that."
             for fault in faults
         ]
-
-    def _event_warnings(self, label: str) -> list[str]:
-        ledger = self._ledgers[label]
-        wordings = {
-            "no return": f"held assets stopped trading, were booked at {self.settings.delisting_return:.0%} "
-            "(--delisting-return) and then sold",
-            "not tradable": "targets had stopped trading during the delay, and their weight stayed in cash",
-            "ruin": "the portfolio lost everything and held nothing afterwards",
-        }
-        if ledger.ruin is not None and ledger.gross[ledger.ruin] > -1:
-            wordings["ruin"] = (
-                f"costs of {self.settings.cost_bps:g} bp took everything, and nothing was held afterwards"
-            )
-        dates, assets = self.data.returns.index, self.data.returns.columns
-        messages = []
-        for kind, rule in wordings.items():
-            cases = []
-            for event in ledger.events:
-                if event.kind == kind:
-                    when = f"on {dates[event.row]:%Y-%m-%d}"
-                    cases.append(when if event.asset is None else f"{assets[event.asset]} {when}")
-            if cases:
-                messages.append(f"{rule}: {listing(cases, _MOST_EVENTS_NAMED)}.")
-        return messages

@@ -7,10 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from backtest.arrays import Floats
-from backtest.record.ledger import Ledger, keep_ledger
-from backtest.record.outcome import Outcome
+from backtest.record.outcome import Outcome, targets_of
 from backtest.risk import RiskMeasure
-from backtest.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,8 @@ class StrategyInfo:
         What its decisions' `risk` measures.
     risk_is_relative : bool, default=False
         Whether that `risk` is of its return less the benchmark's.
+    holds_cash : bool, default=False
+        Whether its weights could have any sum.
     """
 
     label: str
@@ -39,6 +39,7 @@ class StrategyInfo:
     look_ahead: bool
     risk_measure: RiskMeasure | None
     risk_is_relative: bool = False
+    holds_cash: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +63,21 @@ class Track:
             rows[row] = standing
         return rows
 
-    def ledger(self, returns: Floats, settings: Settings) -> Ledger:
-        """Trade these decisions on `returns` (periods, assets)."""
-        targets = {
-            row: outcome.weights for row, outcome in self.outcomes.items() if outcome.weights is not None
-        }
-        return keep_ledger(returns, targets, settings.first_row, settings.delisting_return)
+    @property
+    def targets(self) -> dict[int, Floats]:
+        """The weights (assets,) of the decisions that set any, by row."""
+        return targets_of(self.outcomes)
+
+    @property
+    def why_no_decision(self) -> str | None:
+        """The commonest reason, if it never set any weights and that was not wholly its own choice."""
+        outcomes = self.outcomes.values()
+        failures = Counter(outcome.reason for outcome in outcomes if outcome.status == "failed")
+        was_asked = any(outcome.assets for outcome in outcomes)
+        if self.targets or (was_asked and not failures):
+            return None
+        reasons = failures or Counter(outcome.reason for outcome in outcomes)
+        return reasons.most_common(1)[0][0]
 
     def count(self, status: str) -> int:
         """How many decisions have this status."""
@@ -87,4 +97,6 @@ class Track:
                 messages.append(
                     f"{reasons.total()} of {total} decisions {wording}. Commonest reason: {commonest}"
                 )
+        if not self.targets and self.why_no_decision is None:
+            messages.append("it chose to hold at every decision, so it never left cash.")
         return messages

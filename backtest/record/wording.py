@@ -7,6 +7,7 @@ from typing import Any
 
 from rich.cells import cell_len
 
+from backtest import by_asset
 from backtest.record.run_record import RunRecord
 from datafeeds.periods import PERIOD_NAMES
 
@@ -39,9 +40,13 @@ def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
 
 
 def heading(result: RunRecord) -> str:
-    """The dates held, their number and the cost, in one line."""
+    """The dates held, their number and the costs, in one line."""
     dates, cost = result.dates, result.settings.cost_bps
-    costs = f"after costs of {cost:g} bp" if cost else "no trading costs (0 bp)"
+    costs = f"after costs of {by_asset.in_words(cost)}" if cost else "no trading costs (0 bp)"
+    if financing := result.settings.financing_bps:
+        costs += f", financing at {financing:g} bp a year"
+    if fee := result.settings.borrow_bps:
+        costs += f", yearly fees on shorts of {by_asset.in_words(fee)}"
     return f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, {counted(len(dates), period_name(result))}, {costs}"
 
 

@@ -69,6 +69,7 @@ def page(findings: Findings, cumulative: Figure, notices: list[str]) -> str:
         unscored=tables.unscored(findings),
         scores_cvar=any(measure.startswith("cvar") for measure in findings.forecasts["measure"]),
         cash_offset=bool(findings.promises["cash"].any()),
+        holds_cash=any(info.holds_cash for info in result.strategies.values()),
         statuses=tables.statuses(result),
         troubles=tables.troubles(result),
         events=tables.events(result),
@@ -135,7 +136,7 @@ def _image(figure: Figure, description: str) -> Image:
 def _facts(result: RunRecord) -> dict[str, str]:
     data = result.data
     dates, assets = data.returns.index, data.returns.columns
-    return {
+    facts = {
         "Dates": f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, {counted(len(dates), period_name(result))}; "
         f"the first {result.settings.first_row:,} only train",
         "Assets": f"{len(assets):,}: {listing(assets, 40)}",
@@ -143,8 +144,22 @@ def _facts(result: RunRecord) -> dict[str, str]:
         "Risk-free return": "none in the data, so Sharpe and Sortino ratios take it as zero"
         if data.risk_free is None
         else "from the data, taken off in Sharpe and Sortino ratios",
-        "Fingerprint": data.fingerprint(),
+        "Cash": _cash_terms(result.settings, has_rate=data.risk_free is not None),
     }
+    if data.signals:
+        facts["Signals"] = listing(data.signals, 40)
+    if data.members is not None:
+        counts = data.members.sum(axis=1)
+        facts["Members"] = f"{counts.min():,} to {counts.max():,} at a time"
+    return facts | {"Periods a year": str(data.periods_per_year), "Fingerprint": data.fingerprint()}
+
+
+def _cash_terms(settings: Settings, *, has_rate: bool) -> str:
+    earns = "the risk-free return" if has_rate else "nothing"
+    if not isinstance(settings.cash_return, str):
+        earns = f"{settings.cash_return:.2%} a year" if settings.cash_return else "nothing"
+    spread = f"{settings.financing_bps:g} bp a year more" if settings.financing_bps else "no more"
+    return f"earns {earns}, and borrowed cash pays {spread}"
 
 
 def _python_to_repeat(result: RunRecord) -> str:

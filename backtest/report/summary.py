@@ -27,6 +27,8 @@ COLUMNS = {
     "cvar_95": Column("CVaR 95%", ".2%"),
     "costs_paid": Column("Costs paid", ".2%"),
     "concentration": Column("Concentration", ".3f"),
+    "net_exposure": Column("Net exposure", ".0%"),
+    "gross_exposure": Column("Gross exposure", ".0%"),
     "active_return": Column("Active return", ".2%"),
     "tracking_error": Column("Tracking error", ".2%"),
     "information_ratio": Column("Information ratio", ".2f"),

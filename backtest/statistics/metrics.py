@@ -9,7 +9,7 @@ from backtest import checks
 from backtest.arrays import Floats
 from backtest.errors import InputError
 from backtest.phrases import shown
-from backtest.record.ledger import cost_share
+from backtest.record import rules
 from backtest.record.run_record import RunRecord
 from backtest.risk import CVaR
 
@@ -18,6 +18,7 @@ RETURN_DUST = 1e-12
 
 _HEADLINE = ("cumulative_return", "annual_return", "volatility", "sharpe", "max_drawdown")
 _DOWNSIDE = ("sortino", "calmar", "cvar_95")
+_EXPOSURES = ("net_exposure", "gross_exposure")
 _RELATIVE = ("active_return", "tracking_error", "information_ratio", "beta")
 
 
@@ -35,24 +36,29 @@ def summarize(result: RunRecord) -> pd.DataFrame:
         The metrics of `performance`; then `turnover` (the mean per period), `costs_paid` (in units of the
         starting wealth), `concentration` (1/k for k equal holdings), the counts of `failed` and `uncertified`
         decisions, and `look_ahead`. A benchmark gets a last row, and adds the annual `active_return`,
-        `tracking_error` and `information_ratio`, and `beta`. Returns are decimal. A metric that does not
-        exist, such as the Sharpe ratio of cash, is NaN.
+        `tracking_error` and `information_ratio`, and `beta`. A strategy that holds cash adds the mean
+        `net_exposure` and `gross_exposure`. Returns are decimal. A metric that does not exist,
+        such as the Sharpe ratio of cash, is NaN.
     """
     returns, periods_per_year = net_returns(result), result.data.periods_per_year
     cash, benchmark = _risk_free(result), benchmark_label(result)
-    turnover = result.turnover
+    turnover, costs = result.turnover, result.costs
     rows = []
     for label, net in zip(returns.columns, returns.to_numpy().T, strict=True):
         row = _performance(net, periods_per_year, cash)
         if label != benchmark:
             row["turnover"] = float(turnover[label].mean())
-            row["costs_paid"] = _costs_paid(net, turnover[label].to_numpy(), result.settings.cost_bps)
-            row["concentration"] = _concentration(result.weights(label).to_numpy())
+            row["costs_paid"] = _costs_paid(net, costs[label].to_numpy())
+            weights = result.weights(label).to_numpy()
+            row["concentration"] = _concentration(weights)
+            row["net_exposure"] = float(weights.sum(axis=1).mean())
+            row["gross_exposure"] = float(np.abs(weights).sum(axis=1).mean())
             if benchmark is not None:
                 row |= _relative(net, returns[benchmark].to_numpy(), periods_per_year)
         rows.append(row)
     relative = _RELATIVE if benchmark is not None else ()
-    columns = [*_HEADLINE, "turnover", *_DOWNSIDE, "costs_paid", "concentration", *relative]
+    exposures = _EXPOSURES if any(info.holds_cash for info in result.strategies.values()) else ()
+    columns = [*_HEADLINE, "turnover", *_DOWNSIDE, "costs_paid", "concentration", *exposures, *relative]
     table = pd.DataFrame(rows, pd.Index(returns.columns, name="strategy"), columns)
     for column, status in (("failed", "failed"), ("uncertified", "bound")):
         counts = pd.Series({label: tracks[0].count(status) for label, tracks in result.tracks.items()})
@@ -157,9 +163,12 @@ def net_returns(result: RunRecord) -> pd.DataFrame:
     DataFrame of shape (periods, strategies)
         Decimal returns, dated by the end of each period held. A benchmark gets a last column.
     """
-    returns = result.returns
-    if result.data.benchmark is not None:
-        returns[benchmark_label(result)] = result.data.benchmark
+    returns, benchmark = result.returns, result.data.benchmark
+    if benchmark is not None:
+        if result.rules >= rules.HALTS_AND_INTEREST:
+            in_gap = benchmark.isna() & benchmark.ffill(limit_area="inside").notna()
+            benchmark = benchmark.mask(in_gap, 0.0)
+        returns[benchmark_label(result)] = benchmark
     return returns
 
 
@@ -254,8 +263,7 @@ def _relative(returns: Floats, benchmark: Floats, periods_per_year: float) -> di
     }
 
 
-def _costs_paid(net: Floats, turnover: Floats, cost_bps: float) -> float:
-    shares = cost_share(turnover, cost_bps)
+def _costs_paid(net: Floats, shares: Floats) -> float:
     return float(wealth(net)[:-1][shares > 0] @ shares[shares > 0])
 
 

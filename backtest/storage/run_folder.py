@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from backtest import report
+from backtest.eligibility import day_numbers
 from backtest.errors import InputError
 from backtest.files import atomic_file, csv_text, write_csv, write_text
 from backtest.record import rules
@@ -22,10 +23,12 @@ from backtest.statistics.metrics import summarize
 from backtest.storage import ownership
 from backtest.storage.checkpoint import agree, read_decisions
 from backtest.storage.fingerprint import digest
-from backtest.window import day_numbers
 from datafeeds import MarketData, Source
+from datafeeds.market import PERIODS_PER_YEAR, already_reviewed
 
-FORMAT = 1
+FORMAT = 2
+_FORMATS_READ = (1, 2)
+_SETTINGS_SINCE_RULES_2 = ("cash_return", "financing_bps", "borrow_bps")
 _TABLES = ("returns.csv", "weights.csv", "decisions.csv", "summary.csv", "events.csv", "seed_returns.csv")
 _SWEEP_FILES = ("sweep.csv", "heatmap.png")
 _PROVENANCE = ("identity", "command", "study", "versions", "timings")
@@ -63,10 +66,13 @@ def write(run: RunRecord, out: Path) -> None:
         "factors": data.factors,
         "risk_free": data.risk_free,
         "benchmark": data.benchmark,
+        **{f"signal_{place}": table for place, table in enumerate(data.signals.values())},
     }
     arrays: dict[str, Any] = {
         name: part.to_numpy(dtype=float) for name, part in parts.items() if part is not None
     }
+    if data.members is not None:
+        arrays["members"] = data.members.to_numpy(dtype=bool)
     with atomic_file(out / ownership.DATA) as stream:
         np.savez(stream, days=day_numbers(data), **arrays)
     write_text(out / "run.json", json.dumps(_manifest(run), indent=2, ensure_ascii=False) + "\n")
@@ -87,9 +93,10 @@ def read(out: Path) -> RunRecord:
         raise InputError(f"{out} is not a run folder: it has no run.json.")
     try:
         manifest = json.loads((out / "run.json").read_bytes())
-        if manifest["format"] != FORMAT:
+        if manifest["format"] not in _FORMATS_READ:
             raise InputError(
-                f"{out} has format {manifest['format']}, and this version reads {FORMAT}. Upgrade drofolio."
+                f"{out} has format {manifest['format']}, and this version reads up to {FORMAT}. "
+                "Upgrade drofolio."
             )
         if manifest.get("rules", rules.FIRST) > rules.LATEST:
             raise InputError(f"{out} was made under later rules than this version knows. Upgrade drofolio.")
@@ -110,12 +117,16 @@ def describe_data(data: MarketData) -> dict[str, Any]:
         "fingerprint": data.fingerprint(),
         "factor_vintage": next((source.vintage for source in data.sources if source.role == "factors"), None),
         "frequency": data.frequency,
+        "periods_per_year": data.periods_per_year,
         "first_date": f"{data.returns.index[0]:%Y-%m-%d}",
         "last_date": f"{data.returns.index[-1]:%Y-%m-%d}",
         "assets": list(data.returns.columns),
         "factors": list(data.factors.columns),
         "risk_free": None if data.risk_free is None else data.risk_free.name,
         "benchmark": None if data.benchmark is None else data.benchmark.name,
+        "signals": list(data.signals),
+        "members": data.members is not None,
+        "resumes_later": list(data.resumes_later),
         "sources": [asdict(source) for source in data.sources],
         "notes": list(data.notes),
         "warnings": list(data.warnings),
@@ -135,7 +146,13 @@ def _holds_decisions_of(run: RunRecord, out: Path) -> bool:
 
 
 def _identity(run: RunRecord) -> dict[str, str]:
-    return {**run.provenance["identity"], "settings": digest(asdict(run.settings))}
+    return {**run.provenance["identity"], "settings": digest(_stored_settings(run))}
+
+
+def _stored_settings(run: RunRecord) -> dict[str, Any]:
+    """The settings that the run's rules know."""
+    unknown = _SETTINGS_SINCE_RULES_2 if run.rules == rules.FIRST else ()
+    return {name: value for name, value in asdict(run.settings).items() if name not in unknown}
 
 
 def _manifest(run: RunRecord) -> dict[str, Any]:
@@ -151,7 +168,7 @@ def _manifest(run: RunRecord) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "rules": run.rules,
-        "settings": asdict(run.settings),
+        "settings": _stored_settings(run),
         "strategies": strategies,
         "look_ahead": any(info.look_ahead for info in run.strategies.values()),
         "data": describe_data(run.data),
@@ -164,9 +181,12 @@ def _manifest(run: RunRecord) -> dict[str, Any]:
 
 def _restore(manifest: dict[str, Any], out: Path) -> RunRecord:
     data, settings = _restore_data(manifest["data"], out), Settings(**manifest["settings"])
+    run_rules = manifest.get("rules", rules.FIRST)
+    if run_rules < rules.HALTS_AND_INTEREST:
+        settings = replace(settings, cash_return=0.0)
     outcomes_by_key: dict[str, dict[int, Outcome]] = {}
     read_decisions(out / ownership.DECISIONS, outcomes_by_key)
-    rows = settings.decision_rows(len(data.returns))
+    rows = settings.decision_rows(data.returns.index)
     if not manifest["strategies"]:
         raise _damaged(out, "run.json lists no strategy")
     infos, tracks = {}, {}
@@ -179,6 +199,7 @@ def _restore(manifest: dict[str, Any], out: Path) -> RunRecord:
             look_ahead=entry["look_ahead"],
             risk_measure=risk_measure(entry["risk_measure"]) if entry["risk_measure"] else None,
             risk_is_relative=entry.get("risk_is_relative", False),
+            holds_cash=entry.get("holds_cash", False),
         )
         if any(list(outcomes_by_key.get(track["key"], ())) != list(rows) for track in entry["tracks"]):
             raise _damaged(out, f"{ownership.DECISIONS} lacks decisions of {label}")
@@ -194,7 +215,7 @@ def _restore(manifest: dict[str, Any], out: Path) -> RunRecord:
         notices=tuple(manifest["notices"]),
         provenance=provenance,
         folder=out,
-        rules=manifest.get("rules", rules.FIRST),
+        rules=run_rules,
     )
 
 
@@ -205,8 +226,14 @@ def _restore_data(description: dict[str, Any], out: Path) -> MarketData:
             name: pd.Series(arrays[name], dates, name=description[name]) if name in arrays else None
             for name in ("risk_free", "benchmark")
         }
-        data = MarketData(
-            returns=pd.DataFrame(arrays["returns"], dates, description["assets"]),
+        assets = description["assets"]
+        # Format 1 has no signals, members or halts past the end, and every daily year has 252 periods.
+        signals = {
+            name: pd.DataFrame(arrays[f"signal_{place}"], dates, assets)
+            for place, name in enumerate(description.get("signals", ()))
+        }
+        data = already_reviewed(
+            returns=pd.DataFrame(arrays["returns"], dates, assets),
             factors=pd.DataFrame(arrays["factors"], dates, description["factors"]),
             frequency=description["frequency"],
             risk_free=series["risk_free"],
@@ -214,6 +241,10 @@ def _restore_data(description: dict[str, Any], out: Path) -> MarketData:
             sources=tuple(Source(**source) for source in description["sources"]),
             notes=tuple(description["notes"]),
             warnings=tuple(description["warnings"]),
+            signals=signals,
+            members=pd.DataFrame(arrays["members"], dates, assets) if description.get("members") else None,
+            periods_per_year=description.get("periods_per_year", PERIODS_PER_YEAR[description["frequency"]]),
+            resumes_later=tuple(description.get("resumes_later", ())),
         )
     if data.fingerprint() != description["fingerprint"]:
         raise _damaged(out, f"{ownership.DATA} does not match the fingerprint in run.json")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from backtest import checks
 from backtest.engine.answers import checked_decision
-from backtest.engine.deciding import NO_ASSETS
+from backtest.engine.deciding import without_assets
 from backtest.engine.plan import check_setup
 from backtest.errors import InputError, RunWarning, StrategyError
 from backtest.loading.copying import fresh_copy
@@ -20,6 +20,9 @@ from backtest.strategy import Decision, Strategy
 from backtest.window import Window
 from datafeeds import MarketData
 from strategies.estimation import DegenerateWindowError
+
+TABLES = ("factors", "signals", "risk_free", "benchmark")
+"""What a host may pass beside the returns."""
 
 
 class HostedStrategy:
@@ -56,23 +59,17 @@ class HostedStrategy:
         """Whether the host must say what is held."""
         return bool(getattr(self.strategy, "uses_previous_weights", False))
 
-    @property
-    def holds_cash(self) -> bool:
-        """Whether its weights may have any sum."""
-        return bool(getattr(self.strategy, "holds_cash", False))
-
-    def market(self, returns: pd.DataFrame, factors: pd.DataFrame | None) -> MarketData:
-        """`returns` (periods, assets) with the rows of `factors` that have their dates, and no later ones."""
+    def market(self, returns: pd.DataFrame, **tables: Any) -> MarketData:
+        """`returns` (periods, assets) with the `TABLES` on their dates, and nothing later."""
         if len(returns) < 2:
             raise InputError(f"Too few rows: a window needs 2 or more, and this has {len(returns)}.")
-        if factors is not None:
-            return MarketData(returns, factors)
-        if getattr(self.strategy, "regresses", False):
+        given = {name: table for name, table in tables.items() if table is not None}
+        if "factors" not in given and getattr(self.strategy, "regresses", False):
             raise InputError(
                 f"{self.label} needs factors. Pass factors=FRAME, with the dates of the returns; in "
                 "skfolio's cross_val_predict, params={'factors': FRAME}. They are never taken from y."
             )
-        return MarketData(returns)
+        return MarketData(returns, **given)
 
     def check_setup(self, data: MarketData) -> None:
         """Let the strategy refuse windows like `data`."""
@@ -92,7 +89,8 @@ class HostedStrategy:
         if not self.uses_previous_weights:
             window = replace(window, _previous=None)
         if not window.assets:
-            return NO_ASSETS
+            return without_assets(window)
+        window = replace(window, in_gap=())  # a host cannot keep a holding that has no price
         where = f"{self.label}, deciding after {data.returns.index[-1].date()}"
         try:
             answer = self._working_copy.decide(window)
@@ -100,7 +98,7 @@ class HostedStrategy:
             error.add_note(f"Raised by {where}.")
             raise
         try:
-            decision, weights = checked_decision(answer, window.assets, holds_cash=self.holds_cash)
+            decision, weights = checked_decision(answer, window, holds_cash=self._loaded.info.holds_cash)
         except StrategyError as error:
             raise StrategyError(f"{where}, {error}.") from None
         for text in decision.warnings:

@@ -1,6 +1,7 @@
 """What makes a strategy a skfolio estimator: `fit`, `predict`, and portfolios that keep their decision."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from backtest.errors import InputError
 from backtest.strategy import Decision
 from datafeeds.frames import local_dates
 from strategies.adapters import extras
-from strategies.adapters.hosting import HostedStrategy
+from strategies.adapters.hosting import TABLES, HostedStrategy
 
 extras.require("skfolio")
 
@@ -33,7 +34,7 @@ class _DecisionTag(str):
 class _AdoptsDecision(BaseOptimization):  # type: ignore[misc]
     """Takes the weights of `decision_`. skfolio wraps this `fit` in its fallbacks."""
 
-    def fit(self, X: pd.DataFrame, y: object = None, *, factors: pd.DataFrame | None = None) -> Self:
+    def fit(self, X: pd.DataFrame, y: object = None, **tables: Any) -> Self:
         decision: Decision = self.decision_
         if decision.status == "failed":
             raise OptimizationError(decision.reason)
@@ -49,19 +50,33 @@ class _AdoptsDecision(BaseOptimization):  # type: ignore[misc]
 class _DecidesFirst:
     """Decides ahead of skfolio's wrapper, which would answer bad input and bugs with a fallback too."""
 
-    __metadata_request__fit: ClassVar[dict[str, bool]] = {"factors": True}
+    __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(TABLES, True)
 
-    def fit(self: Any, X: pd.DataFrame, y: object = None, *, factors: pd.DataFrame | None = None) -> Any:
+    def fit(
+        self: Any,
+        X: pd.DataFrame,
+        y: object = None,
+        *,
+        factors: pd.DataFrame | None = None,
+        signals: Mapping[str, pd.DataFrame] | None = None,
+        risk_free: pd.Series | None = None,
+        benchmark: pd.Series | None = None,
+    ) -> Any:
         """Decide from all the rows of `X`.
 
         Parameters
         ----------
         X : DataFrame of shape (periods, assets)
-            Simple decimal returns, indexed by date. An asset with a NaN gets no weight.
+            Simple decimal returns, indexed by date. An asset that is not eligible, such as one with a NaN in
+            the first or the last row, gets no weight.
         y : object, default=None
             Ignored by the strategy.
         factors : DataFrame of shape (periods, factors), default=None
             Decimal returns, with a row for every date of `X`.
+        signals : mapping of str to DataFrame, default=None
+            Numbers by date and asset. None that is dated after `X` reaches the strategy.
+        risk_free, benchmark : Series of shape (periods,), default=None
+            Decimal returns on the dates of `X`, for the strategy to read.
 
         Returns
         -------
@@ -84,7 +99,8 @@ class _DecidesFirst:
                 "sklearn.set_config(transform_output='pandas')."
             )
         hosted: HostedStrategy = self._hosted()
-        data = hosted.market(X, factors)
+        tables = {"factors": factors, "signals": signals, "risk_free": risk_free, "benchmark": benchmark}
+        data = hosted.market(X, **tables)
         hosted.check_setup(data)
         validate_data(self, X, skip_check_array=True)
         decision = hosted.decide(data, pd.Series(self._held_weights(), data.returns.columns))
@@ -95,11 +111,11 @@ class _DecidesFirst:
                 f"{hosted.label} chose to hold, and skfolio did not say what is held. Give the estimator "
                 "portfolio_params={'weight_drift': True}."
             )
-        metadata = {} if factors is None else {"factors": factors}
+        metadata = {name: table for name, table in tables.items() if table is not None}
         return _AdoptsDecision.fit(self, X, y, **metadata)
 
 
-class Estimator(_DecidesFirst, _AdoptsDecision, ABC):
+class Estimator(_DecidesFirst, _AdoptsDecision, ABC):  # type: ignore[misc]
     """A skfolio estimator that decides by one of our strategies.
 
     Parameters

@@ -1,6 +1,7 @@
 """Any strategy as a bt Algo."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from backtest import checks
 from backtest.errors import InputError, RunWarning
 from backtest.loading.plugins import StrategyLike
+from datafeeds.signals import by_name
 from strategies.adapters import extras
 from strategies.adapters.hosting import HostedStrategy
 
@@ -35,6 +37,10 @@ class WeighByStrategy(bt.Algo):  # type: ignore[misc]
     factors : DataFrame of shape (periods, factors) or str, default=None
         Decimal returns on the dates of the prices, or their key in `additional_data`. Rows after the current
         date never reach the strategy.
+    signals : mapping of str to DataFrame or str, default=None
+        Numbers by date and asset, each a table or its key in `additional_data`.
+    risk_free, benchmark : Series of shape (periods,) or str, default=None
+        Decimal returns for the strategy to read, given as `factors` are. bt's own cash earns nothing.
     seed : int, default=0
         What the strategy sees as the run's seed.
 
@@ -50,16 +56,19 @@ class WeighByStrategy(bt.Algo):  # type: ignore[misc]
         *,
         window: int = 250,
         factors: pd.DataFrame | str | None = None,
+        signals: Mapping[str, pd.DataFrame | str] | None = None,
+        risk_free: pd.Series | str | None = None,
+        benchmark: pd.Series | str | None = None,
         seed: int = 0,
     ) -> None:
         super().__init__()
         checks.whole_number("window", window, 2)
         self._hosted = HostedStrategy(strategy, seed)
-        self._window, self._factors = window, factors
+        self._window, self._signals = window, by_name(signals)
+        self._tables = {"factors": factors, "risk_free": risk_free, "benchmark": benchmark}
         self._setup_checked = False
 
     def __call__(self, target: Any) -> bool:
-        # bt puts an empty row before the first price.
         """Decide at bt's current date.
 
         Parameters
@@ -82,6 +91,7 @@ class WeighByStrategy(bt.Algo):  # type: ignore[misc]
         RunWarning
             If the decision failed, or carries a warning.
         """
+        # bt puts an empty row before the first price.
         prices = target.universe.iloc[1:].tail(self._window + 1)
         if len(prices) <= self._window:
             rows = len(target.data.index) - 1
@@ -91,8 +101,10 @@ class WeighByStrategy(bt.Algo):  # type: ignore[misc]
                     f"there are {rows}. Give more data, or a smaller window."
                 )
             return False
-        returns = (prices / prices.shift()).iloc[1:] - 1
-        data = self._hosted.market(returns, self._factor_table(target))
+        returns = (prices / prices.ffill().shift()).iloc[1:] - 1
+        tables = {name: _table(target, given) for name, given in self._tables.items()}
+        signals = {name: _table(target, given) for name, given in self._signals.items()}
+        data = self._hosted.market(returns, signals=signals, **tables)
         if not self._setup_checked:
             self._hosted.check_setup(data)
             self._setup_checked = True
@@ -119,14 +131,15 @@ class WeighByStrategy(bt.Algo):  # type: ignore[misc]
         }
         return True
 
-    def _factor_table(self, target: Any) -> pd.DataFrame | None:
-        if not isinstance(self._factors, str):
-            return self._factors
-        try:
-            table: pd.DataFrame = target.get_data(self._factors)
-        except KeyError:
-            raise InputError(
-                f"The backtest has no data named {self._factors!r}. Pass "
-                f"additional_data={{{self._factors!r}: FRAME}} to bt.Backtest."
-            ) from None
-        return table
+
+def _table(target: Any, given: object) -> object:
+    """What was given, or the table of `additional_data` that it names."""
+    if not isinstance(given, str):
+        return given
+    try:
+        return target.get_data(given)
+    except KeyError:
+        raise InputError(
+            f"The backtest has no data named {given!r}. Pass "
+            f"additional_data={{{given!r}: FRAME}} to bt.Backtest."
+        ) from None

@@ -11,8 +11,8 @@ import numpy as np
 from backtest import checks, slips
 from backtest.arrays import Floats
 from backtest.errors import InputError
+from backtest.literals import OTHERS
 from backtest.loading import user_code
-from backtest.loading.parameters import OTHERS
 from backtest.phrases import shown
 from backtest.window import Window
 from strategies.estimation import DegenerateWindowError

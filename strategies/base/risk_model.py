@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
-import numpy as np
-
 from backtest import checks, slips
+from backtest.eligibility import Universe
 from backtest.errors import InputError
 from backtest.risk import CVaR, RiskMeasure, Shortfall, risk_measure
 from backtest.strategy import Decision
@@ -142,9 +141,5 @@ class RiskModel(Objective, ABC):
 
 
 def most_eligible(data: MarketData, window_length: int) -> int:
-    """The most assets that have a full window at one time."""
-    unbroken_periods, most = np.zeros(data.returns.shape[1], dtype=int), 0
-    for present in data.returns.notna().to_numpy():
-        unbroken_periods = np.where(present, unbroken_periods + 1, 0)
-        most = max(most, int(np.count_nonzero(unbroken_periods >= window_length)))
-    return most
+    """The most assets that are eligible at one time."""
+    return Universe(data).most_eligible(window_length)

@@ -27,7 +27,7 @@ def solve(
     ] = 300.0,
 ) -> None:
     """Solve one problem, and print the portfolio, its proof and its worst case as JSON."""
-    from backtest.loading.parameters import parse_weights
+    from backtest.literals import parse_weights
     from strategies import shortfall
 
     problem = shortfall.read_problem(problem_file)

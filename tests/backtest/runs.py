@@ -49,7 +49,7 @@ def equal(window):
 
 
 def cash(window):
-    return Decision.failed("no <i>answer</i>")
+    return Decision.hold()
 
 
 class Fixed:

@@ -1,6 +1,7 @@
 """Warnings of values that were probably typed in the wrong unit."""
 
 import warnings
+from contextlib import suppress
 
 import pytest
 
@@ -12,7 +13,7 @@ DATA = market(32)
 
 
 def slips(call, *arguments, **settings):
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, suppress(backtest.NoDecisionError):
         warnings.simplefilter("always")
         call(DATA, *arguments, window=30, **settings)
     return [str(warning.message) for warning in caught if "probably" in str(warning.message)]

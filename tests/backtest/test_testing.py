@@ -105,7 +105,7 @@ def faults(strategy: Any, data: MarketData, **options: Any) -> dict[str, str]:
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_built_in_strategy_passes(name: str) -> None:
-    check_strategy(name)
+    check_strategy('fixed-weight:weights={"KO":0.6,"XOM":0.3}' if name == "fixed-weight" else name)
 
 
 def test_the_built_in_strategies_were_found() -> None:

@@ -42,10 +42,10 @@ def test_what_stands_after_each_kind_of_decision(decisions, in_force, forecasts)
     row = promised_risk(result).loc["s"]
     assert (row["periods"], row["promised"]) == (len(forecasts), pytest.approx(np.mean(forecasts)))
     for date, step in zip(result.dates, in_force, strict=True):
-        assert result.scenarios("s", date) is decisions[step].scenarios
+        assert repr(result.scenarios("s", date)) == repr(decisions[step].scenarios)
         assert result.decision_date(date, label="s") == result.dates[step]
         assert strategies.explain(result, "s", date).date == result.dates[step]
-    assert result.scenarios("s") is decisions[in_force[-1]].scenarios
+    assert repr(result.scenarios("s")) == repr(decisions[in_force[-1]].scenarios)
 
 
 def test_any_date_of_the_run_belongs_to_the_period_that_ends_next():

@@ -1,5 +1,7 @@
 """Returns, drift, turnover and costs, against cases worked out by hand."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,13 +10,23 @@ from hypothesis import strategies as st
 
 import backtest
 from backtest import Decision
-from backtest.record.ledger import Event, cost_share, drift, keep_ledger
+from backtest.record.ledger import Event, keep_ledger
+from backtest.record.market import Market
+from backtest.settings import Settings
 from strategies import BuyAndHold, EqualWeight
 from tests.helpers import market, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::backtest.RunWarning")
 NAN = float("nan")
 TRAINING = [[0.0, 0.0], [0.0, 0.0]]
+
+
+def ledger_of(rows, targets, delisting_return=0.0):
+    """Trading starts at row 1."""
+    with warnings.catch_warnings(action="ignore"):
+        data = table(rows)
+    weights = {row: np.array(target, dtype=float) for row, target in targets.items()}
+    return keep_ledger(Market(data, Settings()), weights, 1, delisting_return)
 
 
 def column(frame):
@@ -84,8 +96,8 @@ def test_an_asset_is_eligible_once_it_has_a_full_window():
         0,
         0.5,
         0.5,
-        0,
-        0,
+        0.5,
+        0.5,
         0.5,
     ]
 
@@ -123,33 +135,32 @@ def test_buy_and_hold_earns_the_mean_growth():
 
 @pytest.mark.parametrize("loss", [-1.0, -1.5])
 def test_a_loss_of_everything_or_more_leaves_nothing(loss):
-    weights, gross = drift(np.array([2.0, -1.0]), np.array([loss / 2, 0.0]))
-    assert (weights.tolist(), gross) == ([0, 0], -1)
-    ledger = keep_ledger(np.array([[0, 0], [loss / 2, 0]]), {1: np.array([2.0, -1.0])}, 1, 0.0)
+    ledger = ledger_of([[0, 0], [loss / 2, 0], [0.1, 0.1]], {1: [2, -1]})
+    assert (ledger.weights[1].tolist(), ledger.gross.tolist()) == ([0, 0], [-1, 0])
     assert ledger.events == (Event(1, "ruin", None, 1.0),)
 
 
 def test_a_trade_costs_at_most_all_the_wealth():
-    assert cost_share(np.array([1.0, 2.0, 3.0]), 5000).tolist() == [0.5, 1, 1]
+    ledger = ledger_of([[0, 0]] * 4, {1: [1, 0], 2: [0, 1], 3: [1.5, -0.5]})
+    assert ledger.cost_shares(5000).tolist() == ledger.cost_shares(np.full(2, 5000)).tolist() == [0.5, 1, 1]
 
 
 def test_a_short_position_in_an_asset_that_stops_is_recorded_too():
-    ledger = keep_ledger(np.array([[0, 0], [0.1, NAN]]), {1: np.array([1.5, -0.5])}, 1, -0.2)
+    ledger = ledger_of([[0, 0], [0.1, NAN]], {1: [1.5, -0.5]}, -0.2)
     assert ledger.events == (Event(1, "no return", 1, -0.5),)
     assert ledger.gross.tolist() == pytest.approx([0.15 + 0.1])
 
 
 def test_what_cannot_be_traded_depends_on_the_period_just_ended():
     # B is back in the period held, which nobody knew when trading.
-    ledger = keep_ledger(np.array([[0, NAN], [0.1, 0.3]]), {1: np.array([1.5, -0.5])}, 1, 0.0)
+    ledger = ledger_of([[0, NAN], [0.1, 0.3]], {1: [1.5, -0.5]})
     assert ledger.weights.tolist() == [[1.5, 0]]
     assert ledger.events == (Event(1, "not tradable", 1, -0.5),)
 
 
 def test_ruin_by_costs_keeps_the_events_up_to_it_and_leaves_its_source_alone():
-    returns = np.array([[0, 0, 0], [0, 0, 0], [0.1, NAN, 0.1], [0.2, NAN, 0.2], [NAN, NAN, 0.0]])
-    targets = {1: np.array([1.0, 0, 0]), 2: np.array([0, 0.5, 0.5]), 3: np.array([1.0, 0, 0])}
-    ledger = keep_ledger(returns, targets, 1, 0.0)
+    returns = [[0, 0, 0], [0, 0, 0], [0.1, NAN, 0.1], [0.2, NAN, 0.2], [NAN, NAN, 0.0]]
+    ledger = ledger_of(returns, {1: [1, 0, 0], 2: [0, 0.5, 0.5], 3: [1, 0, 0]})
     assert ledger.ended_by_costs(5000).events == (Event(2, "no return", 1, 0.5), Event(2, "ruin", None, 1.0))
     assert ledger.weights[2].tolist() == [1, 0, 0]
     assert (ledger.gross[2], ledger.turnover[2]) == pytest.approx((0.2, 2))

@@ -42,7 +42,7 @@ def test_missing_huge_and_vanishing_figures_are_readable():
         "n/a",
         "0.00%",
         "0.000",
-        "120",
+        "0",
     ]
     assert run_each({"a": [9.0] * 10}).__repr__().splitlines()[2].split()[1] == "1.00e+12%"
     assert "-0.00" not in summary_text(run_each({"a": [-1e-9, 0.0]}))

@@ -106,7 +106,10 @@ def test_the_summary_counts_failures_and_marks_look_ahead(mixed):
 
 def test_cash_has_no_sharpe_ratio_even_beside_a_risk_free_rate():
     data = holding({"a": [0.01, 0.02, 0.03]}, risk_free=[0.001, 0.0011, 0.0012])
-    row = run(data, [cash]).summary().iloc[0]
+    earning = run(data, [cash]).summary().iloc[0]
+    assert earning["cumulative_return"] == pytest.approx(1.001 * 1.0011 * 1.0012 - 1)
+    assert earning[["sharpe", "sortino"]].isna().all()
+    row = run(data, [cash], cash_return=0).summary().iloc[0]
     assert row[["cumulative_return", "volatility", "max_drawdown"]].tolist() == [0, 0, 0]
     assert row[["sharpe", "sortino", "calmar", "concentration"]].isna().all()
 
@@ -123,8 +126,13 @@ def test_a_benchmark_never_takes_a_strategys_row():
     assert table["cumulative_return"].tolist() == pytest.approx([0.21, 0.5])
 
 
-def test_a_gap_in_the_benchmark_is_not_read_as_zero():
+def test_a_gap_in_the_benchmark_earns_zero():
     data = holding({"a": [0.1, 0.2, 0.0]}, benchmark=[0.1, math.nan, 0.2])
+    assert run(data, [equal]).summary()["cumulative_return"].tolist() == pytest.approx([0.32, 0.32])
+
+
+def test_the_end_of_the_benchmark_is_not_read_as_zero():
+    data = holding({"a": [0.1, 0.2, 0.0]}, benchmark=[0.1, 0.2, math.nan])
     table = run(data, [equal]).summary()
     assert table.iloc[1, :9].isna().all()
     assert table[["beta", "active_return"]].isna().all(axis=None)
