@@ -90,7 +90,10 @@ def _earned_on_assets(data: MarketData, settings: Settings, ledger: Ledger) -> F
     returns = data.returns.to_numpy()[ledger.first_row :]
     earned: Floats = np.einsum("pa,pa->p", ledger.weights, returns)
     for step in np.flatnonzero(np.isnan(earned)):
-        earned[step] = ledger.weights[step] @ np.nan_to_num(returns[step], nan=settings.delisting_return)
+        earned[step] = ledger.weights[step] @ np.nan_to_num(returns[step])
+    for event in ledger.events:
+        if event.kind == "no return":
+            earned[event.row - ledger.first_row] += event.weight * settings.delisting_return
     return np.maximum(earned, -1.0)
 
 

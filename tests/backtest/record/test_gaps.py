@@ -87,6 +87,7 @@ def test_only_an_end_gets_the_delisting_return():
         replace(data, resumes_later=("A",)), "equal-weight", window=2, delisting_return=-0.4
     )
     assert result.returns.iloc[:, 0].to_numpy() == close([0, -0.2])
+    assert result.risk_history("equal-weight")["loss"].to_numpy() == close([0, 0.2])
     halt, end = (text for text in result.warnings if "held assets" in text)
     assert "A on 2010-01-29 (still halted at the end" in halt
     assert "for good, were booked at -40% (--delisting-return) and then sold: B on 2010-01-29" in end
