@@ -8,10 +8,10 @@ import pandas as pd
 from datafeeds import arguments
 from datafeeds.errors import DataError
 from datafeeds.files.options import ReadOptions
-from datafeeds.files.vocabulary import key
 from datafeeds.inputs import Inputs, LoadContext, all_names, listed
 from datafeeds.panel import Panel
 from datafeeds.resampling import compound_onto, native_frequency, to_returns
+from datafeeds.vocabulary import key
 
 MARKET, CASH = "Mkt-RF", "RF"
 DEFAULT_NAMES = (MARKET, "SMB", "HML", "RMW")

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from datafeeds import periods
-from datafeeds.files.vocabulary import is_cash, key
 from datafeeds.message_log import MessageLog
 from datafeeds.periods import Frequency
+from datafeeds.vocabulary import is_cash, key
 
 LARGEST_TYPICAL = {"daily": 0.08, "weekly": 0.15, "monthly": 0.3}
 """A typical decimal return stays below these, even a cryptocurrency's; a typical percentage is above them."""

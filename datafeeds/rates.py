@@ -8,11 +8,11 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from datafeeds import arguments, periods, plausibility
+from datafeeds import arguments, periods, plausibility, vocabulary
 from datafeeds.alignment import on_rows
 from datafeeds.errors import DataError
 from datafeeds.factors import CASH, respell
-from datafeeds.files import units, vocabulary
+from datafeeds.files import units
 from datafeeds.files.options import ReadOptions
 from datafeeds.files.reader import Input
 from datafeeds.frames import extent

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from datafeeds import membership, signals, size_limits
+from datafeeds import membership, signals, size_limits, vocabulary
 from datafeeds.errors import DataError
-from datafeeds.files import containers, delimited, reader, vocabulary
+from datafeeds.files import containers, delimited, reader
 from datafeeds.files.dates import is_year, parse_dates
 from datafeeds.files.delimited import Row
 from datafeeds.files.headers import cell_at, filled
@@ -19,13 +19,13 @@ from datafeeds.files.layouts import find_layout
 from datafeeds.files.numbers import decimal_mark, is_blank, is_text, parse_numbers
 from datafeeds.files.options import ReadOptions
 from datafeeds.files.tables import Table, find_tables, from_frame
-from datafeeds.files.vocabulary import key
 from datafeeds.frames import NUMBER_KINDS, extent, tidy
 from datafeeds.inputs import LoadContext
 from datafeeds.market import Source
 from datafeeds.membership import SPELL_COLUMNS
 from datafeeds.message_log import MessageLog
 from datafeeds.text import clean_name, listing
+from datafeeds.vocabulary import key
 
 _ASSET_WORDS = (*vocabulary.IDS, *vocabulary.STABLE_IDS, "member", "constituent")
 _START_WORDS = ("start", "from", "begin", "added", "joined", "entry", "since")
@@ -102,7 +102,7 @@ def _sheets(given: object, role: str, options: ReadOptions, context: LoadContext
     if isinstance(given, pd.DataFrame):
         yield _Sheet(reader.IN_MEMORY, "", given)
         return
-    for path in _files(reader._existing_path(os.fspath(given))):
+    for path in _files(reader.existing_path(os.fspath(given))):
         file = containers.Member(str(path), containers.stem(path.name), containers.read_bytes(path))
         for member in containers.unpack(file):
             if member.content.startswith(b"PAR1"):

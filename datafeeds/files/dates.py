@@ -14,9 +14,9 @@ from datafeeds import periods
 from datafeeds.errors import DataError
 from datafeeds.files import stamps
 from datafeeds.files.options import ReadOptions
-from datafeeds.files.vocabulary import key
 from datafeeds.frames import local_dates
 from datafeeds.message_log import MessageLog
+from datafeeds.vocabulary import key
 
 _MONTH_NAMES = (
     "january januar jänner janvier enero gennaio janeiro januari styczeń stycznia tammikuuta",

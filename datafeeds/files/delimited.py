@@ -6,9 +6,8 @@ import io
 import re
 from collections.abc import Iterator
 
-from datafeeds import size_limits
+from datafeeds import size_limits, vocabulary
 from datafeeds.errors import DataError
-from datafeeds.files import vocabulary
 from datafeeds.files.dates import looks_like_date
 
 Row = tuple[int, list[object]]

@@ -4,8 +4,8 @@ import itertools
 import re
 from collections.abc import Sequence
 
+from datafeeds import vocabulary
 from datafeeds.errors import DataError
-from datafeeds.files import vocabulary
 from datafeeds.files.dates import looks_like_date
 from datafeeds.files.numbers import CURRENCY_CODES, is_number
 

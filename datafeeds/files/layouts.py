@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from datafeeds import vocabulary
 from datafeeds.errors import DataError
-from datafeeds.files import vocabulary
 from datafeeds.files.dates import looks_like_date
 from datafeeds.files.numbers import is_blank, is_number, is_text
 from datafeeds.files.options import ReadOptions
 from datafeeds.files.tables import Table
-from datafeeds.files.vocabulary import VALUE_FIELDS, field, key, may_be_ticker
 from datafeeds.message_log import MessageLog
 from datafeeds.text import clean_name, listing, unknown
+from datafeeds.vocabulary import VALUE_FIELDS, field, key, may_be_ticker
 
 # Listed stocks whose tickers are also the names of fields.
 _FIELD_TICKERS = ("open", "low")

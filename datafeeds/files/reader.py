@@ -10,8 +10,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from datafeeds import vocabulary
 from datafeeds.errors import DataError
-from datafeeds.files import containers, delimited, units, vocabulary
+from datafeeds.files import containers, delimited, units
 from datafeeds.files.containers import Member
 from datafeeds.files.dates import is_year
 from datafeeds.files.options import ReadOptions
@@ -38,7 +39,7 @@ def read(item: Input, options: ReadOptions, messages: MessageLog) -> list[Panel]
         return [to_panel(from_frame(item, IN_MEMORY), "asset", options)[0]]
     if not isinstance(item, str | os.PathLike):
         raise DataError(f"Data must be a path or a pandas DataFrame, not {type(item).__name__}.")
-    path = _existing_path(os.fspath(item))
+    path = existing_path(os.fspath(item))
     if not path.is_dir():
         return _read_file(path, options)
     try:
@@ -71,7 +72,7 @@ def _unreadable(origin: str, stem: str, options: ReadOptions, error: DataError) 
     return Panel(pd.DataFrame(), options.kind, origin, faults={stem: str(error)})
 
 
-def _existing_path(text: str) -> Path:
+def existing_path(text: str) -> Path:
     if "://" in text:
         raise DataError(f"{text}: addresses are not fetched. Download the file, and give its path.")
     if not text.strip():

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from datafeeds.files import vocabulary
+from datafeeds import vocabulary
 from datafeeds.files.dates import is_year, looks_like_date
 from datafeeds.files.delimited import Row
 from datafeeds.files.headers import cell_at, filled

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from datafeeds import vocabulary
 from datafeeds.errors import DataError
-from datafeeds.files import reshaping, vocabulary
+from datafeeds.files import reshaping
 from datafeeds.files.dates import is_year, looks_like_date
 from datafeeds.files.delimited import Row
 from datafeeds.files.headers import bad_date_error, cell_at, filled, read_header, two_levels

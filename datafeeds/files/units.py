@@ -7,8 +7,8 @@ import pandas as pd
 from datafeeds import periods, plausibility
 from datafeeds.errors import DataError
 from datafeeds.files.options import ReadOptions
-from datafeeds.files.vocabulary import is_cash, key
 from datafeeds.message_log import MessageLog
+from datafeeds.vocabulary import is_cash, key
 
 MISSING_CODES = (-99.99, -999.0, -999.9, -999.99, -9999.0, -9999.99, -99999.0, -999999.0)
 """Numbers that stand for no value, whatever the unit."""

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from datafeeds import periods, size_limits
+from datafeeds import periods, size_limits, vocabulary
 from datafeeds.errors import DataError
-from datafeeds.files import bad_prices, units, vocabulary
+from datafeeds.files import bad_prices, units
 from datafeeds.files.dates import parse_dates
 from datafeeds.files.layouts import Layout, find_layout
 from datafeeds.files.numbers import (
@@ -25,10 +25,10 @@ from datafeeds.files.numbers import (
 )
 from datafeeds.files.options import ReadOptions
 from datafeeds.files.tables import Table
-from datafeeds.files.vocabulary import key
 from datafeeds.frames import NUMBER_KINDS, extent, first_to_last
 from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
+from datafeeds.vocabulary import key
 
 _CRSP_PRICES = ("prc", "dlyprc", "mthprc")
 _CRSP_RETURNS = ("ret", "retx", "dlyret", "mthret")
