@@ -155,7 +155,7 @@ def main() -> None:
             figures_by_set[name], losses_by_set[name] = measured(name, data)
         risks = figures_by_set[name]["risk"]
         print(f"{name}: {', '.join(f'{label} {risk:.3%}' for label, risk in risks.items())}", flush=True)
-    figures, losses = pd.concat(figures_by_set), pd.concat(losses_by_set, axis="columns")
+    figures, losses = pd.concat(figures_by_set), pd.concat(losses_by_set, axis="columns", sort=True)
     print(f"\n{len(losses)} weeks, {losses.index[0]:%Y-%m-%d} to {losses.index[-1]:%Y-%m-%d}")
     print_strategies(figures, list(ON_EVERY_SET))
     print_targets(figures, losses)

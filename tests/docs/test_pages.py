@@ -10,7 +10,17 @@ import pytest
 from tests.helpers import COMMAND, ROOT, offline, succeed
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-RUN_HERE = ("README", "backtests", "data", "metrics", "problems", "report", "strategies", "studies")
+RUN_HERE = (
+    "README",
+    "backtests",
+    "data",
+    "estimation",
+    "metrics",
+    "problems",
+    "report",
+    "strategies",
+    "studies",
+)
 
 
 def blocks(page, language):
