@@ -12,7 +12,8 @@ from strategies.base.docstrings import inherit_docs
 from strategies.base.risk_model import most_eligible
 from strategies.base.robust_model import RobustModel
 from strategies.estimation import DegenerateWindowError
-from strategies.shortfall import Benchmark, Problem
+from strategies.estimation.rounding import rounded
+from strategies.shortfall import Benchmark, Problem, size_limits
 from strategies.shortfall.polynomials import monomials
 
 _ROUNDING = 1e-9
@@ -69,13 +70,8 @@ class ClassicDRO(RobustModel):
         """
         returns, assets = self._return_rows(window), window.assets
         self._require_assets(len(assets), len(returns))
-        # Each asset that moves is its own variable. One that never does, such as cash, is a constant.
-        moves = np.ptp(window.return_values, axis=0) > _ROUNDING
-        if not moves.any():
-            raise DegenerateWindowError("No asset moves in this window.")
-        variables = returns if moves.all() else returns[:, moves]
-        names = [asset for asset, moving in zip(assets, moves, strict=True) if moving]
-        coefficients = np.column_stack([np.where(moves, 0.0, returns[0]), np.eye(len(assets))[:, moves]])
+        chosen, coefficients = _variables_among(rounded(window.return_values), returns[0])
+        variables, names = returns.take(chosen, axis=1), [assets[column] for column in chosen]
         benchmark = None
         if self.relative:
             polynomial, untracked = _split(self._benchmark_rows(window, returns), variables)
@@ -87,7 +83,7 @@ class ClassicDRO(RobustModel):
         return Problem(
             coefficients,
             support,
-            self._moments(window, monomials(variables, 2)),
+            self._moments(window, variables, 2),
             self.risk_measure,
             constraints=self.constraints_for(window),
             assets=assets,
@@ -99,12 +95,35 @@ class ClassicDRO(RobustModel):
     def _require_assets(self, assets: int, rows: int) -> None:
         if self.relative:
             assets += 1  # the benchmark is one more variable
-        way_out = "Its side is the number of assets plus 1: choose fewer with --assets, or use factor-dro."
-        self._require_size(assets, order=1, way_out=way_out)
+        way_out = "Choose fewer with --assets, or use factor-dro."
+        if self.support == "box":
+            self._require_size(assets, order=1, way_out=f"Its side is the number of assets plus 1. {way_out}")
+        size_limits.require_projection(assets, way_out)
         if rows <= assets:
             raise LimitError(
                 f"Too few rows: {assets} assets need a window of {assets + 1}, and it has {rows}."
             )
+
+
+def _variables_among(observed: Floats, first_row: Floats) -> tuple[list[int], Floats]:
+    """The columns of `observed` (periods, assets) that are variables, and each asset as a polynomial in them.
+
+    An asset that never moves, such as cash, is the constant in `first_row`. One that repeats another, as a
+    stock under its old ticker does, shares that one's variable.
+    """
+    moving = np.flatnonzero(np.ptp(observed, axis=0) > _ROUNDING).tolist()
+    if not moving:
+        raise DegenerateWindowError("No asset moves in this window.")
+    places: dict[bytes, int] = {}
+    chosen, coefficients = [], np.zeros((len(first_row), len(moving) + 1))
+    coefficients[:, 0] = first_row
+    for column in moving:
+        history = observed[:, column].tobytes()
+        if history not in places:
+            chosen.append(column)
+            places[history] = len(chosen)
+        coefficients[column, [0, places[history]]] = 0.0, 1.0
+    return chosen, coefficients[:, : len(chosen) + 1]
 
 
 def _split(benchmark: Floats, variables: Floats) -> tuple[Floats, Floats]:

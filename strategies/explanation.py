@@ -12,7 +12,7 @@ from backtest.strategy import Scenarios
 from strategies.classic_dro import ClassicDRO
 from strategies.factor_dro import FactorDRO
 from strategies.shortfall import Problem
-from strategies.shortfall.polynomials import monomials, term_names
+from strategies.shortfall.polynomials import moments_of, term_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -111,7 +111,7 @@ class Explanation:
         worst_case, problem = self._worst_case(), self._problem()
         lower, upper = problem.moments.lower, problem.moments.upper
         degree = problem.moments.degree(len(worst_case.names))
-        values = (worst_case.probabilities @ monomials(worst_case.values, degree))[1:]
+        values = moments_of(worst_case.values, worst_case.probabilities, degree)[1:]
         tolerance = _BINDING_SHARE * (upper - lower)
         binds = np.select([values - lower <= tolerance, upper - values <= tolerance], ["lower", "upper"], "")
         names = pd.Index(term_names(worst_case.names, degree)[1:], name="moment")

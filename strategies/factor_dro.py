@@ -9,7 +9,6 @@ from strategies.base.docstrings import inherit_docs
 from strategies.base.factor_model import HIGHEST_DEGREE, FactorModel
 from strategies.base.robust_model import RobustModel, lowest_order
 from strategies.shortfall import Problem, Residual
-from strategies.shortfall.polynomials import monomials
 
 
 @inherit_docs()
@@ -85,7 +84,7 @@ class FactorDRO(RobustModel, FactorModel):
         return Problem(
             coefficients,
             support,
-            self._moments(window, monomials(rows, self.moment_degree or self.degree)),
+            self._moments(window, rows, self.moment_degree or self.degree),
             self.risk_measure,
             residual=residual,
             constraints=self.constraints_for(window),

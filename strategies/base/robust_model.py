@@ -13,6 +13,7 @@ from backtest.strategy import Decision, Scalar, Scenarios
 from backtest.window import Window
 from strategies.base.estimated_model import EstimatedModel
 from strategies.estimation import estimate_support, moment_bounds, random_halves
+from strategies.estimation.moments import quadratic_bounds
 from strategies.shortfall import (
     Box,
     Ellipsoid,
@@ -24,10 +25,12 @@ from strategies.shortfall import (
     worst_case_risk,
 )
 from strategies.shortfall.algorithm import EXTRA_ORDERS
-from strategies.shortfall.polynomials import term_count
+from strategies.shortfall.polynomials import monomials, term_count
 
 _QUICK_SIDE = 28
 """A moment matrix of this side takes about a second, and one of twice the side half a minute."""
+_MOST_TABULATED = 10
+"""For up to so many variables, a table of their monomials is the quicker way to the moments."""
 _NEGLIGIBLE_PROBABILITY = 1e-6
 """A scenario no likelier than this is the solver's noise, and does not count as reaching a loss piece."""
 
@@ -173,11 +176,12 @@ class RobustModel(EstimatedModel):
             values, self.support, self.radius, names=names, kind=kind, with_shock=with_shock
         )
 
-    def _moments(self, window: Window, design: Floats) -> Moments:
+    def _moments(self, window: Window, values: Floats, degree: int) -> Moments:
         seed = window.seed if self.seed is None else self.seed
-        return moment_bounds(
-            design, random_halves(window.days, self.splits, int(seed), fresh=self.resample == "fresh")
-        )
+        halves = random_halves(window.days, self.splits, int(seed), fresh=self.resample == "fresh")
+        if degree == 2 and values.shape[1] > _MOST_TABULATED:
+            return quadratic_bounds(values, halves)
+        return moment_bounds(monomials(values, degree), halves)
 
     def _require_size(self, variables: int, order: int, way_out: str) -> None:
         if self.max_order is not None:

@@ -1,9 +1,12 @@
 """The moment bounds of (5.1) and (5.2): the extremes over random halves of a sample and their complements."""
 
+import math
+
 import numpy as np
 
 from backtest.arrays import Bools, Floats, Ints
 from strategies.shortfall import Moments
+from strategies.shortfall.polynomials import monomials, quadratic_moments, term_count
 
 _LOW_64_BITS = 2**64 - 1
 # SplitMix64's constants: its increment, the (shift, multiplier) of its two rounds, and its last shift.
@@ -70,6 +73,21 @@ def moment_bounds(design: Floats, halves: Bools) -> Moments:
     counts = sums[:, :1]  # the sum of the constant monomial
     means = sums[:, 1:] / counts
     return Moments(means.min(axis=0), means.max(axis=0))
+
+
+def quadratic_bounds(values: Floats, halves: Bools) -> Moments:
+    """`moment_bounds` for the monomials of `values` (observations, variables) up to degree 2.
+
+    It builds no table of them, which for hundreds of variables would take gigabytes.
+    """
+    linear = monomials(values, 1)
+    upper = np.full(term_count(values.shape[1], 2) - 1, -math.inf)
+    lower = -upper
+    for chosen in np.concatenate([halves, ~halves]):
+        part = linear[chosen]
+        means = quadratic_moments(part.T @ part)[1:] / len(part)
+        lower, upper = np.minimum(lower, means), np.maximum(upper, means)
+    return Moments(lower, upper)
 
 
 def _splitmix(value: int) -> int:

@@ -1,7 +1,7 @@
 """Algorithm 4.1: solve, look for a worst case that proves the answer, and raise the order until one does."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -16,22 +16,24 @@ from strategies.shortfall import size_limits
 from strategies.shortfall.certificate import checker
 from strategies.shortfall.certificate.checker import ObjectiveBound
 from strategies.shortfall.certificate.evidence import Allocation, Proof, Witness
-from strategies.shortfall.conic.program import MOST_RETRIES, Effort, SolveQuota
+from strategies.shortfall.conic.program import MOST_RETRIES, ConicSolution, Effort, SolveQuota
 from strategies.shortfall.errors import EmptyAmbiguityError, SolverError
 from strategies.shortfall.polynomials import monomials
 from strategies.shortfall.problem.conflicts import require_feasible
 from strategies.shortfall.problem.definition import Problem
 from strategies.shortfall.problem.enclosure import is_ellipsoid, require_nonempty
-from strategies.shortfall.problem.scaling import ScaledProblem, scale
+from strategies.shortfall.problem.scaling import ScaledProblem, has_projection, scale
 from strategies.shortfall.problem.supports import Ellipsoid
 from strategies.shortfall.relaxation.moment_program import SolvedRelaxation, relax
 from strategies.shortfall.relaxation.portfolio_rows import DUST_LEVELS, without_dust
+from strategies.shortfall.relaxation.projection import project, proof_of
 from strategies.shortfall.risk_limit import (
     Solver,
     can_be_scaled,
     solve_within,
 )
 from strategies.shortfall.solution import Solution, WorstCase
+from strategies.shortfall.worst_case.completion import completed_moments
 from strategies.shortfall.worst_case.rank_one import closed_form_witness
 
 EXTRA_ORDERS = 3
@@ -40,6 +42,8 @@ TIME_LIMIT = 300.0
 
 _EXACT_ENOUGH = checker.GAP / 2
 """A proof this near the solver's value leaves half of the gap for the worst case."""
+_PROJECTION_EFFORT: Effort = "refined"
+_SOLVER_SIZED_GAP = 100 * checker.GAP
 _NOISE_LEVELS = (1e-7, 1e-12)
 """Shares of the mass below which the closed form drops an eigenvalue. The first gives fewer atoms."""
 _MOST_ASSETS_UNREFINED = 12
@@ -143,6 +147,9 @@ def worst_case_risk(
 def _most_gain(scaled: ScaledProblem, least_order: int, quota: SolveQuota) -> Allocation | None:
     """The relaxation's best portfolio for the region's goal. It is judged later."""
     order = max(least_order, scaled.lowest_order)
+    if has_projection(scaled.problem):
+        projections = (project(scaled, effort, quota) for effort in quota.efforts(_PROJECTION_EFFORT))
+        return next((solved.allocation for solved in projections if solved.answer.verdict == "solved"), None)
     for effort in quota.efforts(_first_effort(scaled) if _has_closed_form(scaled) else "dual"):
         relaxed = relax(scaled, order, effort, quota)
         if relaxed.answer.verdict == "solved":
@@ -158,6 +165,11 @@ def _least_risk(scaled: ScaledProblem, max_order: int | None, quota: SolveQuota)
     highest = lowest + EXTRA_ORDERS if max_order is None else max_order
     best = _BestEvidence(scaled, quota)
     try:
+        if has_projection(scaled.problem):
+            best.by_projection()
+            too_large = size_limits.why_too_large(scaled.variables, 1, (2,), len(scaled.pieces.used))
+            if best.certified or too_large:
+                return best.solution("The whole relaxation is over the size limit")
         if _has_closed_form(scaled):
             best.by_closed_form()
             return best.solution("The solver's answer stayed inexact")
@@ -210,11 +222,42 @@ class _BestEvidence:
     def certified(self) -> bool:
         return checker.verdict(self.upper, self.lower)[0] == "certified"
 
+    def by_projection(self) -> None:
+        """Solve classic DRO's problem in one variable, and complete its worst case."""
+        scaled = self.scaled
+        for effort in self.quota.efforts(_PROJECTION_EFFORT):
+            projection = project(scaled, effort, self.quota)
+            self.trouble = f"Clarabel ended with {projection.answer.status}"
+            if projection.answer.verdict != "solved":
+                self._require_feasible()
+                continue
+            error = self._offer_proof(
+                projection.answer, projection.allocation, partial(proof_of, scaled, projection)
+            )
+            if self.proof is None:
+                continue
+            moments = completed_moments(scaled, projection)
+            if moments is not None:
+                witness = closed_form_witness(
+                    scaled, moments, projection.allocation.prices, _NOISE_LEVELS[-1]
+                )
+                self._offer_witness("completion", witness)
+            # Another effort can mend only the solver's own error.
+            if self.certified or (error <= _EXACT_ENOUGH and not self._nearly_certified):
+                return
+
+    @property
+    def _nearly_certified(self) -> bool:
+        return abs(self.upper.value - self.lower.value) < _SOLVER_SIZED_GAP
+
     def by_closed_form(self) -> None:
         """Solve at order 1 and decompose its moments, with no second program."""
         for relaxed, _ in self._relaxations(1, _first_effort(self.scaled)):
             for noise in _NOISE_LEVELS:
-                self._offer_witness("closed form", closed_form_witness(self.scaled, relaxed, noise))
+                self._offer_witness(
+                    "closed form",
+                    closed_form_witness(self.scaled, relaxed.moments, relaxed.proof.allocation.prices, noise),
+                )
                 if self.certified:
                     return
 
@@ -253,23 +296,29 @@ class _BestEvidence:
                     "The ambiguity set is empty: no distribution on the support has such moments. Widen the "
                     "support (--radius cover always holds the window) or the moment bounds."
                 )
-            if verdict != "solved" and self.proof is None and scaled.region.blocks:
-                require_feasible(
-                    scaled.problem.constraints, len(scaled.region.lower), scaled.region.max_leverage
-                )
+            if verdict != "solved":
+                self._require_feasible()
             if verdict in ("solved", "stalled"):
-                error = self._offer_proof(relaxed)
+                error = self._offer_proof(
+                    relaxed.answer, relaxed.proof.allocation, relaxed.proof.for_allocation
+                )
                 if error < math.inf:
                     yield relaxed, error
 
-    def _offer_proof(self, relaxed: SolvedRelaxation) -> float:
+    def _require_feasible(self) -> None:
+        region = self.scaled.region
+        if self.proof is None and region.blocks:
+            require_feasible(self.scaled.problem.constraints, len(region.lower), region.max_leverage)
+
+    def _offer_proof(
+        self, answer: ConicSolution, allocation: Allocation, proof_for: Callable[[Allocation], Proof]
+    ) -> float:
         """Keep the tidiest weights that the proof covers. Returns its bound's gap to the solver's value."""
-        least_error, solvers_value = math.inf, -relaxed.answer.cost
-        if not math.isfinite(relaxed.answer.values.sum() + relaxed.answer.multipliers.sum()):
+        least_error, solvers_value = math.inf, -answer.cost
+        if not math.isfinite(answer.values.sum() + answer.multipliers.sum()):
             return least_error
         for dust in DUST_LEVELS:
-            allocation = without_dust(relaxed.proof.allocation, self.scaled.region, dust)
-            proof = relaxed.proof._replace(allocation=allocation)
+            proof = proof_for(without_dust(allocation, self.scaled.region, dust))
             upper = checker.upper_bound(self.scaled, proof)
             if upper.value < self.upper.value:
                 self.upper, self.proof = upper, proof
@@ -322,7 +371,7 @@ def _in_own_units(scaled: ScaledProblem, witness: Witness, variables: Floats) ->
     return WorstCase(
         atoms=points[:, :factors],
         probabilities=witness.probabilities,
-        portfolio_returns=monomials(witness.points, scaled.degree) @ returns,
+        portfolio_returns=monomials(witness.points, scaled.return_degree) @ returns,
         pieces=witness.pieces,
         residuals=points[:, factors] if scaled.variables > factors else None,
     )

@@ -114,6 +114,33 @@ def monomials(points: Floats, degree: int) -> Floats:
     return values.T
 
 
+def evaluate(coefficients: Floats, degree: int, points: Floats) -> Floats:
+    """(points,) a polynomial at `points` (points, variables). A quadratic needs no table of its monomials."""
+    if degree != 2:
+        return monomials(points, degree) @ coefficients
+    linear = monomials(points, 1)
+    values: Floats = ((linear @ as_gram(coefficients, points.shape[1], 1)) * linear).sum(axis=1)
+    return values
+
+
+def moments_of(points: Floats, masses: Floats, degree: int) -> Floats:
+    """(terms,) the moments of `masses` (points,) on `points` (points, variables), likewise."""
+    if degree != 2:
+        return masses @ monomials(points, degree)
+    linear = monomials(points, 1)
+    return quadratic_moments((linear.T * masses) @ linear)
+
+
+def quadratic_moments(matrix: Floats) -> Floats:
+    """(terms,) the moments up to degree 2 that a moment matrix of order 1 holds."""
+    return matrix[_upper_triangle(len(matrix))]
+
+
+@_shape_cache
+def _upper_triangle(side: int) -> tuple[Ints, ...]:
+    return np.triu_indices(side)
+
+
 def multiply(left: Floats, left_degree: int, right: Floats, right_degree: int, variables: int) -> Floats:
     """The product of two polynomials."""
     return np.bincount(products(variables, left_degree, right_degree).ravel(), np.outer(left, right).ravel())

@@ -66,7 +66,7 @@ def _least_risk(scaled: ScaledProblem, solution: Solution) -> _Finding:
     ):
         return _Finding(_OTHER_SHAPE)
     variables = np.concatenate([weights, proof.allocation.variables[len(weights) :]])
-    proof = proof._replace(allocation=proof.allocation._replace(variables=variables))
+    proof = proof.for_allocation(proof.allocation._replace(variables=variables))
     witness = Witness(
         (points - scaled.origin) / scaled.spread, case.probabilities, case.pieces, solution._prices
     )

@@ -1,18 +1,18 @@
 """The least risk over equally likely outcomes: the linear program (5.8), certified by its duality gap."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from backtest.arrays import Floats
+from backtest.arrays import Floats, Ints
 from backtest.risk import RiskMeasure
 from strategies.shortfall import size_limits
 from strategies.shortfall.certificate import checker
 from strategies.shortfall.certificate.evidence import Allocation, GoalEvidence
 from strategies.shortfall.conic.cones import Cone
-from strategies.shortfall.conic.patterns import dense, diagonal
+from strategies.shortfall.conic.patterns import Pattern, dense, diagonal
 from strategies.shortfall.conic.program import ConicSolution, Effort, Program, SolveQuota
 from strategies.shortfall.errors import SolverError
 from strategies.shortfall.problem.conflicts import require_feasible
@@ -22,6 +22,12 @@ from strategies.shortfall.problem.scaling import ScaledSample, scale_sample
 from strategies.shortfall.relaxation.portfolio_rows import DUST_LEVELS, PortfolioRows, without_dust
 from strategies.shortfall.risk_limit import Solver, can_be_scaled, solve_within
 
+_MOST_AT_ONCE = 150
+"""Up to so many assets, one program for all is as quick as several small ones."""
+_ENTERING = 50
+_FORGETFUL_ROUNDS = 4
+"""After so many rounds no asset leaves the working set, so that the search ends."""
+_LEAST_IMPROVEMENT = 1e-9
 _REACHED_SHARE = 1e-6
 """A loss piece counts as reached when it holds more than this share of the outcomes."""
 
@@ -129,8 +135,58 @@ def require_sample_size(returns: int, pieces: int) -> None:
 def _solve(
     sample: ScaledSample, effort: Effort, quota: SolveQuota
 ) -> tuple[ConicSolution, Allocation, Floats]:
-    """Every outcome has the same mass. It lies on the first piece, but for what is moved to the others."""
-    returns, pieces = sample.exposures, sample.pieces
+    """The solver's answer, the portfolio, and each outcome's shares (outcomes, pieces).
+
+    Of many assets few are held, so they enter as they are needed. Until then an asset is taken to make its
+    worst loss for certain, which keeps every constraint within reach.
+    """
+    region, pieces, everything = sample.region, sample.pieces, np.arange(sample.exposures.shape[1])
+    assets = len(region.lower)
+    if assets <= _MOST_AT_ONCE or not region.long_only or region.goal is not None:
+        return _solve_on(sample, everything, effort, quota)
+    returns = sample.exposures[:, :assets]
+    working, rounds = np.argsort(returns.std(axis=0))[:_ENTERING], 0
+    while True:
+        cost = region.cost.copy()
+        cost[:assets] = -sample.size * returns.min(axis=0)
+        cost[working] = 0.0
+        restricted = replace(sample, region=replace(region, cost=cost))
+        answer, allocation, shares = _solve_on(
+            restricted, np.union1d(working, everything[assets:]), effort, quota
+        )
+        if answer.verdict != "solved":
+            return answer, allocation, shares
+        rate = -float(shares.sum(axis=0) @ pieces.shifts[:, 0])
+        gradient = -(shares @ pieces.slopes) @ returns / rate
+        for block, prices in zip(region.blocks, allocation.prices, strict=True):
+            gradient -= block.pull_back(prices, len(cost))[:assets]
+        held = allocation.variables[:assets] > DUST_LEVELS[0]
+        better = gradient < gradient[working].min() - _LEAST_IMPROVEMENT
+        outside = np.setdiff1d(np.flatnonzero(held | better), working)
+        if not len(outside):
+            return answer, allocation, shares
+        rounds += 1
+        if rounds <= _FORGETFUL_ROUNDS:
+            working = np.flatnonzero(held)
+        entering = outside[np.argsort(gradient[outside])[:_ENTERING]]
+        working = np.union1d(working, np.union1d(entering, np.flatnonzero(held)))
+
+
+def _in_rows(rows: Ints, width: int) -> Pattern:
+    """Every entry of these rows, row by row."""
+    if rows[-1] == len(rows) - 1:
+        return dense(len(rows), width)
+    return Pattern(np.repeat(rows, width), np.tile(np.arange(width), len(rows)))
+
+
+def _solve_on(
+    sample: ScaledSample, columns: Ints, effort: Effort, quota: SolveQuota
+) -> tuple[ConicSolution, Allocation, Floats]:
+    """Every outcome has the same mass. It lies on the first piece, but for what is moved to the others.
+
+    Only these `columns` of the sample's exposures enter the program.
+    """
+    returns, pieces = sample.exposures.take(columns, axis=1), sample.pieces
     require_sample_size(returns.size, len(pieces.used))
     outcomes = len(returns)
     base, *others = pieces.used
@@ -140,25 +196,26 @@ def _solve(
     mass = program.variables(1)
     program.cost(mass, -pieces.offsets[base])
     program.add_dense(portfolio.threshold_row, mass, pieces.shifts[base][:, None])
-    program.add_dense(portfolio.row, mass, -pieces.slopes[base] * returns.mean(axis=0)[:, None])
+    program.add(portfolio.row, mass, _in_rows(columns, 1), -pieces.slopes[base] * returns.mean(axis=0))
     unmoved_row = program.rows(Cone("nonnegative", outcomes if others else 0))
     if others:
         program.add(unmoved_row, mass, dense(outcomes, 1), ones / outcomes)
-    columns = {}
+    moved = {}
     for piece in others:
         column = program.variables(outcomes)
-        columns[piece] = slice(column, program.width)
-        program.cost(columns[piece], pieces.offsets[base] - pieces.offsets[piece])
+        moved[piece] = slice(column, program.width)
+        program.cost(moved[piece], pieces.offsets[base] - pieces.offsets[piece])
         program.add_dense(
             portfolio.threshold_row, column, np.outer(pieces.shifts[piece] - pieces.shifts[base], ones)
         )
-        program.add_dense(portfolio.row, column, (pieces.slopes[base] - pieces.slopes[piece]) * returns.T)
+        tilted = (pieces.slopes[base] - pieces.slopes[piece]) * returns.T
+        program.add(portfolio.row, column, _in_rows(columns, outcomes), tilted.ravel())
         program.add(unmoved_row, column, identity, -ones)
         program.add(program.rows(Cone("nonnegative", outcomes)), column, identity, ones)
     answer = program.solve(effort, quota)
     shares = np.zeros((outcomes, len(pieces.slopes)))
     if answer.verdict == "solved" and sample.region.goal is None:
-        for piece, moved_columns in columns.items():
+        for piece, moved_columns in moved.items():
             shares[:, piece] = np.maximum(
                 answer.values[moved_columns] * (outcomes / answer.values[mass]), 0.0
             )

@@ -8,6 +8,8 @@ from strategies.shortfall.polynomials import term_count
 
 LARGEST_SIDE = 56
 """Of one moment matrix."""
+MOST_PROJECTED_FACTORS = 1_000
+"""Of a problem like classic DRO's, which needs no moment matrix in the solver."""
 MOST_SOLVER_ENTRIES = 12_000_000
 """A semidefinite cone of r rows gives the solver a dense r x r block; this bounds their sum."""
 MOST_COEFFICIENTS = 5_000_000
@@ -34,6 +36,15 @@ def require(factors: int, order: int, support_degrees: Sequence[int], pieces: in
     """Refuse a relaxation that is too large, before anything is allocated."""
     if reason := why_too_large(factors, order, tuple(support_degrees), pieces):
         raise LimitError(f"{reason}. {way_out}")
+
+
+def require_projection(factors: int, way_out: str) -> None:
+    """Refuse a problem like classic DRO's that is too large."""
+    if factors > MOST_PROJECTED_FACTORS:
+        raise LimitError(
+            f"There would be {factors:,} uncertain variables, over the size limit of "
+            f"{MOST_PROJECTED_FACTORS:,}. {way_out}"
+        )
 
 
 def require_coefficients(count: int, way_out: str) -> None:

@@ -61,8 +61,8 @@ class Solution:
     worst_case : WorstCase or None
         The distribution behind `lower_bound`. None if none was found.
     method : str
-        How the atoms were found: "closed form", "flat truncation", "extension" or "exchange". It is "none"
-        if there is no worst case.
+        How the atoms were found: "closed form", "completion", "flat truncation", "extension" or "exchange".
+        It is "none" if there is no worst case.
     reason : str
         Why the status is "bound". Empty for a certified answer.
     attempts : tuple of str
@@ -108,7 +108,7 @@ class Solution:
             variables are the factors in their own units, then the shock if there is a residual.
         """
         scaled = self._scaled
-        w = scaled.moment_set.pull_back(self._proof.moment_prices, scaled.exposures.shape[1])
+        w = scaled.moment_set.pull_back(self._proof.moment_prices, scaled.terms)
         return (
             self.risk,
             self.weights,

@@ -116,12 +116,12 @@ def test_bad_parameters(options, words):
 
 
 def test_a_default_over_its_limit_is_left_out_and_a_named_one_refused():
-    data = market(periods=102, assets=80)
-    result = backtest.run(data, window=100)
+    data = market(periods=62, assets=80)
+    result = backtest.run(data, window=60)
     assert result.labels == ["factor-dro", "saa", "equal-weight"]
     assert "Left out classic-dro" in result.warnings[0]
-    with pytest.raises(LimitError, match="side 81"):
-        backtest.run(data, ClassicDRO(), window=100)
+    with pytest.raises(LimitError, match="80 assets need a window of 81"):
+        backtest.run(data, ClassicDRO(), window=60)
 
 
 def test_a_turnover_limit_holds_in_the_ledger():

@@ -17,7 +17,7 @@ from strategies.shortfall.certificate.evidence import Allocation, GoalEvidence, 
 from strategies.shortfall.certificate.violations import row_sizes, worth_of_violation
 from strategies.shortfall.conic.cones import into_dual, violation
 from strategies.shortfall.conic.sum_of_squares import deficit, sum_of_squares
-from strategies.shortfall.polynomials import monomials, products
+from strategies.shortfall.polynomials import evaluate, moments_of, monomials, products
 from strategies.shortfall.problem.loss_pieces import LossPieces, highest_lines
 from strategies.shortfall.problem.region import Goal, Region
 from strategies.shortfall.problem.scaling import ScaledProblem, ScaledSample
@@ -73,7 +73,7 @@ def upper_bound(scaled: ScaledProblem, proof: Proof) -> ObjectiveBound:
     portfolio = portfolio_cost(region, allocation, scaled.size)
     if portfolio.fault:
         return portfolio
-    returns = allocation.variables[: len(scaled.exposures)] @ scaled.exposures
+    returns = scaled.portfolio_returns(allocation.variables)
     # Multipliers in the dual cones make E w >= 0 for every distribution in the set.
     w = scaled.moment_set.pull_back(into_dual(scaled.moment_set.cones, proof.moment_prices), len(returns))
     levels = (pieces.offsets + pieces.shifts @ allocation.thresholds).tolist()
@@ -101,26 +101,26 @@ def lower_bound(scaled: ScaledProblem, witness: Witness, proof: Proof) -> Object
     points, probabilities = witness.points, witness.probabilities
     if not (len(points) and probabilities.min() > 0 and abs(probabilities.sum() - 1) <= ROUNDING):
         return ObjectiveBound(-math.inf, "the worst case's probabilities are not positive with a sum of 1")
-    values = monomials(points, max(scaled.degree, *(inequality.degree for inequality in scaled.support)))
     gained, inside = 0.0, np.ones(len(points), dtype=bool)
-    for number, (coefficients, _) in enumerate(scaled.support):
-        heights = values[:, : len(coefficients)] @ coefficients
+    for number, (coefficients, degree) in enumerate(scaled.support):
+        heights = evaluate(coefficients, degree, points)
         lowest = heights.min()
         if not lowest >= -SUPPORT:
             return ObjectiveBound(-math.inf, "an atom of the worst case lies outside the support")
         if lowest < 0:
             multipliers = _support_multipliers(scaled, proof, number, points)
             gained += float(probabilities @ (multipliers * np.maximum(-heights, 0.0)))
-            inside &= heights >= -SUPPORT * (np.abs(values[:, : len(coefficients)]) @ np.abs(coefficients))
-    values = values[:, : scaled.exposures.shape[1]]
-    cones, moment_rows = scaled.moment_set.cones, scaled.moment_set.at(probabilities @ values)
+            inside &= heights >= -SUPPORT * evaluate(np.abs(coefficients), degree, np.abs(points))
+    cones = scaled.moment_set.cones
+    moment_rows = scaled.moment_set.at(moments_of(points, probabilities, scaled.degree))
     if not violation(cones, moment_rows) <= MOMENTS:
         return ObjectiveBound(-math.inf, "the worst case's moments lie outside the moment set")
     gained += worth_of_violation(cones, moment_rows, proof.moment_prices)
 
     masses = np.zeros((len(points), len(scaled.pieces.slopes)))
     masses[np.arange(len(points)), witness.pieces] = probabilities
-    returns, allocation = values @ scaled.exposures.T, proof.allocation._replace(prices=witness.prices)
+    returns = monomials(points, scaled.return_degree) @ scaled.exposures.T
+    allocation = proof.allocation._replace(prices=witness.prices)
     bound = _best_response(scaled, returns, masses, allocation, charge=_CHARGES * gained)
     if bound.fault:
         return bound

@@ -25,6 +25,10 @@ class Proof(NamedTuple):
     grams: dict[int, list[Floats]]
     """For each piece, the stored Gram matrices of its sum of squares and of each support inequality's."""
 
+    def for_allocation(self, allocation: Allocation) -> "Proof":
+        """The same identities, claimed for another portfolio."""
+        return self._replace(allocation=allocation)
+
 
 class Witness(NamedTuple):
     """A distribution in the set, against which no portfolio does better."""

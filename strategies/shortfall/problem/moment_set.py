@@ -20,9 +20,7 @@ def moment_set(floors: Floats, ceilings: Floats, conic_rows: ConicRows, places: 
 
     `places` says where each of the terms of `conic_rows` stands among the moments.
     """
-    box = _box_layout(
-        np.isfinite(floors).tobytes(), np.isfinite(ceilings).tobytes(), (floors == ceilings).tobytes()
-    )
+    box = _layout_of(floors, ceilings)
     on_mass = np.concatenate([-floors[box.floored], ceilings[box.capped]])
     terms = [(0, 0, box.pattern, np.concatenate([on_mass, box.on_moment]))]
     cones, height = box.cones, len(on_mass)
@@ -32,6 +30,15 @@ def moment_set(floors: Floats, ceilings: Floats, conic_rows: ConicRows, places: 
         terms.append((height, 0, *nonzeros(placed)))
         cones, height = (*cones, cone), height + cone.rows
     return Block("the moment set", cones, np.zeros(height), tuple(terms))
+
+
+def box_prices(floors: Floats, ceilings: Floats, polynomial: Floats) -> Floats:
+    """(rows,) the multipliers of a box's rows that give `polynomial` (terms,), with the least constant."""
+    box = _layout_of(floors, ceilings)
+    prices = np.concatenate([polynomial[box.floored], -polynomial[box.capped]])
+    equations = np.count_nonzero(floors == ceilings)
+    prices[equations:] = np.maximum(prices[equations:], 0.0)
+    return prices
 
 
 def box_as_rows(lower: Floats, upper: Floats) -> ConicRows:
@@ -54,6 +61,12 @@ class _BoxLayout(NamedTuple):
     """Every row's entry for the mass, and then every row's entry for its moment."""
     on_moment: Floats
     """The values of the latter: 1 in rows of the first kind, and -1 in the others."""
+
+
+def _layout_of(floors: Floats, ceilings: Floats) -> _BoxLayout:
+    return _box_layout(
+        np.isfinite(floors).tobytes(), np.isfinite(ceilings).tobytes(), (floors == ceilings).tobytes()
+    )
 
 
 @lru_cache(maxsize=64)

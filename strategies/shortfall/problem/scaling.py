@@ -27,6 +27,8 @@ from strategies.shortfall.problem.region import Block, Region, region_of
 from strategies.shortfall.problem.supports import Ellipsoid
 from strategies.shortfall.problem.units import factor_units
 
+_FEWEST_TO_PROJECT = 11
+"""With fewer factors the whole relaxation is about as quick, and is always exact."""
 _LEAST_STEEPNESS = 0.1
 _WAY_OUT = "Use fewer factors, loss pieces or inequalities, or lower degrees."
 
@@ -45,7 +47,10 @@ class ScaledProblem:
     residual_size: float
     """The root mean square of the assets' residual deviations, in units of `size`."""
     exposures: Floats
-    """(assets, terms) the return polynomials; then any shock alone, and minus any benchmark's."""
+    """(assets, terms) the return polynomials; then any shock alone, and minus any benchmark's.
+
+    It has the terms of the returns' own degree, which may be fewer than the moments'.
+    """
     support: list[Inequality]
     reach: Floats
     """(variables,) the largest |u| on the support."""
@@ -53,8 +58,9 @@ class ScaledProblem:
     """(terms,) the largest size of each monomial on the support."""
     moment_set: Block
     """Its rows are linear in the moments (terms,), mass included, so they describe cone(B)."""
+    floors: Floats
     ceilings: Floats
-    """(terms,) upper bounds on the moments; infinite where there is none."""
+    """(terms,) bounds on the moments; infinite where there is none."""
     pieces: LossPieces
     region: Region
 
@@ -69,12 +75,30 @@ class ScaledProblem:
         return self.problem.degree
 
     @property
+    def return_degree(self) -> int:
+        """Of `exposures`."""
+        return max(self.problem.return_degree, 1)
+
+    @property
+    def terms(self) -> int:
+        """How many moments there are, up to `degree`."""
+        return len(self.peaks)
+
+    def portfolio_returns(self, variables: Floats) -> Floats:
+        """(terms,) the return of the region's `variables`, as a polynomial in u."""
+        returns = np.zeros(self.terms)
+        returns[: self.exposures.shape[1]] = variables[: len(self.exposures)] @ self.exposures
+        return returns
+
+    @property
     def lowest_order(self) -> int:
         """The first order of Algorithm 4.1."""
         return max((self.degree + 1) // 2, *(inequality.half_degree for inequality in self.support))
 
     def polynomial_in_factors(self, coefficients: Floats) -> Floats:
         """A polynomial in u (terms,), written in the factors' own units."""
+        if not self.origin.any():
+            return coefficients / monomials(self.spread, self.degree)
         return coefficients @ substitution(-self.origin / self.spread, 1 / self.spread, self.degree)
 
 
@@ -118,6 +142,16 @@ def scale_sample(
     return ScaledSample(returns, benchmark, loss, size, exposures, pieces, region)
 
 
+def has_projection(problem: Problem) -> bool:
+    """Whether it has the form of classic DRO, and is large enough to be solved by `relaxation.projection`."""
+    moments = problem.moments
+    if len(problem.factors) < _FEWEST_TO_PROJECT or (problem.return_degree, problem.degree) != (1, 2):
+        return False
+    bounded = len(moments.lower) > len(problem.factors) and np.isfinite([moments.lower, moments.upper]).all()
+    plain = problem.residual is None and not moments.constraints
+    return bool(isinstance(problem.support, Ellipsoid) and bounded and plain)
+
+
 def scale(problem: Problem, max_leverage: float | None = None) -> ScaledProblem:
     """Scale a problem, after refusing one that is too large. Without `max_leverage` it is fully invested."""
     factors, degree, residual = problem.support.dimension, problem.degree, problem.residual
@@ -127,10 +161,16 @@ def scale(problem: Problem, max_leverage: float | None = None) -> ScaledProblem:
         if residual.bound is not None:
             support_degrees += (2,)
     order = (max(degree, *support_degrees, 1) + 1) // 2
-    size_limits.require(variables, order, support_degrees, 1, _WAY_OUT)
+    projects = has_projection(problem)
+    if projects:
+        size_limits.require_projection(variables, _WAY_OUT)
+    else:
+        size_limits.require(variables, order, support_degrees, 1, _WAY_OUT)
 
     center, half_width = problem.support.extent
     origin, spread = factor_units(problem.moments, center, half_width)
+    if projects:  # which needs the box of moments as it is
+        origin, spread = np.zeros(factors), np.maximum(spread, np.abs(origin))
     support = problem.support.inequalities(origin, spread)
     reach = (np.abs(center - origin) + half_width) / spread
     returns, lower, upper, conic_rows = _in_units(problem, origin, spread)
@@ -143,10 +183,10 @@ def scale(problem: Problem, max_leverage: float | None = None) -> ScaledProblem:
     size = math.sqrt(((returns * returns).sum() + residual_variance) / assets) or 1.0
 
     layout = _layout(factors, degree, variables)
-    exposures = np.zeros((len(returns), layout.terms))
+    exposures = np.zeros((len(returns), term_count(variables, max(problem.return_degree, 1))))
     exposures[:, layout.places[: returns.shape[1]]] = returns / size
     if residual is not None:
-        shock = np.zeros((1, layout.terms))
+        shock = np.zeros((1, exposures.shape[1]))
         shock[0, variables] = 1.0
         exposures = np.concatenate([exposures[:assets], shock, exposures[assets:]])
     floors, ceilings = layout.floors.copy(), layout.ceilings.copy()
@@ -168,9 +208,12 @@ def scale(problem: Problem, max_leverage: float | None = None) -> ScaledProblem:
         largest_residual, loadings = shock_reach * math.sqrt(assets), residual.loadings.size
 
     peaks = monomials(reach, degree)
-    largest_loss = region.leverage * (float((np.abs(exposures) @ peaks).max()) + largest_residual)
+    largest_loss = region.leverage * (
+        float((np.abs(exposures) @ peaks[: exposures.shape[1]]).max()) + largest_residual
+    )
     pieces = pieces_of(problem.loss, size, largest_loss)
-    size_limits.require(variables, order, support_degrees, len(pieces.used), _WAY_OUT)
+    if not projects:
+        size_limits.require(variables, order, support_degrees, len(pieces.used), _WAY_OUT)
     size_limits.require_coefficients(problem.returns.size * len(pieces.used) + loadings, "Use fewer assets.")
     return ScaledProblem(
         problem=problem,
@@ -183,6 +226,7 @@ def scale(problem: Problem, max_leverage: float | None = None) -> ScaledProblem:
         reach=reach,
         peaks=peaks,
         moment_set=moment_set(floors, ceilings, conic_rows, layout.places),
+        floors=floors,
         ceilings=ceilings,
         pieces=pieces,
         region=region,
@@ -210,7 +254,7 @@ def _in_units(problem: Problem, origin: Floats, spread: Floats) -> tuple[Floats,
             return returns * units[: returns.shape[1]], lower, upper, []
         change = np.diag(units)
     conic_rows = [(cone, _normalised(cone, rows @ change[: rows.shape[1]])) for cone, rows in conic_rows]
-    return returns @ change[: returns.shape[1]], lower, upper, conic_rows
+    return returns @ change[: returns.shape[1], : returns.shape[1]], lower, upper, conic_rows
 
 
 def _steep_enough(inequality: Inequality) -> Inequality:

@@ -63,7 +63,7 @@ def relax(scaled: ScaledProblem, order: int, effort: Effort, quota: SolveQuota) 
     matrices = localizers(scaled.support, scaled.variables, order)
     shape = (len(scaled.region.lower), scaled.problem.support.dimension, scaled.problem.return_degree)
     exposure_pattern, exposure_places = _exposure_entries(
-        *shape, scaled.variables, scaled.degree, len(scaled.exposures)
+        *shape, scaled.variables, scaled.return_degree, len(scaled.exposures)
     )
     exposures = scaled.exposures.take(exposure_places)
     margin = _margin(scaled, order)

@@ -80,7 +80,7 @@ def slack_polynomials(
     At the optimum each is 0 or more on the support, and 0 at the piece's atoms.
     """
     pieces = scaled.pieces
-    returns = allocation.variables[: len(scaled.exposures)] @ scaled.exposures
+    returns = scaled.portfolio_returns(allocation.variables)
     w = scaled.moment_set.pull_back(moment_prices, len(returns))
     levels = pieces.offsets + pieces.shifts @ allocation.thresholds
     constant = np.eye(1, len(returns))[0]
@@ -115,7 +115,7 @@ def exchange(
         )
         for piece, points in seeds.items()
     }
-    terms = scaled.exposures.shape[1]
+    terms = scaled.terms
     stalled_share = _STALLED_WITH_FEW_TERMS if terms <= _FEW_TERMS else _STALLED
     previous_gap = np.inf
     for _ in range(_MOST_ROUNDS):
@@ -162,7 +162,7 @@ def _solve_on_points(
     scaled: ScaledProblem, pools: dict[int, Floats], price: float, quota: SolveQuota
 ) -> _FiniteOptimum | None:
     """Problem (3.10), with each piece's measure confined to its pool. None if the solver fails."""
-    pieces, terms = scaled.pieces, scaled.exposures.shape[1]
+    pieces, terms = scaled.pieces, scaled.terms
     program = Program()
     portfolio = PortfolioRows(program, scaled.region, pieces.shifts.shape[1], scaled.size)
     bounds_row = program.rows(*scaled.moment_set.cones)
@@ -181,7 +181,11 @@ def _solve_on_points(
         program.add_dense(
             portfolio.threshold_row, column, np.outer(pieces.shifts[piece], np.ones(len(points)))
         )
-        program.add_dense(portfolio.row, column, -pieces.slopes[piece] * scaled.exposures @ values)
+        program.add_dense(
+            portfolio.row,
+            column,
+            -pieces.slopes[piece] * scaled.exposures @ values[: scaled.exposures.shape[1]],
+        )
         program.add_dense(sums_row, column, values)
     # Paid-for slack keeps the program feasible while the points are still too few.
     first_slack_column = program.width

@@ -14,19 +14,20 @@ from strategies.shortfall.certificate.evidence import Witness
 from strategies.shortfall.conic.cones import eigen
 from strategies.shortfall.polynomials import as_gram, products
 from strategies.shortfall.problem.scaling import ScaledProblem
-from strategies.shortfall.relaxation.moment_program import SolvedRelaxation
 
 _OUTSIDE = 1e-10
 """Atoms are pulled back to the edge if the support's inequality misses by more than this at one."""
 
 
-def closed_form_witness(scaled: ScaledProblem, relaxed: SolvedRelaxation, noise: float) -> Witness:
+def closed_form_witness(
+    scaled: ScaledProblem, moments_by_piece: dict[int, Floats], prices: tuple[Floats, ...], noise: float
+) -> Witness:
     """At most variables + 1 atoms a piece. Eigenvalues below `noise` times the total mass are dropped."""
     moment_places = products(scaled.variables, 1, 1)
     support_form = as_gram(scaled.support[0].coefficients, scaled.variables, 1)
-    least_eigenvalue = noise * sum(moments[0] for moments in relaxed.moments.values())
+    least_eigenvalue = noise * sum(moments[0] for moments in moments_by_piece.values())
     vectors_by_piece, pieces = [], []
-    for piece, moments in relaxed.moments.items():
+    for piece, moments in moments_by_piece.items():
         vectors_by_piece.append(decompose(moments[moment_places], support_form, least_eigenvalue))
         pieces += [piece] * len(vectors_by_piece[-1])
     vectors = np.concatenate(vectors_by_piece)
@@ -37,9 +38,7 @@ def closed_form_witness(scaled: ScaledProblem, relaxed: SolvedRelaxation, noise:
         center = np.linalg.solve(support_form[1:, 1:], -support_form[1:, 0])
         peak = support_form[0, 0] + support_form[0, 1:] @ center
         points = center + (points - center) * np.sqrt(peak / (peak - np.minimum(heights, 0.0)))[:, None]
-    return Witness(
-        points, masses / masses.sum(), np.array(pieces, dtype=int), relaxed.proof.allocation.prices
-    )
+    return Witness(points, masses / masses.sum(), np.array(pieces, dtype=int), prices)
 
 
 def decompose(matrix: Floats, form: Floats, least_eigenvalue: float) -> Floats:

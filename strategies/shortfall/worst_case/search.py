@@ -69,7 +69,7 @@ class WorstCaseSearch:
 
     def _by_extension(self, largest_side: int) -> Candidates:
         """Steps 2 and 3: extend each piece's moments, one order at a time, until they are flat."""
-        scaled, terms = self.scaled, self.scaled.exposures.shape[1]
+        scaled, terms = self.scaled, self.scaled.terms
         degrees = tuple(inequality.degree for inequality in scaled.support)
         for piece, moments in self.moments.items():
             while piece not in self.atoms:
@@ -93,7 +93,7 @@ class WorstCaseSearch:
         """Match the moments from the zeros of f_j - w and from random guesses, then exchange points."""
         scaled, proof, rng = self.scaled, self.relaxed.proof, np.random.default_rng(0)
         no_points = np.zeros((0, scaled.variables))
-        draws = _DRAWS_BESIDES + _DRAWS_PER_TERM * scaled.exposures.shape[1]
+        draws = _DRAWS_BESIDES + _DRAWS_PER_TERM * scaled.terms
         zeros = {
             piece: zeros_of(
                 self.geometry, polynomial, self.atoms.get(piece, no_points), _ZERO_SEARCH_STARTS, rng
@@ -120,7 +120,7 @@ class WorstCaseSearch:
         return draws
 
     def _match_measures(self, points: dict[int, Floats], rounds: int) -> dict[int, Atoms]:
-        terms, measures = self.scaled.exposures.shape[1], {}
+        terms, measures = self.scaled.terms, {}
         for piece, moments in self.moments.items():
             wanted = moments[:terms] / moments[0]
             atoms = match_moments(

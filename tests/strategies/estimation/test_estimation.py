@@ -10,6 +10,7 @@ from strategies.estimation import (
     moment_bounds,
     random_halves,
 )
+from strategies.estimation.moments import quadratic_bounds
 from strategies.shortfall.polynomials import monomials
 from tests.helpers import market
 
@@ -42,6 +43,10 @@ def test_bounds_are_the_extremes_over_halves_and_their_complements(seed, rows, f
     bounds = moment_bounds(design, halves)
     np.testing.assert_allclose(
         [bounds.lower, bounds.upper], [np.min(means, axis=0), np.max(means, axis=0)], atol=1e-12
+    )
+    untabulated = quadratic_bounds(design[:, 1:3], halves)
+    np.testing.assert_allclose(
+        [untabulated.lower, untabulated.upper], [bounds.lower, bounds.upper], atol=1e-12
     )
 
 
