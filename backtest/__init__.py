@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from backtest.errors import InputError, LimitError, NoDecisionError, RunError, RunWarning, StrategyError
     from backtest.risk import CVaR, Shortfall
     from backtest.strategy import Decision, Scenarios, Strategy
+    from backtest.tuned import Tuned
     from backtest.window import Window
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "Strategy",
     "StrategyError",
     "Sweep",
+    "Tuned",
     "Window",
     "load",
     "plots",
@@ -47,6 +49,7 @@ _NAMES_BY_MODULE = {
     "errors": ("InputError", "LimitError", "NoDecisionError", "RunError", "RunWarning", "StrategyError"),
     "risk": ("CVaR", "Shortfall"),
     "strategy": ("Decision", "Scenarios", "Strategy"),
+    "tuned": ("Tuned",),
     "window": ("Window",),
 }
 _PUBLIC_MODULES = ("metrics", "plots", "report", "statistics", "table", "testing")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from backtest.engine.result import Result
 from backtest.errors import InputError
+from backtest.record.track import SETTING_COLUMN, StrategyInfo
 from backtest.strategy import Scenarios
 from strategies.classic_dro import ClassicDRO
 from strategies.factor_dro import FactorDRO
@@ -56,6 +57,18 @@ class Explanation:
         """
         decisions = self.result.decisions
         return decisions[(decisions["strategy"] == self.label) & (decisions["date"] == self.date)].iloc[0]
+
+    @property
+    def info(self) -> StrategyInfo:
+        """What the run remembers of the strategy that decided.
+
+        Returns
+        -------
+        StrategyInfo
+            Its name, parameters and risk measure. For a tuned strategy, those of the candidate that it chose.
+        """
+        info = self.result.strategies[self.label]
+        return info if info.tuning is None else info.tuning.candidates[self.decision[SETTING_COLUMN]]
 
     @property
     def weights(self) -> pd.Series:
@@ -131,7 +144,7 @@ class Explanation:
         InputError
             If the strategy is neither factor-dro nor classic-dro, or had constraints written in Python.
         """
-        if self.result.strategies[self.label].parameters.get("constraints") is not None:
+        if self.info.parameters.get("constraints") is not None:
             raise InputError(
                 f"{self.label} had constraints written in Python, which a run does not store. In Python, "
                 "strategy.problem(result.window(label, date)) gives its problem."
@@ -168,7 +181,7 @@ class Explanation:
         return worst_case
 
     def _problem(self) -> Problem:
-        info = self.result.strategies[self.label]
+        info = self.info
         if info.name not in _MODELS:
             raise InputError(
                 f"Only factor-dro and classic-dro have a problem to rebuild, and {self.label} is neither."

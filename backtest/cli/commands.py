@@ -36,7 +36,7 @@ def run(study: StudyPath = None, **flags: Any) -> None:
     warn([*request.unused_option_warnings(loaded_strategies), *plan.notices])
     slipped = slips.in_settings(settings, list(plan.data.returns.columns))
     warn(slipped)
-    if settings.seeds > 1 and all(len(tasks) == 1 for tasks in plan.tasks_by_label.values()):
+    if settings.seeds > 1 and all(task.settings.seed == settings.seed for task in plan.tasks):
         warn(["The option seeds has no effect: no strategy in this run sets uses_seed."])
     if "sweep" in request.options:
         warn(["The study's [sweep] table is ignored here; `drofolio sweep` runs it."])

@@ -168,4 +168,14 @@ def _spec(given: str | dict[str, Any], study_folder: Path) -> Spec:
     return Spec(
         _code_path(spec.name, study_folder),
         {key: _code_path(value, study_folder) for key, value in spec.parameters.items()},
+        _grid(spec.parameters.get("tune"), study_folder),
     )
+
+
+def _grid(table: object, study_folder: Path) -> dict[str, Any] | None:
+    if not isinstance(table, dict):
+        return None
+    return {
+        name: [_code_path(value, study_folder) for value in values] if isinstance(values, list) else values
+        for name, values in _parameter_table(table).items()
+    }

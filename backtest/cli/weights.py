@@ -10,7 +10,8 @@ import pandas as pd
 from backtest.cli.data_options import load_data
 from backtest.cli.messages import warn
 from backtest.cli.request import Request
-from backtest.engine.latest import HOLDINGS_ROUNDING, decide_next, forecast_next, staleness
+from backtest.engine.latest import HOLDINGS_ROUNDING, Latest, decide_now, forecast_next, staleness
+from backtest.engine.result import Result
 from backtest.engine.windows import WindowCutter
 from backtest.errors import InputError, RunError
 from backtest.execution.resources import Resources
@@ -19,7 +20,8 @@ from backtest.loading.copying import fresh_copy
 from backtest.loading.plugins import LoadedStrategy, load_strategies, unit_warnings
 from backtest.loading.reach import constraint_warnings
 from backtest.record.forecast import why_no_forecast
-from backtest.record.wording import aligned, measure_name, number
+from backtest.record.track import SCORE_COLUMN, SETTING_COLUMN
+from backtest.record.wording import aligned, measure_name, number, printable
 from backtest.settings import Settings
 from datafeeds import MarketData
 
@@ -32,7 +34,8 @@ def print_weights(
     holdings = parse_weights(holdings_texts, "--holdings") if holdings_texts else None
     resources = request.resources
     settings, data = replace(request.settings, delay=0), load_data(request.options)
-    records = [_record(loaded, data, settings, holdings) for loaded in loaded_strategies]
+    answers = [decide_now(data, loaded, settings, holdings, resources) for loaded in loaded_strategies]
+    records = [_record(answer, data, settings, holdings) for answer in answers]
     warn([*request.warnings, *unit_warnings(loaded_strategies)])
     warn(
         _idle_options(
@@ -43,10 +46,10 @@ def print_weights(
     warn([*request.unused_option_warnings(loaded_strategies), *constraint_warnings(loaded_strategies)])
     if stale:
         warn([stale])
-    for loaded, record in zip(loaded_strategies, records, strict=True):
+    for loaded, answer, record in zip(loaded_strategies, answers, records, strict=True):
         calibrated, note = None, "it was not asked for"
         if forecast:
-            calibrated, note = _forecast(loaded, data, settings, record["risk"], resources)
+            calibrated, note = _forecast(loaded, data, settings, record["risk"], resources, answer.past)
         record |= {"forecast": calibrated, "forecast_note": note}
     if as_json:
         print(json.dumps({"last_date": last, "stale": bool(stale), "strategies": records}, indent=2))
@@ -64,7 +67,7 @@ def _idle_options(
     messages = []
     if request.settings.delay:
         messages.append("The study's delay has no effect here: the decision sees the data to its end.")
-    strategies = [loaded.strategy for loaded in loaded_strategies]
+    strategies = [decider.strategy for loaded in loaded_strategies for decider in loaded.deciders]
     if (
         has_holdings
         and not has_gap
@@ -78,10 +81,9 @@ def _idle_options(
 
 
 def _record(
-    loaded: LoadedStrategy, data: MarketData, settings: Settings, holdings: dict[str, float] | None
+    answer: Latest, data: MarketData, settings: Settings, holdings: dict[str, float] | None
 ) -> dict[str, Any]:
-    info, strategy = loaded.info, loaded.strategy
-    decision, _ = decide_next(data, loaded, settings, holdings)
+    info, strategy, decision = answer.decider.info, answer.decider.strategy, answer.decision
     warn(f"{info.label}: {text}" for text in decision.warnings)
     if holdings is None and getattr(strategy, "uses_previous_weights", False):
         warn([f"{info.label} reads the previous weights, and starts from cash. Give --holdings."])
@@ -97,6 +99,8 @@ def _record(
     }
     if info.holds_cash and isinstance(chosen, pd.Series):
         record["cash"] = 1 - float(chosen.sum())
+    if answer.decider.setting:
+        record |= {name: decision.diagnostics[name] for name in (SETTING_COLUMN, SCORE_COLUMN)}
     if holdings is not None and decision.status != "failed" and hasattr(strategy, "assess"):
         cutter = WindowCutter(data, settings, in_order=True, looks_ahead=True)
         window, _ = cutter.window(len(data.returns), {})
@@ -109,14 +113,19 @@ def _record(
 
 
 def _forecast(
-    loaded: LoadedStrategy, data: MarketData, settings: Settings, risk: float | None, resources: Resources
+    loaded: LoadedStrategy,
+    data: MarketData,
+    settings: Settings,
+    risk: float | None,
+    resources: Resources,
+    past: Result | None,
 ) -> tuple[float | None, str]:
     """`forecast_next`, except that a fault in the strategy's past does not cost the user today's weights."""
     label = loaded.info.label
-    if not why_no_forecast(loaded.info.risk_measure, risk):
+    if past is None and not why_no_forecast(loaded.info.risk_measure, risk):
         print(f"{label}: the forecast needs its past decisions. --no-forecast skips them.", file=sys.stderr)
     try:
-        return forecast_next(data, loaded, settings, risk, resources)
+        return forecast_next(data, loaded, settings, risk, resources, past)
     except (InputError, RunError) as error:
         warn([f"The backtest behind the forecast stopped. {error}"])
         return None, "the backtest behind it stopped"
@@ -128,6 +137,9 @@ def _text(record: dict[str, Any]) -> str:
         measure = measure_name(record["risk_measure"] or "its own measure", record["risk_is_relative"])
         heading += f", risk {record['risk']:.6g} ({measure})"
     lines = ["", heading]
+    if SETTING_COLUMN in record:
+        basis = "there is no record to compare" if record[SCORE_COLUMN] is None else "it has the best record"
+        lines.append(f"Setting chosen: {printable(record[SETTING_COLUMN])} ({basis})")
     if record["reason"]:
         lines.append(record["reason"])
     if record["forecast"] is not None:

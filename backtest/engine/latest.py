@@ -4,7 +4,9 @@ import datetime
 import math
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,9 @@ from backtest.arrays import Bools
 from backtest.eligibility import Universe
 from backtest.engine.deciding import Decider, Task
 from backtest.engine.plan import Planner, check_setup
+from backtest.engine.result import Result
 from backtest.engine.run import run_plan
+from backtest.engine.tuning import choice_columns
 from backtest.errors import InputError, NoDecisionError, RunWarning
 from backtest.execution.resources import Resources
 from backtest.loading.plugins import LoadedStrategy, StrategyLike, load_strategy
@@ -23,6 +27,7 @@ from backtest.record.forecast import next_forecast, too_little_history, why_no_f
 from backtest.record.market import around_frozen
 from backtest.settings import Settings
 from backtest.slips import UNHEARD_OF_LEVERAGE
+from backtest.statistics.standings import Standing, Standings
 from backtest.strategy import Decision
 from datafeeds import MarketData
 from datafeeds.text import listing
@@ -42,6 +47,7 @@ def weights(
     window: int = 250,
     expanding: bool = False,
     seed: int = 0,
+    cost_bps: float | Mapping[str, float] = 0.0,
     forecast: bool = False,
     jobs: int | None = None,
     progress: bool = True,
@@ -53,7 +59,7 @@ def weights(
     data : MarketData
         Returns and factors, with at least `window` rows.
     strategy : Strategy, callable or str, default="factor-dro"
-        Anything that `run` takes as one strategy.
+        Anything that `run` takes as one strategy. A `Tuned` one takes a backtest of each of its candidates.
     holdings : mapping of str to float, or Series, default=None
         The fractions of wealth held now, by asset, for a strategy that reads its previous weights. The rest
         is cash, and they sum to at most 1 unless the strategy sets `holds_cash`. A holding with no price in
@@ -64,6 +70,8 @@ def weights(
         Also show earlier periods, as far back as every eligible asset's history goes.
     seed : int, default=0
         The seed, for a strategy that draws random numbers.
+    cost_bps : float or mapping of str to float, default=0.0
+        The cost of trading, as in `run`. Only a strategy that is tuned by Sharpe ratio reads it.
     forecast : bool, default=False
         Also give the calibrated forecast. That takes a backtest of the strategy over all the data.
     jobs : int, default=None
@@ -91,11 +99,12 @@ def weights(
         for a parameter that was probably given in another unit, and if the strategy cannot be wholly copied.
         And with the reason, if a forecast was asked for and there is none.
     """
-    loaded, settings = load_strategy(strategy), Settings(window=window, expanding=expanding, seed=seed)
+    loaded = load_strategy(strategy, may_be_tuned=True)
+    settings = Settings(window=window, expanding=expanding, seed=seed, cost_bps=cost_bps)
     resources = Resources(jobs, progress=progress)
-    decision, uncopied = decide_next(data, loaded, settings, holdings)
+    decision, uncopied, _, past = decide_now(data, loaded, settings, holdings, resources)
     if forecast:
-        calibrated, obstacle = forecast_next(data, loaded, settings, decision.risk, resources)
+        calibrated, obstacle = forecast_next(data, loaded, settings, decision.risk, resources, past)
         decision = replace(decision, forecast=calibrated)
         if obstacle:
             warnings.warn(f"{loaded.info.label} has no forecast: {obstacle}.", RunWarning, stacklevel=2)
@@ -106,6 +115,43 @@ def weights(
     if message := staleness(data):
         warnings.warn(message, RunWarning, stacklevel=2)
     return decision
+
+
+class Latest(NamedTuple):
+    """The decision for the period after the data ends."""
+
+    decision: Decision
+    uncopied: tuple[str, ...]
+    """Those of its warnings that are about copying the strategy."""
+    decider: LoadedStrategy
+    """The strategy itself, or the candidate that it chose."""
+    past: Result | None = None
+    """The strategy's backtest, if the decision took one."""
+
+
+def decide_now(
+    data: MarketData,
+    loaded: LoadedStrategy,
+    settings: Settings,
+    holdings: Mapping[str, float] | pd.Series | None,
+    resources: Resources,
+) -> Latest:
+    """`decide_next` for any strategy. A tuned one decides as the candidate with the best record does."""
+    offers = [Latest(*decide_next(data, decider, settings, holdings), decider) for decider in loaded.deciders]
+    tuning, row = loaded.info.tuning, len(data.returns)
+    if tuning is None:
+        return offers[0]
+    answered = np.flatnonzero([offer.decision.status != "failed" for offer in offers])
+    standing, past = Standing(int(answered[0]) if len(answered) else 0, math.nan), None
+    if len(answered) and row > settings.window:
+        settings = replace(settings, delay=0, seeds=1)
+        plan = Planner(data).plan([loaded], settings, defaults=False, stored=False, detailed=False)
+        with suppress(NoDecisionError):  # then no candidate has a record
+            past = run_plan(plan, resources, None, force=False)
+            standing = Standings(past.candidates(loaded.info.label), tuning).best(row, answered)
+    decision, uncopied, decider, _ = offers[standing.place]
+    decision = replace(decision, diagnostics={**decision.diagnostics, **choice_columns(tuning, standing)})
+    return Latest(decision, uncopied, decider, past)
 
 
 def decide_next(
@@ -131,9 +177,7 @@ def decide_next(
         most = UNHEARD_OF_LEVERAGE if loaded.info.holds_cash else 1
         if held.sum() > most + HOLDINGS_ROUNDING:
             raise InputError(f"The holdings sum to {held.sum():g}. Give them as fractions of wealth.")
-    task = Task(
-        key="", label=loaded.info.label, strategy=loaded.strategy, settings=replace(settings, delay=0)
-    )
+    task = Task(key="", label=loaded.title, strategy=loaded.strategy, settings=replace(settings, delay=0))
     batch = Decider(data, task).run([row], {row: held})
     outcome = batch.outcomes[row]
     unpriced = data.returns.iloc[-1].isna().to_numpy()
@@ -154,7 +198,12 @@ def decide_next(
 
 
 def forecast_next(
-    data: MarketData, loaded: LoadedStrategy, settings: Settings, risk: float | None, resources: Resources
+    data: MarketData,
+    loaded: LoadedStrategy,
+    settings: Settings,
+    risk: float | None,
+    resources: Resources,
+    past: Result | None = None,
 ) -> tuple[float | None, str]:
     """The forecast of a decision that states `risk` after the data's end, or None and the reason."""
     measure = loaded.info.risk_measure
@@ -164,11 +213,12 @@ def forecast_next(
     settings = replace(settings, delay=0, cost_bps=0.0, seeds=1)
     if len(data.returns) < settings.first_row + fewest_ratios(measure):
         return None, too_little_history(measure)
-    plan = Planner(data).plan([loaded], settings, defaults=False, stored=False, detailed=False)
-    try:
-        past = run_plan(plan, resources, None, force=False)
-    except NoDecisionError:
-        return None, too_little_history(measure)
+    if past is None:
+        plan = Planner(data).plan([loaded], settings, defaults=False, stored=False, detailed=False)
+        try:
+            past = run_plan(plan, resources, None, force=False)
+        except NoDecisionError:
+            return None, too_little_history(measure)
     if (past.events["event"] == "ruin").any():
         return None, "the strategy lost everything in its backtest"
     calibrated = next_forecast(past.risk_history(loaded.info.label), risk, measure)

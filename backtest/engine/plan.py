@@ -3,12 +3,14 @@
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import groupby
 from typing import NamedTuple
 
 from backtest.eligibility import Universe
 from backtest.engine.deciding import Task
 from backtest.engine.dispatch import TaskDecisions
 from backtest.engine.result import Result
+from backtest.engine.tuning import switching_warnings, unchosen, with_choices
 from backtest.errors import InputError, LimitError
 from backtest.loading import opened_files, origins
 from backtest.loading.copying import fresh_copy
@@ -85,14 +87,13 @@ class Planner:
         tasks: dict[str, list[Task]] = {}
         notices = _never_eligible(data, universe, settings, rows)
         all_source_digests, states = [], []
-        running = []
-        for given in loaded_strategies:
+        for given in (decider for loaded in loaded_strategies for decider in loaded.deciders):
             label = given.info.label
             # Decisions are shared between tasks with the same construction, never on a fingerprint.
             reached_by = [
                 (name, place) for name, place in (places or {}).items() if name in given.options_taken
             ]
-            construction = (label, repr(reached_by))
+            construction = (label, given.setting + repr(reached_by))
             if construction not in self._entries:
                 self._entries[construction] = self._examine(given, stored=stored)
             entry = self._entries[construction]
@@ -107,13 +108,12 @@ class Planner:
                 notices.append(f"Left out {error}")
                 continue
             self._setups_checked.add(setup)
-            running.append(entry.loaded)
             notices += [f"{label}: {text}" for text in entry.warnings]
             all_source_digests.append(entry.source_digests)
             states.append((label, entry.state))
             seeds = settings.seeds if getattr(strategy, "uses_seed", False) else 1
             deciding = settings.for_deciding(in_order=getattr(strategy, "uses_previous_weights", False))
-            tasks[label] = []
+            tasks.setdefault(label, [])
             for seed in range(settings.seed, settings.seed + seeds):
                 seeded = replace(deciding, seed=seed, seeds=1)
                 # A strategy that does not say may still read the seed; one that says no is shared.
@@ -132,7 +132,7 @@ class Planner:
                 )[:_KEY_DIGITS]
                 task = Task(
                     key=key,
-                    label=label,
+                    label=given.title,
                     strategy=strategy,
                     settings=seeded,
                     assets=assets,
@@ -143,6 +143,11 @@ class Planner:
                 )
                 tasks[label].append(task)
                 self._count_storage(key, len(rows) * (data.returns.shape[1] + _WEIGHTS_PER_OUTCOME))
+        running = [loaded for loaded in loaded_strategies if loaded.info.label in tasks]
+        states += [
+            (loaded.info.label, digest(loaded.info.tuning.rule)) for loaded in running if loaded.info.tuning
+        ]
+        notices += switching_warnings(running)
         identity = {
             "data": fingerprint,
             "settings": digest(asdict(settings)),
@@ -155,7 +160,7 @@ class Planner:
             settings=replace(settings, window=first_row - settings.delay),
             loaded_strategies=running,
             tasks_by_label=tasks,
-            notices=(*unit_warnings(running), *constraint_warnings(running), *notices),
+            notices=(*unit_warnings(running), *constraint_warnings(running), *dict.fromkeys(notices)),
             identity=identity,
         )
 
@@ -206,12 +211,16 @@ class Plan:
 
     def result(self, decisions_by_key: Mapping[str, TaskDecisions]) -> Result:
         """The result, given each task's decisions by key."""
-        tracks = {
-            label: tuple(
-                Track(task.key, task.settings.seed, decisions_by_key[task.key].outcomes) for task in tasks
-            )
-            for label, tasks in self.tasks_by_label.items()
-        }
+        infos = {loaded.info.label: loaded.info for loaded in self.loaded_strategies}
+        tracks = {}
+        for label, tasks in self.tasks_by_label.items():
+            by_decider = [
+                tuple(
+                    Track(task.key, task.settings.seed, decisions_by_key[task.key].outcomes) for task in seeds
+                )
+                for _, seeds in groupby(tasks, key=lambda task: task.label)
+            ]
+            tracks[label] = unchosen(by_decider) if infos[label].tuning else by_decider[0]
         stateful = tuple(
             f"{label}: it changes its own state as it decides, so it ran in order in one process, "
             "without checkpoints."
@@ -219,11 +228,13 @@ class Plan:
             if any(decisions_by_key[task.key].keeps_state for task in tasks)
         )
         uncopied = [
-            f"{task.label}: {text}" for task in self.tasks for text in decisions_by_key[task.key].warnings
+            f"{label}: {text}"
+            for label, tasks in self.tasks_by_label.items()
+            for task in tasks
+            for text in decisions_by_key[task.key].warnings
         ]
-        infos = {loaded.info.label: loaded.info for loaded in self.loaded_strategies}
         provenance = {"identity": dict(self.identity)}
-        return Result(
+        result = Result(
             data=self.data,
             settings=self.settings,
             strategies=infos,
@@ -231,6 +242,7 @@ class Plan:
             notices=tuple(dict.fromkeys([*self.notices, *stateful, *uncopied])),
             provenance=provenance,
         )
+        return with_choices(result, [label for label, info in infos.items() if info.tuning])
 
 
 def check_eligible(data: MarketData, settings: Settings) -> None:
@@ -262,7 +274,7 @@ def check_setup(loaded: LoadedStrategy, data: MarketData, window: int) -> None:
         try:
             fresh_copy(loaded.strategy).value.check_setup(data, window)
         except InputError as error:
-            raise type(error)(f"{loaded.info.label}: {error}") from None
+            raise type(error)(f"{loaded.title}: {error}") from None
     if loaded.info.risk_is_relative and data.benchmark is None:
         raise InputError(
             f"{loaded.info.label} sets risk_is_relative, and the data has no benchmark. Give --benchmark."

@@ -1,17 +1,20 @@
 """What a backtest returns: its record, with the tables, plots and storage that can be had from it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
 from backtest import checks
+from backtest.engine.tuning import with_choices
 from backtest.engine.windows import WindowCutter
 from backtest.record import first_rules, rules
 from backtest.record.outcome import targets_of
-from backtest.record.run_record import RunRecord
+from backtest.record.run_record import RunRecord, tunings
+from backtest.record.track import SETTING_COLUMN
 from backtest.report.summary import summary_html, summary_text
 from backtest.statistics.metrics import summarize
 from backtest.storage import run_folder
@@ -99,6 +102,33 @@ class Result(RunRecord):
         """
         return run_folder.save(self, Path(folder), force=force)
 
+    def with_cost(self, cost_bps: float | Mapping[str, float]) -> Self:
+        """Price the same decisions at another cost. Nothing is solved again.
+
+        A strategy that is tuned by Sharpe ratio chooses again among its candidates, at this cost.
+
+        Parameters
+        ----------
+        cost_bps : float or mapping of str to float
+            The cost per unit of turnover, in basis points, as in `run`.
+
+        Returns
+        -------
+        Result
+            A new result, with no `folder`, and no command or study in its `provenance`.
+
+        Raises
+        ------
+        InputError
+            If `run` would refuse this cost.
+        """
+        priced = super().with_cost(cost_bps)
+        if priced.settings == self.settings:
+            return priced
+        return with_choices(
+            priced, [label for label, tuning in tunings(self).items() if tuning.depends_on_costs]
+        )
+
     def __repr__(self) -> str:
         return summary_text(self)
 
@@ -119,7 +149,8 @@ class Result(RunRecord):
         Returns
         -------
         Window
-            Its `previous_weights` can be read, whether or not the strategy used them.
+            Its `previous_weights` can be read, whether or not the strategy used them. For a tuned strategy
+            they are those of the candidate that was chosen.
 
         Raises
         ------
@@ -127,6 +158,9 @@ class Result(RunRecord):
             If no strategy has this label, or the date cannot be read or is outside the run.
         """
         checks.choice("strategy", label, self.labels)
+        if self.strategies[label].tuning:
+            choice = self.tracks[label][0].outcomes[self._decision_row(date)].diagnostics
+            return self.candidates(label).window(str(choice[SETTING_COLUMN]), date)
         row, looks_ahead = self._decision_row(date), self.strategies[label].look_ahead
         targets = targets_of(self.tracks[label][0].outcomes, before=row)
         if self.rules < rules.HALTS_AND_INTEREST:

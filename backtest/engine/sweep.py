@@ -316,7 +316,7 @@ def _checked_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> dict
 def _require_taken(swept: Mapping[str, Any], loaded_strategies: Sequence[LoadedStrategy]) -> None:
     for name in swept:
         if not any(name in loaded.options_taken for loaded in loaded_strategies):
-            targets = [loaded.strategy for loaded in loaded_strategies]
+            targets = [loaded.deciders[0].strategy for loaded in loaded_strategies]
             known = {
                 key
                 for target in targets

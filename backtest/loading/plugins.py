@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, is_dataclass, replace
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
+from typing import Any, NamedTuple
 
 from backtest import checks, slips
 from backtest.errors import InputError, StrategyError
-from backtest.loading import origins, user_code
+from backtest.loading import candidates, origins, user_code
 from backtest.loading.copying import fresh_copy
 from backtest.loading.opened_files import Files, watching
 from backtest.loading.parameters import (
@@ -24,6 +24,7 @@ from backtest.record.track import StrategyInfo
 from backtest.record.wording import is_visible_line
 from backtest.risk import risk_measure
 from backtest.strategy import Strategy
+from backtest.tuned import NEEDS_A_BACKTEST, Tuned
 from backtest.window import Window
 
 DEFAULT_STRATEGIES = ("factor-dro", "classic-dro", "saa", "equal-weight")
@@ -45,6 +46,8 @@ class Spec:
 
     name: str
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    grid: Mapping[str, Any] | None = None
+    """A study's `tune` table with its keys and paths resolved, in case it is not the strategy's own."""
 
     @classmethod
     def parse(cls, text: str) -> "Spec":
@@ -79,11 +82,40 @@ class LoadedStrategy:
     """The parameters written beside its name."""
     files: Files = field(default_factory=dict)
     """Those that were opened as it was loaded and built."""
+    candidates: tuple["LoadedStrategy", ...] = ()
+    """For a tuned strategy, one for each setting. They share its label."""
+    setting: str = ""
+    """For a candidate, the name of its setting."""
+
+    @property
+    def deciders(self) -> tuple["LoadedStrategy", ...]:
+        """What makes its decisions: its candidates, or else itself."""
+        return self.candidates or (self,)
+
+    @property
+    def title(self) -> str:
+        """How an error names it."""
+        return f"{self.info.label} ({self.setting})" if self.setting else self.info.label
 
     @property
     def unit_warnings(self) -> list[str]:
         """Its likely slips of unit. They name no strategy, so one that several share can be said once."""
+        if self.candidates:
+            judged_by = self.info.tuning.measure if self.info.tuning else None
+            return list(dict.fromkeys([*slips.in_measure(judged_by), *unit_warnings(self.candidates)]))
         return [*slips.in_measure(self.info.risk_measure), *getattr(self.strategy, "unit_warnings", ())]
+
+
+class _Recipe(NamedTuple):
+    """A strategy that has been found, and is not built yet."""
+
+    name: str
+    target: Any
+    label: str
+    parameters: dict[str, Any]
+    """Those written beside its name."""
+    offered: dict[str, Any]
+    """The model options and swept values, of which it takes those in its signature."""
 
 
 class FunctionStrategy:
@@ -127,6 +159,8 @@ def load_strategy(
     label: str | None = None,
     options: Mapping[str, Any] | None = None,
     swept: Mapping[str, Any] | None = None,
+    *,
+    may_be_tuned: bool = False,
 ) -> LoadedStrategy:
     """Make one strategy ready.
 
@@ -135,14 +169,22 @@ def load_strategy(
     """
     files: dict[str, str | None] = {}
     with watching(files):
-        loaded = _load(given, label, options, swept)
+        recipe = _recipe(given, options, swept)
+        tuned = _tuned(given, recipe)
+        if tuned is None:
+            loaded = _build(recipe if label is None else recipe._replace(label=label))
+        elif may_be_tuned:
+            loaded = _build_tuned(tuned, recipe, label, options, swept)
+        else:
+            raise InputError(f"A tuned strategy {NEEDS_A_BACKTEST}")
     skipped = frozenset({**(options or {}), **(swept or {})}) - loaded.options_taken
-    return replace(loaded, options_skipped=skipped, files=files)
+    with_files = tuple(replace(candidate, files=files) for candidate in loaded.candidates)
+    return replace(loaded, options_skipped=skipped, files=files, candidates=with_files)
 
 
-def _load(
-    given: StrategyLike, label: str | None, options: Mapping[str, Any] | None, swept: Mapping[str, Any] | None
-) -> LoadedStrategy:
+def _recipe(
+    given: StrategyLike, options: Mapping[str, Any] | None, swept: Mapping[str, Any] | None
+) -> _Recipe:
     parameters: dict[str, Any] = {}
     if isinstance(given, str | Spec):
         spec = Spec.parse(given) if isinstance(given, str) else given
@@ -153,8 +195,62 @@ def _load(
     else:
         name, target, offered = _name_of(given), given, {}
         default_label = getattr(given, "label", None) or name
-    label = default_label if label is None else label
-    offered |= swept or {}
+    return _Recipe(name, target, default_label, parameters, {**offered, **(swept or {})})
+
+
+def _tuned(given: StrategyLike, recipe: _Recipe) -> Tuned | None:
+    """The tuning that is asked for, by a `Tuned` or by parameters beside a name."""
+    if isinstance(recipe.target, Tuned):
+        if recipe.parameters:
+            raise InputError(
+                f"{recipe.name} is already tuned, so it takes no parameters. Put them in its grid."
+            )
+        return recipe.target
+    if not recipe.parameters.keys() & candidates.STUDY_KEYS:
+        return None
+    accepted = _accepted_parameters(recipe.target)
+    grid = given.grid if isinstance(given, Spec) else None
+    return candidates.asked_for(recipe.name, recipe.target, recipe.parameters, accepted, grid)
+
+
+def _build_tuned(
+    tuned: Tuned,
+    outer: _Recipe,
+    label: str | None,
+    options: Mapping[str, Any] | None,
+    swept: Mapping[str, Any] | None,
+) -> LoadedStrategy:
+    if outer.target is tuned:
+        recipe = _recipe(tuned.strategy, options, swept)
+        if _tuned(tuned.strategy, recipe):
+            raise InputError("A tuned strategy cannot be tuned again. Put all its parameters in one grid.")
+        own_label = outer.label if outer.label != Tuned.__name__ else None
+    else:
+        own = {key: value for key, value in outer.parameters.items() if key not in candidates.STUDY_KEYS}
+        recipe, own_label = outer._replace(parameters=own), None
+    if label is None:
+        label = own_label or (f"{recipe.name}-tuned" if recipe.label == recipe.name else recipe.label)
+    candidates.check_names(recipe.name, tuned.grid, _accepted_parameters(recipe.target), recipe.parameters)
+    offered = {key: value for key, value in recipe.offered.items() if key not in tuned.grid}
+    recipe = recipe._replace(label=label, offered=offered)
+    built = []
+    for setting, values in candidates.settings_of(tuned.grid).items():
+        if is_ready_made(recipe.target):
+            variant = recipe._replace(target=candidates.varied(recipe.name, recipe.target, values))
+        else:
+            variant = recipe._replace(parameters=recipe.parameters | values)
+        built.append(replace(_build(variant), setting=setting))
+    return LoadedStrategy(
+        info=candidates.tuned_info(label, tuned, {candidate.setting: candidate.info for candidate in built}),
+        strategy=tuned,
+        options_taken=built[0].options_taken,
+        options_own=frozenset([*recipe.parameters, *tuned.grid]),
+        candidates=tuple(built),
+    )
+
+
+def _build(recipe: _Recipe) -> LoadedStrategy:
+    name, target, label, parameters, offered = recipe
     accepted = _accepted_parameters(target) if offered else {}
     shared = {key: value for key, value in offered.items() if key in accepted and key not in parameters}
     options_taken, options_own = frozenset(shared), frozenset(parameters)
@@ -189,7 +285,8 @@ def load_strategies(
 ) -> list[LoadedStrategy]:
     """Make a run's strategies ready, each under a label of its own."""
     loaded_strategies = [
-        load_strategy(given, label, options, swept) for label, given in _labelled(strategies)
+        load_strategy(given, label, options, swept, may_be_tuned=True)
+        for label, given in _labelled(strategies)
     ]
     labels = [loaded.info.label for loaded in loaded_strategies]
     if not labels:

@@ -15,7 +15,7 @@ from backtest import by_asset, checks
 from backtest.errors import InputError
 from backtest.plots.canvas import ALARM, INK, MUTED, Canvas, open_canvas, wrap
 from backtest.plots.marks import add_heading, colour, date_axis, draw_lines, percent_axis
-from backtest.record.run_record import RunRecord
+from backtest.record.run_record import RunRecord, tunings
 from backtest.record.wording import RELATIVE, counted, marked, measure_name, period_name
 from backtest.settings import MOST_COST_BPS
 from backtest.statistics import promises
@@ -188,6 +188,8 @@ def costs(result: RunRecord, *, cost_bps: Sequence[float] | None = None, ax: Axe
         canvas.axes.set_xlabel(f"{name}, in basis points")
         percent_axis(canvas.axes.yaxis)
         subtitle = f"The same decisions, priced again. Dotted: this run's {by_asset.in_words(run_cost)}"
+        if any(tuning.depends_on_costs for tuning in tunings(result).values()):
+            subtitle += ". Tuning by Sharpe ratio chooses again at each cost"
         add_heading(canvas, result, "Annual return against cost", subtitle, result.labels)
     return canvas.figure
 

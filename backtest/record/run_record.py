@@ -19,7 +19,7 @@ from backtest.record.event_warnings import event_warnings
 from backtest.record.ledger import Ledger, keep_ledger
 from backtest.record.market import Market
 from backtest.record.outcome import DECISION_COLUMNS
-from backtest.record.track import StrategyInfo, Track
+from backtest.record.track import StrategyInfo, Track, Tuning
 from backtest.settings import Settings
 from backtest.strategy import Scenarios
 from datafeeds import MarketData
@@ -205,6 +205,32 @@ class RunRecord:
         checks.choice("strategy", label, self.labels)
         return self._risk_histories[label].copy()
 
+    def candidates(self, label: str) -> Self:
+        """The backtests that a tuned strategy chose among: each setting, had it been kept throughout.
+
+        Parameters
+        ----------
+        label : str
+            The label of a tuned strategy.
+
+        Returns
+        -------
+        Result
+            Its labels are the settings, as in the decisions' `chosen_setting`. It has no `folder`.
+
+        Raises
+        ------
+        InputError
+            If no tuned strategy has this label.
+        """
+        infos, tracks = {}, {}
+        for place, (setting, info) in enumerate(tuning_of(self, label).candidates.items()):
+            infos[setting] = replace(info, label=setting)
+            by_seed = {track.candidates[place].seed: track.candidates[place] for track in self.tracks[label]}
+            tracks[setting] = tuple(by_seed.values())
+        provenance = {"identity": {**self.provenance["identity"], "strategies": f"candidates of {label}"}}
+        return replace(self, strategies=infos, tracks=tracks, notices=(), provenance=provenance, folder=None)
+
     def seed_returns(self, label: str) -> pd.DataFrame:
         """One strategy's returns under each seed.
 
@@ -382,3 +408,16 @@ class RunRecord:
             f"{fault}, as when an earlier drofolio stored this run. Run it again to correct that."
             for fault in faults
         ]
+
+
+def tunings(run: RunRecord) -> dict[str, Tuning]:
+    """How each of a run's tuned strategies chooses, by label."""
+    return {label: info.tuning for label, info in run.strategies.items() if info.tuning is not None}
+
+
+def tuning_of(run: RunRecord, label: str) -> Tuning:
+    """How one strategy chooses. It must be tuned."""
+    checks.choice("strategy", label, run.labels)
+    if label not in tunings(run):
+        raise InputError(f"{label} is not tuned, so it has no candidates. Wrap it in backtest.Tuned.")
+    return tunings(run)[label]

@@ -10,6 +10,31 @@ from backtest.arrays import Floats
 from backtest.record.outcome import Outcome, targets_of
 from backtest.risk import RiskMeasure
 
+SETTING_COLUMN, SCORE_COLUMN = "chosen_setting", "chosen_score"
+"""The diagnostics in which a tuned strategy's decisions record each choice."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """How a tuned strategy chooses. `backtest.Tuned` documents the first three fields."""
+
+    by: str
+    measure: RiskMeasure | None
+    """The one that judges every candidate; None for the Sharpe ratio."""
+    min_periods: int
+    candidates: Mapping[str, "StrategyInfo"]
+    """By the name of each setting, in the grid's order."""
+
+    @property
+    def rule(self) -> list[Any]:
+        """All that the choices depend on besides the candidates' decisions, as plain values."""
+        return [self.by, str(self.measure), self.min_periods, list(self.candidates)]
+
+    @property
+    def depends_on_costs(self) -> bool:
+        """Whether another cost of trading can change a choice."""
+        return self.by == "sharpe"
+
 
 @dataclass(frozen=True)
 class StrategyInfo:
@@ -31,6 +56,8 @@ class StrategyInfo:
         Whether that `risk` is of its return less the benchmark's.
     holds_cash : bool, default=False
         Whether its weights could have any sum.
+    tuning : Tuning or None, default=None
+        For a tuned strategy: `by`, `measure`, `min_periods`, and its `candidates` by setting.
     """
 
     label: str
@@ -40,6 +67,7 @@ class StrategyInfo:
     risk_measure: RiskMeasure | None
     risk_is_relative: bool = False
     holds_cash: bool = False
+    tuning: Tuning | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +79,8 @@ class Track:
     seed: int
     outcomes: Mapping[int, Outcome]
     """By the row of the data at whose start each takes effect, in order."""
+    candidates: tuple["Track", ...] = ()
+    """For a tuned strategy, those that it chose among, in the grid's order."""
 
     @cached_property
     def in_force(self) -> dict[int, int]:
@@ -99,4 +129,20 @@ class Track:
                 )
         if not self.targets and self.why_no_decision is None:
             messages.append("it chose to hold at every decision, so it never left cash.")
+        return messages + self._tuning_warnings()
+
+    def _tuning_warnings(self) -> list[str]:
+        if not self.candidates:
+            return []
+        messages = []
+        if all(outcome.diagnostics[SCORE_COLUMN] is None for outcome in self.outcomes.values()):
+            messages.append(
+                "its candidates never had enough record to compare, so it kept to the first that answered."
+            )
+        outcomes = [outcome for candidate in self.candidates for outcome in candidate.outcomes.values()]
+        if reasons := Counter(outcome.reason for outcome in outcomes if outcome.status == "failed"):
+            messages.append(
+                f"{reasons.total()} of its candidates' {len(outcomes)} decisions failed, and were passed "
+                f"over. Commonest reason: {reasons.most_common(1)[0][0]}"
+            )
         return messages

@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from backtest import plots
 from backtest.plots.canvas import freeze, render
 from backtest.plots.evidence import draw_promise, draw_sharpe
-from backtest.record.run_record import RunRecord
+from backtest.record.run_record import RunRecord, tunings
 from backtest.record.wording import counted, heading, marked, period_name, printable
 from backtest.report import tables, verdict
+from backtest.report.choices import choices_table, choices_text
 from backtest.report.findings import Findings
 from backtest.report.summary import COLUMNS, HEADLINE
 from backtest.settings import Settings
@@ -70,6 +71,15 @@ def page(findings: Findings, cumulative: Figure, notices: list[str]) -> str:
         scores_cvar=any(measure.startswith("cvar") for measure in findings.forecasts["measure"]),
         cash_offset=bool(findings.promises["cash"].any()),
         holds_cash=any(info.holds_cash for info in result.strategies.values()),
+        tuned=[
+            {
+                "label": marked(result, label),
+                "text": choices_text(result, label),
+                "table": choices_table(result, label),
+                "image": _image(plots.choices(result, label), f"Setting chosen: {marked(result, label)}"),
+            }
+            for label in list(tunings(result))[:_MOST_PANELS]
+        ],
         statuses=tables.statuses(result),
         troubles=tables.troubles(result),
         events=tables.events(result),

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,13 @@ from backtest.files import atomic_file, csv_text, write_csv, write_text
 from backtest.record import rules
 from backtest.record.outcome import Outcome
 from backtest.record.run_record import RunRecord
-from backtest.record.track import StrategyInfo, Track
-from backtest.risk import risk_measure
+from backtest.record.track import Track
 from backtest.settings import Settings
 from backtest.statistics.metrics import summarize
 from backtest.storage import ownership
 from backtest.storage.checkpoint import agree, read_decisions
 from backtest.storage.fingerprint import digest
+from backtest.storage.strategy_entries import entry_of, info_in, tracks_in
 from datafeeds import MarketData, Source
 from datafeeds.market import PERIODS_PER_YEAR, already_reviewed
 
@@ -58,7 +59,8 @@ def redraw(run: RunRecord, out: Path) -> None:
 def write(run: RunRecord, out: Path) -> None:
     """Write everything to a claimed folder."""
     ownership.finish_checkpoint(
-        out, {track.key: track.outcomes for tracks in run.tracks.values() for track in tracks}
+        out,
+        {track.key: track.outcomes for tracks in run.tracks.values() for track in _with_candidates(tracks)},
     )
     data = run.data
     parts = {
@@ -140,9 +142,14 @@ def _holds_decisions_of(run: RunRecord, out: Path) -> bool:
     return all(
         row in track.outcomes and agree(track.outcomes[row], outcome)
         for tracks in run.tracks.values()
-        for track in tracks
+        for track in _with_candidates(tracks)
         for row, outcome in stored.get(track.key, {}).items()
     )
+
+
+def _with_candidates(tracks: Iterable[Track]) -> list[Track]:
+    """The tracks, and any that they were chosen from: a tuned run resumes from those."""
+    return [stored for track in tracks for stored in (track, *track.candidates)]
 
 
 def _identity(run: RunRecord) -> dict[str, str]:
@@ -157,14 +164,7 @@ def _stored_settings(run: RunRecord) -> dict[str, Any]:
 
 def _manifest(run: RunRecord) -> dict[str, Any]:
     """What run.json holds."""
-    strategies = [
-        {
-            **vars(info),
-            "risk_measure": None if info.risk_measure is None else str(info.risk_measure),
-            "tracks": [{"seed": track.seed, "key": track.key} for track in run.tracks[label]],
-        }
-        for label, info in run.strategies.items()
-    ]
+    strategies = [entry_of(info, run.tracks[label]) for label, info in run.strategies.items()]
     return {
         "format": FORMAT,
         "rules": run.rules,
@@ -192,20 +192,10 @@ def _restore(manifest: dict[str, Any], out: Path) -> RunRecord:
     infos, tracks = {}, {}
     for entry in manifest["strategies"]:
         label = entry["label"]
-        infos[label] = StrategyInfo(
-            label=label,
-            name=entry["name"],
-            parameters=entry["parameters"],
-            look_ahead=entry["look_ahead"],
-            risk_measure=risk_measure(entry["risk_measure"]) if entry["risk_measure"] else None,
-            risk_is_relative=entry.get("risk_is_relative", False),
-            holds_cash=entry.get("holds_cash", False),
-        )
-        if any(list(outcomes_by_key.get(track["key"], ())) != list(rows) for track in entry["tracks"]):
+        infos[label] = info_in(entry)
+        tracks[label] = tracks_in(entry["tracks"], outcomes_by_key)
+        if any(list(track.outcomes) != list(rows) for track in _with_candidates(tracks[label])):
             raise _damaged(out, f"{ownership.DECISIONS} lacks decisions of {label}")
-        tracks[label] = tuple(
-            Track(track["key"], track["seed"], outcomes_by_key[track["key"]]) for track in entry["tracks"]
-        )
     provenance = {name: manifest[name] for name in _PROVENANCE if name in manifest}
     return RunRecord(
         data=data,

@@ -71,7 +71,8 @@ def _in_force(explanation: "Explanation") -> list[str]:
 
 
 def _as_text(explanation: "Explanation") -> str:
-    from backtest.record.wording import aligned, marked, number
+    from backtest.record.track import SETTING_COLUMN
+    from backtest.record.wording import aligned, marked, number, printable
 
     result, label = explanation.result, explanation.label
     scenarios, decision, weights = explanation.scenarios, explanation.decision, explanation.weights
@@ -83,13 +84,15 @@ def _as_text(explanation: "Explanation") -> str:
         [format(value, style) for value, style in zip(row, styles, strict=True)]
         for row in scenarios.to_numpy()
     ]
-    measure = result.strategies[label].risk_measure or "its own measure"
+    measure = explanation.info.risk_measure or "its own measure"
     lines = [
         *_in_force(explanation),
         f"{marked(result, label)}, period ending {explanation.date:%Y-%m-%d}: {decision['status']}",
         f"Worst-case risk: {number(decision['risk'], '.6g')} ({measure})",
         "Portfolio: " + ", ".join(f"{name} {weight:.2%}" for name, weight in weights[weights != 0].items()),
     ]
+    if result.strategies[label].tuning:
+        lines.append(f"Setting chosen: {printable(decision[SETTING_COLUMN])}")
     if decision["reason"]:
         lines.append(decision["reason"])
     lines += [

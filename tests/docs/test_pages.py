@@ -20,6 +20,7 @@ RUN_HERE = (
     "report",
     "strategies",
     "studies",
+    "tuning",
 )
 
 
