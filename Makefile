@@ -48,6 +48,7 @@ bench-limits: $(VENV)/.core
 
 bench-estimation: $(VENV)/.core
 	$(BIN)/python benchmarks/estimation.py
+	$(BIN)/python benchmarks/forecasts.py
 
 clean:
 	rm -rf .venv build dist *.egg-info

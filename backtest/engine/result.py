@@ -38,8 +38,8 @@ class Result(RunRecord):
     settings : Settings
         The parameters of `run` from `window` to `seeds`, as attributes.
     strategies : mapping of str to StrategyInfo
-        Each strategy's `name`, `parameters`, `look_ahead`, `risk_measure` and `holds_cash`, by label, in the
-        order given.
+        Each strategy's `name`, `parameters`, `look_ahead`, `risk_measure`, `risk_is_relative` and
+        `holds_cash`, by label, in the order given.
     tracks : mapping of str to tuple of Track
         Each strategy's decisions as they are stored, by label, with one track for each seed.
     notices : tuple of str

@@ -83,7 +83,7 @@ def seeds(findings: Findings) -> Table:
 def promises(findings: Findings) -> Table:
     """Promised and realised risk, above the risk of cash."""
     cells: dict[str, Callable[[Any], str]] = {
-        "Verdict": lambda row: f"{row.verdict}: {row.note}" if row.note else row.verdict,
+        "Whole run": lambda row: f"{row.verdict}: {row.note}" if row.note else row.verdict,
         "Promised": lambda row: number(row.promised - row.cash, ".2%"),
         "Realised": lambda row: number(row.realised - row.cash, ".2%"),
         "95% interval": lambda row: _range(row.low - row.cash, row.high - row.cash, ".2%"),
@@ -92,7 +92,7 @@ def promises(findings: Findings) -> Table:
         "Periods": _cell("periods", "d"),
         "Measure": lambda row: measure_name(row.measure, row.relative),
     }
-    return _by_strategy(findings.result, findings.promises, cells, text_columns=["Verdict", "Measure"])
+    return _by_strategy(findings.result, findings.promises, cells, text_columns=["Whole run", "Measure"])
 
 
 def years(findings: Findings) -> Table:

@@ -98,7 +98,8 @@ def window_risk(result: RunRecord, label: str, measure: RiskMeasure, decided: pd
         seen = slice(row - settings.delay - settings.window, row - settings.delay)
         portfolio = weights[row - settings.first_row]
         held = np.flatnonzero(portfolio)
-        losses: Floats = benchmark[seen] - returns[seen, held] @ portfolio[held]
+        # A halt is a return of 0, as it was in the decision's window.
+        losses: Floats = benchmark[seen] - np.nan_to_num(returns[seen, held]) @ portfolio[held]
         return losses
 
     rows, places = np.unique(data.returns.index.get_indexer(pd.Index(decided)), return_inverse=True)

@@ -66,6 +66,13 @@ def test_a_bound_that_knows_the_volatility_gives_a_forecast_that_beats_the_windo
     assert table["bound_share"].isna().tolist() == [False, True]
 
 
+def test_a_halt_in_the_window_costs_no_scored_period():
+    halted = RETURNS.copy()
+    halted[100] = np.nan
+    result = run(holding({"a": halted, "b": RETURNS[::-1]}), {"s": Forecaster(0.03)})
+    assert forecast_scores(result).at["s", "periods"] == 200 - 52
+
+
 def test_what_is_not_scored_says_why():
     strategies = {
         "paper": Forecaster(2.01, "paper"),
