@@ -15,6 +15,7 @@ RUN_HERE = (
     "backtests",
     "data",
     "estimation",
+    "forecasts",
     "metrics",
     "problems",
     "report",
