@@ -13,10 +13,11 @@ Targets = Mapping[int, Floats]
 
 
 class _Position(NamedTuple):
-    """Weights (assets,) at the start of a row, before any trade."""
+    """Weights (assets,) at the start of a row, before any trade, worked out from the first `known` rows."""
 
     row: int
     weights: Floats
+    known: int
 
 
 class KnownHoldings:
@@ -33,16 +34,18 @@ class KnownHoldings:
     def after(self, targets: Targets, known: int) -> Floats:
         """(assets,) the weights once `targets` are traded, drifted through the first `known` rows only."""
         market = self._market
-        start, held = self._starting_point(targets, known)
+        start, held, _ = self._starting_point(targets, known)
         for row in range(start, known):
             if row in targets:
+                if row > start:
+                    self._positions.append(_Position(row, held, known))
                 held = around_frozen(targets[row], held, market.frozen(row, targets[row], known))
             held, _ = market.drift(held, row)
         if not self._has_gaps:
             self._positions.clear()
-        self._positions.append(_Position(known, held))
+        self._positions.append(_Position(known, held, known))
         # Under a delay, some trades have been decided and are still to be made.
-        for row in range(known, next(reversed(targets.keys()), 0) + 1):  # type: ignore[call-overload]
+        for row in range(known, known + market.delay + 1):
             if row in targets:
                 held = around_frozen(targets[row], held, market.frozen(row, targets[row], known))
         return held
@@ -52,18 +55,21 @@ class KnownHoldings:
         nothing = np.zeros(self._market.returns.shape[1])
         self._forget_outdated(known)
         first_trade = min(next(iter(targets), known), known)
-        latest = self._positions[-1] if self._positions else _Position(first_trade, nothing)
+        latest = self._positions[-1] if self._positions else _Position(first_trade, nothing, known)
         for row in range(known - 1, latest.row, -1):
             # A trade that is made in full leaves nothing of what came before.
             if row in targets and self._market.frozen(row, targets[row], known) is None:
-                return _Position(row, nothing)
+                return _Position(row, nothing, known)
         return latest
 
     def _forget_outdated(self, known: int) -> None:
-        """Drop the positions that are too late, and those inside a gap that has since proved to be a halt."""
+        """Drop the positions that knew more, and those inside a gap that has since proved to be a halt."""
         market, positions = self._market, self._positions
         while positions:
-            row = positions[-1].row
-            if row <= known and not (market.has_gap[row - 1] and market.halted(row - 1, known).any()):
+            row, _, known_then = positions[-1]
+            if known_then <= known and (
+                not market.has_gap[row - 1]
+                or np.array_equal(market.halted(row - 1, known_then), market.halted(row - 1, known))
+            ):
                 return
             positions.pop()

@@ -25,7 +25,7 @@ class Market:
         self.has_gap: list[bool] = self.missing.any(axis=1).tolist()
         self.hindsight = len(self.returns) + 1
         self.next_return = _next_return(self.missing, data.returns.columns.isin(data.resumes_later))
-        self._delay = settings.delay
+        self.delay = settings.delay
         self._cash_returns = _cash_returns(data, settings).tolist()
         per_period = BASIS_POINT / data.periods_per_year
         self._financing = settings.financing_bps * per_period
@@ -48,7 +48,7 @@ class Market:
         One that the decision could not see stays too, though it reopened during the delay: or each holiday
         would sell it, and the next decision buy it back.
         """
-        last_seen = row - 1 - self._delay
+        last_seen = row - 1 - self.delay
         if not (self.has_gap[row - 1] or self.has_gap[last_seen]):
             return None
         frozen = self.halted(row - 1, known) | (self.halted(last_seen, known) & (target == 0))

@@ -69,6 +69,9 @@ class HostedStrategy:
                 f"{self.label} needs factors. Pass factors=FRAME, with the dates of the returns; in "
                 "skfolio's cross_val_predict, params={'factors': FRAME}. They are never taken from y."
             )
+        signals = given.get("signals")
+        if isinstance(signals, pd.DataFrame) and signals.columns.nlevels == 2:
+            given["signals"] = {name: signals[name] for name in signals.columns.unique(0)}
         return MarketData(returns, **given)
 
     def check_setup(self, data: MarketData) -> None:

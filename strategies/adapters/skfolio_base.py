@@ -58,7 +58,7 @@ class _DecidesFirst:
         y: object = None,
         *,
         factors: pd.DataFrame | None = None,
-        signals: Mapping[str, pd.DataFrame] | None = None,
+        signals: Mapping[str, pd.DataFrame] | pd.DataFrame | None = None,
         risk_free: pd.Series | None = None,
         benchmark: pd.Series | None = None,
     ) -> Any:
@@ -73,8 +73,9 @@ class _DecidesFirst:
             Ignored by the strategy.
         factors : DataFrame of shape (periods, factors), default=None
             Decimal returns, with a row for every date of `X`.
-        signals : mapping of str to DataFrame, default=None
-            Numbers by date and asset. None that is dated after `X` reaches the strategy.
+        signals : mapping of str to DataFrame, or DataFrame, default=None
+            Numbers by date and asset. None that is dated after `X` reaches the strategy. skfolio's
+            cross-validation takes no mapping: give it `pd.concat(signals, axis=1)`, with the rows of `X`.
         risk_free, benchmark : Series of shape (periods,), default=None
             Decimal returns on the dates of `X`, for the strategy to read.
 

@@ -81,7 +81,10 @@ def test_problem_files(release):
 def test_a_study_file_gives_the_same_run(release, tmp_path):
     folder = shutil.copytree(release / "study", tmp_path / "study")
     with offline(tmp_path) as variables:
-        succeed(COMMAND, "run", "study.toml", "--out", "run", folder=folder, **variables)
+        # A delisting leaves it with cash, which earned nothing in release one.
+        succeed(
+            COMMAND, "run", "study.toml", "--cash-return", "0", "--out", "run", folder=folder, **variables
+        )
     result, released = backtest.load(folder / "run"), recorded(release, "figures")
     assert_kept(figures.decision_figures(result), released["study"], solved_again=True)
     inputs = {

@@ -44,11 +44,8 @@ def test_the_kink_warning():
 
 
 def test_an_empty_ambiguity_set_is_a_recorded_failure():
-    result = backtest.run(market(), FactorDRO(radius=0.5), window=85)
-    assert set(result.decisions["status"]) == {"failed"}
-    assert result.decisions["reason"].str.contains("ambiguity set is empty").all()
-    assert (result.returns == 0).all().all()
-    assert result.summary()["failed"].tolist() == [5]
+    with pytest.raises(backtest.NoDecisionError, match=r"any of its 5 dates.*ambiguity set is empty"):
+        backtest.run(market(), FactorDRO(radius=0.5), window=85)
 
 
 @pytest.mark.parametrize("model", [FactorDRO, ClassicDRO, SAA])
@@ -57,8 +54,8 @@ def test_a_panic_is_a_recorded_failure(monkeypatch, model):
         raise type("PanicException", (BaseException,), {})("Eigval error")
 
     monkeypatch.setattr(clarabel, "DefaultSolver", panic)
-    result = backtest.run(market(), model(), window=88, jobs=1)
-    assert result.decisions["reason"].str.contains("panic .Eigval error").tolist() == [True, True]
+    with pytest.raises(backtest.NoDecisionError, match=r"any of its 2 dates.*panic .Eigval error"):
+        backtest.run(market(), model(), window=88, jobs=1)
 
 
 def test_the_time_limit_is_a_recorded_failure():

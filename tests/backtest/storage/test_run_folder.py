@@ -63,7 +63,7 @@ def test_the_files_hold_the_result_at_full_precision(tmp_path):
     assert read["seed_returns"].groupby(["strategy", "seed"]).size().tolist() == [20] * 4
     record = json.loads((tmp_path / "run.json").read_text())
     assert (record["format"], record["settings"]["cost_bps"], record["data"]["fingerprint"]) == (
-        1,
+        2,
         7,
         market().fingerprint(),
     )

@@ -122,10 +122,8 @@ def test_bad_input(data: MarketData, text: str, words: str) -> None:
 
 @pytest.mark.parametrize("more", [{}, {"raise_on_failure": False}, {"fallback": "previous_weights"}])
 def test_a_solver_failure_is_a_failed_decision(data: MarketData, more: dict[str, Any]) -> None:
-    with pytest.warns(RunWarning, match="failed"):
-        result = run(data, SkfolioStrategy("MeanRisk", min_return=1.0, **more), rebalance_every=6)
-    assert list(result.decisions["status"]) == ["failed"] * 2
-    assert result.decisions["reason"].str.contains("CLARABEL").all()
+    with pytest.raises(backtest.NoDecisionError, match=r"any of its 2 dates.*CLARABEL"):
+        run(data, SkfolioStrategy("MeanRisk", min_return=1.0, **more), rebalance_every=6)
 
 
 def test_a_fallback_is_used_and_reported(data: MarketData) -> None:

@@ -35,7 +35,10 @@ def test_in_skfolio(ours):
     from strategies.adapters.to_skfolio import StrategyEstimator
 
     folds = selection.WalkForward(test_size=1, train_size=6)
-    path = selection.cross_val_predict(StrategyEstimator(tilt), RETURNS, cv=folds, params=TABLES)
+    params = TABLES | {"signals": pd.concat(TABLES["signals"], axis=1)}
+    path = selection.cross_val_predict(StrategyEstimator(tilt), RETURNS, cv=folds, params=params)
+    first = StrategyEstimator(tilt).fit(RETURNS.iloc[:6], **TABLES)
+    assert first.weights_.tolist() == path.portfolios[0].weights.tolist()
     np.testing.assert_allclose(path.returns, ours, rtol=0, atol=1e-12)
 
 
