@@ -2,10 +2,12 @@
 
 import itertools
 import json
+import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass, replace
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from backtest import checks
@@ -16,7 +18,6 @@ from backtest.record.calibration import scales_with_loss
 from backtest.record.track import StrategyInfo, Tuning
 from backtest.risk import Shortfall, risk_measure
 from backtest.settings import Settings
-from backtest.storage.fingerprint import Fingerprint
 from backtest.tuned import Tuned
 
 STUDY_KEYS = {"tune": "grid", "tune_by": "by", "tune_measure": "measure", "tune_min_periods": "min_periods"}
@@ -160,8 +161,9 @@ def _arguments_of(strategy: Any) -> dict[str, Any]:
         key: getattr(strategy, key) for key in signature_of(type(strategy)) if hasattr(strategy, key)
     }
     try:
-        is_faithful = Fingerprint(type(strategy)(**arguments)).state == Fingerprint(strategy).state
-    except (TypeError, ValueError):
+        rebuilt = type(strategy)(**arguments)
+        is_faithful = cloudpickle.dumps(rebuilt.__getstate__()) == cloudpickle.dumps(strategy.__getstate__())
+    except (TypeError, ValueError, pickle.PicklingError):
         is_faithful = False
     if not is_faithful:
         raise InputError(

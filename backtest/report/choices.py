@@ -1,6 +1,6 @@
 """The report's words and table for a tuned strategy."""
 
-from backtest.record.run_record import RunRecord
+from backtest.record.run_record import RunRecord, tuning_of
 from backtest.record.wording import counted, number, printable
 from backtest.report.tables import Table
 from backtest.statistics.choices import criterion_text, spells, usage
@@ -16,7 +16,11 @@ def choices_text(result: RunRecord, label: str) -> str:
         return f"{subject}, but never had enough record to compare them."
     first_ranked = result.dates[runs.loc[runs["ranked"], "start"].iloc[0]]
     switches = int(settings["times"].sum()) - 1
-    return f"{subject}, from {first_ranked:%Y-%m-%d} on. It switched {counted(switches, 'time')}."
+    text = f"{subject}, from {first_ranked:%Y-%m-%d} on. It switched {counted(switches, 'time')}."
+    candidates = tuning_of(result, label).candidates.values()
+    if result.strategies[label].risk_measure is None and any(info.risk_measure for info in candidates):
+        text += " Its settings state their risks in different terms, so it has no one risk_measure to test."
+    return text
 
 
 def choices_table(result: RunRecord, label: str) -> Table:

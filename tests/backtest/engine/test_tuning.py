@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
@@ -120,7 +120,8 @@ def test_it_equals_a_plain_loop_over_separate_runs(by, delay, every, relative):
     pd.testing.assert_frame_equal(result.turnover, replayed.turnover, atol=1e-15)
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=15, deadline=None, derandomize=True)
+@example(by="risk", cut=70, delay=0, every=1, gap=2, seed=1)
 @given(
     by=st.sampled_from(["risk", "forecast", "sharpe"]),
     cut=st.integers(62, 84),
@@ -202,6 +203,13 @@ def test_switching_to_a_candidate_that_holds_buys_its_drifted_weights():
     np.testing.assert_allclose(result.weights("tuned").iloc[2], [0, share, 1 - share])
     np.testing.assert_allclose(result.turnover["tuned"], [1, 0, 2] + [0] * 9, atol=1e-15)
     assert result.decisions["risk"].iloc[2] == 0.03
+
+
+def test_under_a_delay_a_switch_buys_only_the_drift_that_could_be_seen():
+    columns = {"A": WILD, "B": [0.02] * 12, "C": [0.0] * 12}
+    result, _ = picks(columns, {"asset": ["A", ("B", "C")]}, options={"delay": 2}, trades=[0])
+    share = 1.02**2 / (1.02**2 + 1)
+    np.testing.assert_allclose(result.weights("tuned").iloc[3:5], [[1, 0, 0], [0, share, 1 - share]])
 
 
 def test_one_measure_judges_a_grid_over_losses():

@@ -82,6 +82,13 @@ def test_labels(strategy, label):
     assert loaded(strategy).info.label == label
 
 
+def test_an_object_that_was_changed_after_it_was_built_is_refused():
+    strategy = Lean()
+    strategy.extra = 1
+    with pytest.raises(InputError, match="Give its class"):
+        loaded(Tuned(strategy, {"share": [0.2]}))
+
+
 def test_model_options_reach_a_name_and_the_grid_beats_them():
     tuned = loaded(Tuned("saa", {"max_weight": [0.5, 0.6]}), {"loss": "cvar:0.9", "max_weight": 0.9})
     assert [(one.strategy.loss, one.strategy.max_weight) for one in tuned.candidates] == [
