@@ -41,8 +41,11 @@ def _bounds(texts: Sequence[str], flag: str) -> Any:
 
 
 def _basis_points(texts: Sequence[str], flag: str) -> Any:
-    if len(texts) == 1 and "=" not in texts[0] and not isinstance(literal(texts[0]), str):
-        return literal(texts[0])
+    if len(texts) == 1 and "=" not in texts[0]:
+        cost = literal(texts[0])
+        if isinstance(cost, str):
+            raise InputError(f"{flag} must be a number, not {cost!r}. Write {BASIS_POINTS_EXAMPLE}.")
+        return cost
     return parse_weights(texts, flag, bare_is_others=True, example=BASIS_POINTS_EXAMPLE)
 
 

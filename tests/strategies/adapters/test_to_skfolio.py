@@ -118,9 +118,9 @@ def test_in_a_pipeline(data: MarketData) -> None:
     } == {("certified", 3)}
 
 
-def test_an_asset_with_a_gap_gets_no_weight_and_names_need_not_be_text(data: MarketData) -> None:
+def test_an_asset_with_a_gap_under_way_gets_no_weight_and_names_need_not_be_text(data: MarketData) -> None:
     returns = data.returns.set_axis([5, 4, 3, 2, 1], axis="columns")
-    returns.iloc[3, 2] = np.nan
+    returns.iloc[-1, 2] = np.nan
     weights = SAA().fit(returns).weights_
     assert weights[2] == 0
     assert np.delete(weights, 2) == pytest.approx(SAA().fit(data.returns.drop(columns="JNJ")).weights_)
