@@ -24,7 +24,7 @@ MINIMUMS_TESTS = \
 .PHONY: demo test test-minimums lint bench bench-limits bench-estimation clean
 
 demo: $(VENV)/.core
-	$(BIN)/drofolio run --out runs/demo --force
+	$(BIN)/drofolio run examples/studies/demo.toml --out runs/demo --force
 
 test: $(VENV)/.all
 	$(BIN)/pytest $(PYTEST_OPTIONS)
