@@ -62,6 +62,8 @@ class MinimumVariance:
     label: str | None = None
 
     uses_seed = False
+    # A sweep of the model strategies' bounds leaves their rival as it is, as their flags do.
+    _never_swept = ("min_weight", "max_weight")
 
     def __post_init__(self) -> None:
         checks.choice("covariance", self.covariance, ("sample", "ledoit-wolf", "ewma"))

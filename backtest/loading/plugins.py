@@ -195,7 +195,9 @@ def _recipe(
     else:
         name, target, offered = _name_of(given), given, {}
         default_label = getattr(given, "label", None) or name
-    return _Recipe(name, target, default_label, parameters, {**offered, **(swept or {})})
+    own_only = getattr(target, "_never_swept", ())
+    offered |= {key: value for key, value in (swept or {}).items() if key not in own_only}
+    return _Recipe(name, target, default_label, parameters, offered)
 
 
 def _tuned(given: StrategyLike, recipe: _Recipe) -> Tuned | None:

@@ -106,3 +106,11 @@ def test_refusals(options, words):
 )
 def test_warnings(options, words):
     assert words in MinimumVariance(**options).unit_warnings[0]
+
+
+@pytest.mark.filterwarnings("ignore::backtest.RunWarning")
+def test_a_sweep_of_the_models_bounds_leaves_it_as_it_is():
+    table = backtest.sweep(
+        market(64), ["saa", "min-variance"], grid={"max_weight": [0.26, 1.0]}, window=60
+    ).table
+    assert table.groupby("strategy")["volatility"].nunique().to_dict() == {"saa": 2, "min-variance": 1}
