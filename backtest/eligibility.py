@@ -37,8 +37,12 @@ class Universe:
 
     def most_eligible(self, length: int) -> int:
         """The most assets that a window of this length has."""
-        stops = range(length, len(self.priced) + 1)
-        return max((int(self.at(stop - length, stop)[0].sum()) for stop in stops), default=0)
+        last_rows = slice(length - 1, None)
+        priced = self.priced[last_rows]
+        eligible = priced & (self.history_start[last_rows] <= np.arange(len(priced))[:, None])
+        if self.members is not None:
+            eligible &= self.members[last_rows]
+        return int(eligible.sum(axis=1).max(initial=0))
 
     def never_eligible(self, stops: Sequence[int], length: int) -> dict[str, Ints]:
         """The columns that are in none of the windows which end before `stops`, by the reason."""

@@ -8,8 +8,6 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, get_args
 
-from pydantic import TypeAdapter, ValidationError
-
 from backtest import checks
 from backtest.cli.data_options import PATH_OPTIONS, DataOptions
 from backtest.cli.options import BACKTEST_OPTIONS, names_of
@@ -84,6 +82,8 @@ def _normalised_keys(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _checked_table(table: Mapping[str, Any], known: list[str], prefix: str) -> dict[str, Any]:
+    from pydantic import TypeAdapter, ValidationError
+
     content = _normalised_keys(table)
     for name, value in content.items():
         if name not in known and name in (*_TOP_FIELDS, *_DATA_FIELDS):

@@ -133,13 +133,11 @@ class _Dispatcher:
         self.done = sum(len(queue.outcomes) for queue in queues)
 
     def run(self, resources: Resources) -> None:
-        from joblib import cpu_count
-
         automatic = resources.jobs is None and resources.scheduler is None
         jobs = resources.jobs or 1
-        if jobs == EVERY_CORE or (
-            automatic and cpu_count() > 1 and self._seconds_left() > _WORTH_WORKERS_SECONDS
-        ):
+        if jobs == EVERY_CORE or (automatic and self._seconds_left() > _WORTH_WORKERS_SECONDS):
+            from joblib import cpu_count
+
             jobs = cpu_count()
         if jobs > 1 or resources.scheduler is not None:
             self._decide_on_workers(jobs, resources.scheduler, automatic)

@@ -158,7 +158,7 @@ class Canvas:
 @contextmanager
 def open_canvas(ax: Axes | None, height: float = 3.1) -> Iterator[Canvas]:
     """A new figure in our style, `height` inches without heading and legend, or a user's axes."""
-    with _our_style() if ax is None else nullcontext():
+    with our_style() if ax is None else nullcontext():
         axes = ax or Picture(figsize=(_FIGURE_WIDTH, height), layout="constrained").add_subplot()
         with mpl.rc_context(_PLAIN_TEXT):
             yield Canvas(axes.figure.figure, axes, owns_figure=ax is None)
@@ -190,7 +190,7 @@ def freeze(figure: Figure) -> Figure:
         room = figure.bbox.padded(-gap).get_points() + np.array([[0, legend_top], [0, 0]])
         inner = room + axes.bbox.get_points() - outer.get_points()
         axes.set_position(Bbox(inner / figure.bbox.size))
-        with _our_style():
+        with our_style():
             figure.set_layout_engine(None)
     return figure
 
@@ -199,7 +199,7 @@ def render(figure: Figure, kind: str, *, dpi: int = 200, outline_text: bool = Tr
     """The figure as a `png`, `svg` or `pdf` file. Without `outline_text`, an SVG uses its reader's fonts."""
     stream = io.BytesIO()
     font_type = "path" if outline_text else "none"
-    with _our_style(), mpl.rc_context({"svg.fonttype": font_type}), _quiet_about_glyphs():
+    with our_style(), mpl.rc_context({"svg.fonttype": font_type}), _quiet_about_glyphs():
         figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED_METADATA[kind])
     return stream.getvalue()
 
@@ -257,7 +257,10 @@ def _quiet_about_glyphs() -> Iterator[None]:
         yield
 
 
-def _our_style() -> AbstractContextManager[None]:
+def our_style() -> AbstractContextManager[None]:
+    """Our settings for matplotlib. Applying them is slow, so enter this once around many figures."""
+    if mpl.rcParams["svg.hashsalt"] == _STYLE["svg.hashsalt"]:
+        return nullcontext()
     return matplotlib.style.context(["default", _STYLE, {"font.family": list(_fonts())}])
 
 

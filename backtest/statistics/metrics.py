@@ -1,6 +1,7 @@
 """Performance metrics, each with one definition. docs/metrics.md states them."""
 
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,8 @@ _HEADLINE = ("cumulative_return", "annual_return", "volatility", "sharpe", "max_
 _DOWNSIDE = ("sortino", "calmar", "cvar_95")
 _EXPOSURES = ("net_exposure", "gross_exposure")
 _RELATIVE = ("active_return", "tracking_error", "information_ratio", "beta")
+_SUMMARIES: WeakKeyDictionary[RunRecord, pd.DataFrame] = WeakKeyDictionary()
+"""A run's folder, its report and its printed table all ask for the same one."""
 
 
 def summarize(result: RunRecord) -> pd.DataFrame:
@@ -40,6 +43,12 @@ def summarize(result: RunRecord) -> pd.DataFrame:
         `net_exposure` and `gross_exposure`. Returns are decimal. A metric that does not exist,
         such as the Sharpe ratio of cash, is NaN.
     """
+    if result not in _SUMMARIES:
+        _SUMMARIES[result] = _summary(result)
+    return _SUMMARIES[result].copy()
+
+
+def _summary(result: RunRecord) -> pd.DataFrame:
     returns, periods_per_year = net_returns(result), result.data.periods_per_year
     cash, benchmark = _risk_free(result), benchmark_label(result)
     turnover, costs = result.turnover, result.costs

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,19 @@ class ReturnModel(NamedTuple):
     """Those of a `Residual`, or None if the residuals are left out."""
     benchmark: Benchmark | None
     """For relative risk."""
+
+
+class _Fit(NamedTuple):
+    """A regression, and what it saw. For relative risk the benchmark is the last of the returns."""
+
+    factors: Floats
+    returns: Floats
+    coefficients: Floats
+    loadings: Floats
+
+
+_LAST_WHOLE_SAMPLE_FIT: WeakKeyDictionary[MarketData, tuple[object, _Fit]] = WeakKeyDictionary()
+"""With what it depends on. It serves every window until the eligible assets change."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,11 +143,12 @@ class FactorModel(EstimatedModel):
 
     def _regress(self, window: Window, factor_rows: Floats) -> ReturnModel:
         """Fit the observed returns. Any shrinkage is of the means that they would have over `factor_rows`."""
-        factors, returns = self._observations(window)
-        coefficients, loadings = self._fit(factors, returns, window.periods_per_year)
+        fit_to = self._fit_to_whole_sample if self.looks_ahead else self._fit_to_window
+        factors, returns, coefficients, loadings = fit_to(window)
         residuals = returns - monomials(factors, self.degree) @ coefficients.T if self.relative else None
         if self._recipe.mean_shrinkage:
             means = coefficients @ monomials(factor_rows, self.degree).mean(axis=0)
+            coefficients = coefficients.copy()
             coefficients[:, 0] += mean_shifts(means, returns, self._recipe.mean_shrinkage)
         used_loadings = None if self.residuals == "none" else loadings
         if residuals is None:
@@ -141,19 +156,26 @@ class FactorModel(EstimatedModel):
         benchmark = factor_benchmark(coefficients, used_loadings, residuals)
         return ReturnModel(coefficients[:-1], None if used_loadings is None else loadings[:-1], benchmark)
 
-    def _observations(self, window: Window) -> tuple[Floats, Floats]:
-        """The factors and the returns that the regression sees. For relative risk the benchmark is last."""
-        if not self.looks_ahead:
-            observed = rounded(window.return_values)
-            if self.relative:
-                observed = np.column_stack([observed, self._benchmark_returns(window)])
-            return window.factor_values, observed
-        data = window.whole_sample
-        returns = data.returns[list(window.assets)]
+    def _fit_to_window(self, window: Window) -> _Fit:
+        factors, returns = window.factor_values, rounded(window.return_values)
         if self.relative:
-            returns = pd.concat([returns, data.benchmark], axis="columns", sort=False)
-        returns = returns.dropna()
-        return data.factors.loc[returns.index].to_numpy(), returns.to_numpy()
+            returns = np.column_stack([returns, self._benchmark_returns(window)])
+        return _Fit(factors, returns, *self._fit(factors, returns, window.periods_per_year))
+
+    def _fit_to_whole_sample(self, window: Window) -> _Fit:
+        data = window.whole_sample
+        inputs = (tuple(window.assets), self.relative, self.degree, self.residuals, self._recipe)
+        last = _LAST_WHOLE_SAMPLE_FIT.get(data)
+        if last is not None and last[0] == inputs:
+            return last[1]
+        table = data.returns[list(window.assets)]
+        if self.relative:
+            table = pd.concat([table, data.benchmark], axis="columns", sort=False)
+        table = table.dropna()
+        factors, returns = data.factors.loc[table.index].to_numpy(), table.to_numpy()
+        fit = _Fit(factors, returns, *self._fit(factors, returns, data.periods_per_year))
+        _LAST_WHOLE_SAMPLE_FIT[data] = inputs, fit
+        return fit
 
     def _fit(self, factors: Floats, returns: Floats, periods_per_year: int) -> tuple[Floats, Floats]:
         """The coefficients, and the residuals' loadings."""
