@@ -1,6 +1,5 @@
 """A finished run as plain data. Statistics, plots and storage read this, and never `Result`."""
 
-from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,9 +12,10 @@ import pandas as pd
 from backtest import by_asset, checks, slips
 from backtest.arrays import Floats
 from backtest.errors import InputError
-from backtest.phrases import shown
 from backtest.record import first_rules, forecast, rules
+from backtest.record.dates import decision_row
 from backtest.record.event_warnings import event_warnings
+from backtest.record.hindsight import without_hindsight
 from backtest.record.ledger import Ledger, keep_ledger
 from backtest.record.market import Market
 from backtest.record.outcome import DECISION_COLUMNS
@@ -355,12 +355,22 @@ class RunRecord:
 
     @cached_property
     def _risk_histories(self) -> dict[str, pd.DataFrame]:
-        return {
-            label: forecast.risk_history(
-                self.data, self.settings, info, self.tracks[label][0], self._ledgers[label], self.rules
-            )
-            for label, info in self.strategies.items()
-        }
+        histories = {label: self._risk_history(label) for label in self.strategies}
+        known = without_hindsight(self.data, self.settings.delisting_return)
+        if known is not self.data:
+            # Our ledger tells a halt from an end by later prices, which no forecast may rest on.
+            as_known = replace(self, data=known)
+            for label, history in histories.items():
+                stated = history["risk"].notna()
+                if stated.any():
+                    calibrated = as_known._risk_history(label)
+                    for column in ("forecast", "value_at_risk"):
+                        history[column] = calibrated[column].where(stated)
+        return histories
+
+    def _risk_history(self, label: str) -> pd.DataFrame:
+        info, track = self.strategies[label], self.tracks[label][0]
+        return forecast.risk_history(self.data, self.settings, info, track, self._ledgers[label], self.rules)
 
     @cached_property
     def _further_seeds(self) -> dict[str, list[_FurtherSeed]]:
@@ -380,24 +390,7 @@ class RunRecord:
         return ledger if self.rules < rules.COSTS_CAN_RUIN else ledger.ended_by_costs(self._cost_bps)
 
     def _decision_row(self, date: str | pd.Timestamp | None) -> int:
-        """The row of the last decision that was due by the start of the period which holds `date`."""
-        rows = self.settings.decision_rows(self.data.returns.index)
-        if date is None:
-            return rows[-1]
-        try:
-            wanted = pd.to_datetime(date, format="ISO8601").tz_localize(None)
-        except (ValueError, TypeError, AttributeError):
-            wanted = None
-        if not isinstance(wanted, pd.Timestamp) or wanted.year < 1:
-            raise InputError(f"Cannot read the date {shown(date)}. Write it as YYYY-MM-DD.")
-        days = self.data.returns.index.to_numpy().astype("datetime64[D]")
-        day = np.datetime64(wanted.date())
-        row = int(np.searchsorted(days, day))
-        if not rows[0] <= row < len(days):
-            raise InputError(
-                f"{day} is outside the run. Give a date from {days[rows[0] - 1] + 1} to {days[-1]}."
-            )
-        return rows[bisect_right(rows, row) - 1]
+        return decision_row(self.data.returns.index, self.settings, date)
 
     def _old_rule_warnings(self, label: str) -> list[str]:
         """Where a stored run keeps figures that today's rules would correct."""

@@ -6,20 +6,17 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from backtest.arrays import Floats, Ints
+from backtest.record.hindsight import without_hindsight
 from backtest.record.run_record import RunRecord
 from backtest.record.track import Tuning
 from backtest.risk import CVaR, Shortfall
 from backtest.statistics.forecasts import score
 from backtest.statistics.metrics import RETURN_DUST, excess_returns
-from datafeeds import MarketData
-from datafeeds.market import already_reviewed
 
 _TIE = 1e-9
 """Scores that differ by less than this share of their size differ by rounding."""
-_MONTHS_A_YEAR = 12
 
 
 class Standing(NamedTuple):
@@ -114,30 +111,3 @@ def _least_shortfalls(measure: Shortfall, losses: Floats) -> Floats:
     risks = np.full(len(losses), math.nan)
     risks[contends] = measure.of(losses[contends])
     return risks
-
-
-def without_hindsight(data: MarketData, delisting_return: float) -> MarketData:
-    """What a ledger reads of the data, with each gap settled by its length so far and not by its outcome.
-
-    A gap counts as a halt until it has lasted a month. Then the asset is booked at `delisting_return`, and
-    can be sold at that price.
-    """
-    returns = data.returns.to_numpy(copy=True)
-    missing = np.isnan(returns) & np.logical_or.accumulate(~np.isnan(returns), axis=0)
-    if not missing.any():
-        return data
-    month = max(round(data.periods_per_year / _MONTHS_A_YEAR), 1)
-    gap_lengths = np.zeros(returns.shape[1], dtype=int)
-    for row in range(len(returns)):
-        gap_lengths = np.where(missing[row], gap_lengths + 1, 0)
-        returns[row, gap_lengths == month] = delisting_return
-        returns[row, gap_lengths > month] = 0.0
-    # A halt earns 0 too. With a return in the last row, no asset has ended.
-    returns[-1, missing[-1] & (gap_lengths < month)] = 0.0
-    return already_reviewed(
-        returns=pd.DataFrame(returns, data.returns.index, data.returns.columns),
-        frequency=data.frequency,
-        periods_per_year=data.periods_per_year,
-        risk_free=data.risk_free,
-        benchmark=data.benchmark,
-    )

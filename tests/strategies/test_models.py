@@ -189,3 +189,19 @@ def test_a_failed_extraction_keeps_the_bound(monkeypatch):
 def test_a_sample_that_is_too_large_is_refused_at_once():
     with pytest.raises(LimitError, match="6,000,000 coefficients"):
         backtest.run(market(periods=2001, assets=3000), SAA(), window=2000)
+
+
+def test_a_whole_sample_fit_is_kept_only_for_its_own_settings():
+    def coefficients(data, **settings):
+        return FactorDRO(fit="whole-sample", **settings).problem(backtest.Window.from_data(data)).returns
+
+    shared = market()
+    for settings in (
+        {},
+        {"degree": 1},
+        {"ridge": 5},
+        {"ridge": 5},
+        {"mean_shrinkage": 0.5},
+        {"mean_shrinkage": 0.5},
+    ):
+        np.testing.assert_array_equal(coefficients(shared, **settings), coefficients(market(), **settings))

@@ -125,3 +125,16 @@ def test_the_model_strategies_declare_a_relative_risk():
     data = replace(data, benchmark=data.returns.mean(axis=1).rename("index"))
     result = backtest.run(data, strategies, window=100, jobs=1)
     assert [info.risk_is_relative for info in result.strategies.values()] == [True, False]
+
+
+@pytest.mark.parametrize("delisting_return", [0, -0.5])
+def test_whether_an_asset_ever_reopens_changes_no_earlier_forecast(delisting_return):
+    def with_last_return(last):
+        stopped = [*RETURNS[::-1][:70], *[math.nan] * 79, last]
+        strategy = Scripted([Decision([0.5, 0.5], risk=0.02)] * 71 + [Decision([1.0], risk=0.02)] * 79)
+        data = holding({"a": RETURNS, "b": stopped})
+        return forecasts(run(data, {"s": strategy}, delisting_return=delisting_return))
+
+    ended, reopened = with_last_return(math.nan), with_last_return(0.1)
+    assert np.isfinite(ended[52:]).all()
+    np.testing.assert_array_equal(ended, reopened)
