@@ -6,10 +6,9 @@ from run import duration, measure
 
 CAP_BYTES = 4 * 2**30
 SIZES = [
-    *(
-        (f"classic-dro, side {assets + 1}, a decision", f"many_assets classic-dro {assets} 1")
-        for assets in (9, 19, 29, 39, 55)
-    ),
+    ("classic-dro, 30 assets, the whole relaxation", "any_status 30 250 3"),
+    ("classic-dro, 55 assets, the whole relaxation", "any_status 55 250 3"),
+    ("classic-dro, 1,000 assets, window 2,000, a decision", "any_status 1000 2000 cover"),
     ("factor-dro, 5,000 assets, a decision", "many_assets factor-dro 5000 2"),
     ("saa, 5,000 assets, window 1,000, a decision", "many_assets saa 5000 1 1000"),
     ("equal-weight, 5,000 assets, 1,000 weeks, stored", "whole_run equal-weight 5000 1000 1 yes"),

@@ -36,25 +36,31 @@ class Half(NamedTuple):
 HALVES = {"development": Half(1, "2004-10-29", "2015-05-29"), "held-out": Half(2, "2015-06-05", "2025-12-26")}
 
 
+def stocks() -> datafeeds.MarketData:
+    """The weekly returns of all the stocks, with four factors."""
+    return _load("prices", _STOCK_PRICES)
+
+
 def real_sets(half: str, seed: int | None = None) -> dict[str, datafeeds.MarketData]:
     """Weekly data by name, each with `WINDOW` rows before the half's first week. A `seed` draws others."""
-    folder = Path(os.environ.get("DROFOLIO_REAL_DATA", ""))
-    for name in (_STOCK_PRICES, _INDUSTRY_RETURNS, _FACTORS):
-        if not (folder / name).is_file():
-            sys.exit(f"Set DROFOLIO_REAL_DATA to a folder that holds {name}.")
-    with warnings.catch_warnings(action="ignore", category=datafeeds.DataWarning):
-        stocks = datafeeds.load(prices=folder / _STOCK_PRICES, factors=folder / _FACTORS, offline=True)
-        industries = datafeeds.load(
-            returns=folder / _INDUSTRY_RETURNS, factors=folder / _FACTORS, offline=True
-        )
+    universe, industries = stocks(), _load("returns", _INDUSTRY_RETURNS)
     own_seed, first, last = HALVES[half]
     start = pd.Timestamp(first) - pd.Timedelta(weeks=WINDOW)
-    complete = stocks.returns.loc[start:last].dropna(axis="columns").columns.difference(_TWINS)
+    complete = universe.returns.loc[start:last].dropna(axis="columns").columns.difference(_TWINS)
     rng = np.random.default_rng(own_seed if seed is None else seed)
     sets = {
-        f"{size} stocks, set {number}": stocks.select(
+        f"{size} stocks, set {number}": universe.select(
             rng.choice(complete, size, replace=False).tolist(), start, last
         )
         for number, size in enumerate(SIZES, start=1)
     }
     return sets | {INDUSTRIES: industries.select(None, start, last)}
+
+
+def _load(kind: str, file: str) -> datafeeds.MarketData:
+    folder = Path(os.environ.get("DROFOLIO_REAL_DATA", ""))
+    for name in (file, _FACTORS):
+        if not (folder / name).is_file():
+            sys.exit(f"Set DROFOLIO_REAL_DATA to a folder that holds {name}.")
+    with warnings.catch_warnings(action="ignore", category=datafeeds.DataWarning):
+        return datafeeds.load(**{kind: folder / file}, factors=folder / _FACTORS, offline=True)

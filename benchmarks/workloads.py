@@ -1,6 +1,6 @@
 """Each side of each comparison. `python benchmarks/workloads.py NAME ARGS` runs one and prints JSON.
 
-A workload returns seconds per unit of work. Every decision of ours must come back certified.
+A workload returns seconds per unit of work. Our decisions must come back certified, unless it says otherwise.
 """
 
 import json
@@ -21,6 +21,8 @@ from strategies import SAA, ClassicDRO, EqualWeight, FactorDRO
 
 WINDOW = 250
 PAPER = FactorDRO(loss="paper", radius=3, resample="fresh", residuals="none")
+NOTES: dict[str, float] = {}
+"""What a workload found, to be printed with its time."""
 
 
 def sample() -> datafeeds.MarketData:
@@ -81,24 +83,33 @@ def decision(kind: str) -> float:
     return per_item(in_cvxpy if kind == "cvxpy" else certified(ours[kind]), windows(sample(), 100), 5)
 
 
-def clarabel_alone(kind: str) -> float:
-    """The solve time that Clarabel reports, set-up included, for our program or for cvxpy's."""
-    import clarabel
+def real_stocks(kind: str, assets: str) -> float:
+    """One decision on seeded random sets of real stocks, at random dates. It may end as a bound."""
+    from real_sets import stocks
 
-    seconds, solver = [], clarabel.DefaultSolver
+    data, rng, chosen = stocks(), np.random.default_rng(0), []
+    for end in rng.integers(WINDOW, len(data.returns), 2000 // int(assets)):
+        returns = data.returns.iloc[end - WINDOW : end].dropna(axis="columns")
+        names = rng.choice(returns.columns, int(assets), replace=False).tolist()
+        chosen.append(backtest.Window.from_data(data.select(names, returns.index[0], returns.index[-1])))
+    strategy, statuses = {"factor-dro": FactorDRO, "classic-dro": ClassicDRO}[kind](), []
+    seconds = per_item(lambda window: statuses.append(strategy.decide(window).status), chosen, 2)
+    assert set(statuses) <= {"certified", "bound"}
+    NOTES["certified"] = statuses[-len(chosen) :].count("certified") / len(chosen)
+    return seconds
 
-    class Timed:
-        def __init__(self, *arguments: Any) -> None:
-            self.solver = solver(*arguments)
 
-        def solve(self) -> Any:
-            solution = self.solver.solve()
-            seconds.append(solution.solve_time)
-            return solution
+def skfolio_wide() -> float:
+    """One fit of skfolio's MeanRisk, on the window of `many_assets` for 2,000 assets and 500 rows."""
+    from skfolio import RiskMeasure
+    from skfolio.optimization import MeanRisk
 
-    clarabel.DefaultSolver = Timed
-    per_item(in_cvxpy if kind == "cvxpy" else certified(PAPER), windows(sample(), 100), 5)
-    return float(np.reshape(seconds[1:], (5, 100)).mean(axis=1).min())
+    model = MeanRisk(risk_measure=RiskMeasure.CVAR)
+    model.fit(sample().returns)  # which pays for the imports
+    (window,) = windows(simulated(2000, 350), 1, 500)
+    started = time.perf_counter()
+    model.fit(window.returns)
+    return time.perf_counter() - started
 
 
 def skfolio_fit(kind: str) -> float:
@@ -149,6 +160,16 @@ def many_assets(kind: str, assets: str, count: str = "30", rows: str = str(WINDO
     return per_item(certified(strategy), chosen, 1 if int(count) < 5 else 3)
 
 
+def any_status(assets: str, rows: str, radius: str) -> float:
+    """One decision of classic DRO. A radius of 3 makes it solve the whole relaxation."""
+    strategy = ClassicDRO(radius=radius if radius == "cover" else float(radius), time_limit=900)
+    (window,) = windows(simulated(int(assets), 100 + int(rows) - WINDOW), 1, int(rows))
+    started = time.perf_counter()
+    decision = strategy.decide(window)
+    assert decision.status != "failed", decision.reason
+    return time.perf_counter() - started
+
+
 def whole_run(kind: str, assets: str, decisions: str, jobs: str = "1", stored: str = "") -> float:
     """A backtest from the data to the returns; if `stored`, with its checkpoints, tables and report."""
     data = simulated(int(assets), int(decisions))
@@ -166,4 +187,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     taken = globals()[sys.argv[1]](*sys.argv[2:])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(json.dumps({"seconds": taken, "peak_bytes": peak}))
+    print(json.dumps({"seconds": taken, "peak_bytes": peak, **NOTES}))
