@@ -96,7 +96,7 @@ def test_a_bad_study_is_refused_in_plain_words(call, tmp_path, study, words):
         ({"returns": []}, "returns must be a table"),
         ({"format": 10**400}, "format must be a smaller number"),
         ({"residual": {"loadings": [10**400]}}, "loadings must be"),
-        ({"format": 2}, "format must be 1, not 2"),
+        ({"format": 3}, "format must be 1 or 2, not 3"),
         ({"level": float("nan")}, "level must be a finite number"),
     ],
 )

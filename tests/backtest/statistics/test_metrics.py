@@ -157,7 +157,9 @@ def test_drawdown_is_the_worst_loss_between_any_two_dates(returns):
 def test_only_drawdown_depends_on_the_order_of_returns(returns):
     given_order, sorted_order = performance(returns, 12), performance(returns.sort_values(), 12)
     same = ["cumulative_return", "annual_return", "volatility", "cvar_95"]
-    assert given_order[same].tolist() == pytest.approx(sorted_order[same].tolist(), abs=1e-9, nan_ok=True)
+    # An annual return can reach millions, where one bit is worth more than 1e-9.
+    expected = pytest.approx(sorted_order[same].tolist(), abs=1e-9, rel=1e-13, nan_ok=True)
+    assert given_order[same].tolist() == expected
     assert sorted_order["max_drawdown"] >= given_order["max_drawdown"] - 1e-12
 
 
