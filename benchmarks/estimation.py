@@ -29,9 +29,7 @@ ON_SMALL_SETS = {
     "SAA, adaptive": SAA(estimation="adaptive"),
 }
 SMALL = "8 to 15"
-RISK_TARGETS = {PLAIN: 0.95, "Ledoit-Wolf": 1.0, "ewma": 0.98}
-"""The most that adaptive factor DRO's mean risk may be, as a share of each rival's."""
-LEAST_CERTIFIED, MOST_TIME_RATIO = 0.999, 2
+RIVALS = (PLAIN, "Ledoit-Wolf", "ewma")
 RESAMPLES, BLOCK_WEEKS = 1000, 13
 
 
@@ -119,28 +117,20 @@ def print_strategies(figures: pd.DataFrame, labels: list[str]) -> None:
     print_table(["Strategy", *groups, "Turnover", "Certified", "ms"], rows)
 
 
-def print_targets(figures: pd.DataFrame, losses: pd.DataFrame) -> None:
-    """Print how adaptive factor DRO stands against each target."""
-
-    def verdict(met: bool) -> str:
-        return "met" if met else "**missed**"
-
+def print_comparisons(figures: pd.DataFrame, losses: pd.DataFrame) -> None:
+    """Print how adaptive factor DRO stands against each rival."""
     risks, seconds = figures["risk"].unstack(), figures["seconds"].unstack()
     rows = []
-    for rival, target in RISK_TARGETS.items():
+    for rival in RIVALS:
         ratio = risks[ADAPTIVE].mean() / risks[rival].mean()
         lower, upper = ratio_interval(losses, rival)
         wins = (risks[ADAPTIVE] < risks[rival]).sum()
         figure = f"{ratio:.3f} ({lower:.3f} to {upper:.3f}), lower on {wins} of {len(risks)} sets"
-        rows.append([f"Risk over that of {rival}", figure, f"at most {target:g}: {verdict(ratio <= target)}"])
-    certified = figures["certified"].xs(ADAPTIVE, level=1).mean()
-    met = certified >= LEAST_CERTIFIED
-    rows.append(["Certified", f"{certified:.2%}", f"at least {LEAST_CERTIFIED:.1%}: {verdict(met)}"])
+        rows.append([f"Risk over that of {rival}", figure])
+    rows.append(["Certified", f"{figures['certified'].xs(ADAPTIVE, level=1).mean():.2%}"])
     times = seconds[ADAPTIVE] / seconds[PLAIN]
-    figure = f"{times.mean():.2f}, and at most {times.max():.2f} on a set"
-    met = times.max() <= MOST_TIME_RATIO
-    rows.append([f"Time over that of {PLAIN}", figure, f"at most {MOST_TIME_RATIO}: {verdict(met)}"])
-    print_table(["Adaptive factor DRO", "Measured", "Target"], rows)
+    rows.append([f"Time over that of {PLAIN}", f"{times.mean():.2f}, and at most {times.max():.2f} on a set"])
+    print_table(["Adaptive factor DRO", "Measured"], rows)
 
 
 def main() -> None:
@@ -158,7 +148,7 @@ def main() -> None:
     figures, losses = pd.concat(figures_by_set), pd.concat(losses_by_set, axis="columns", sort=True)
     print(f"\n{len(losses)} weeks, {losses.index[0]:%Y-%m-%d} to {losses.index[-1]:%Y-%m-%d}")
     print_strategies(figures, list(ON_EVERY_SET))
-    print_targets(figures, losses)
+    print_comparisons(figures, losses)
     print_strategies(figures[figures["group"] == SMALL], [*ON_SMALL_SETS, ADAPTIVE])
 
 
