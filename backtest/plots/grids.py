@@ -163,6 +163,7 @@ def _grid(
         norm=scale,
         edgecolors="white" if max(values.shape) <= _MOST_NAMES else "face",
         linewidth=0.4,
+        rasterized=values.size > _MOST_NAMES**2,  # as shapes, so many cells take megabytes
     )
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.spines[:].set_visible(False)

@@ -22,11 +22,13 @@ from strategies.shortfall.problem.scaling import ScaledSample, scale_sample
 from strategies.shortfall.relaxation.portfolio_rows import DUST_LEVELS, PortfolioRows, without_dust
 from strategies.shortfall.risk_limit import Solver, can_be_scaled, solve_within
 
-_MOST_AT_ONCE = 150
+_MOST_AT_ONCE = 80
 """Up to so many assets, one program for all is as quick as several small ones."""
-_ENTERING = 50
+_FIRST_ASSETS, _ENTERING = 20, 50
 _FORGETFUL_ROUNDS = 4
 """After so many rounds no asset leaves the working set, so that the search ends."""
+_MOST_FOR_QDLDL = 200
+"""Below so many assets, that factorisation takes half the time of the one which Clarabel would choose."""
 _LEAST_IMPROVEMENT = 1e-9
 _REACHED_SHARE = 1e-6
 """A loss piece counts as reached when it holds more than this share of the outcomes."""
@@ -145,7 +147,7 @@ def _solve(
     if assets <= _MOST_AT_ONCE or not region.long_only or region.goal is not None:
         return _solve_on(sample, everything, effort, quota)
     returns = sample.exposures[:, :assets]
-    working, rounds = np.argsort(returns.std(axis=0))[:_ENTERING], 0
+    working, rounds = np.argsort(returns.std(axis=0))[:_FIRST_ASSETS], 0
     while True:
         cost = region.cost.copy()
         cost[:assets] = -sample.size * returns.min(axis=0)
@@ -212,7 +214,8 @@ def _solve_on(
         program.add(portfolio.row, column, _in_rows(columns, outcomes), tilted.ravel())
         program.add(unmoved_row, column, identity, -ones)
         program.add(program.rows(Cone("nonnegative", outcomes)), column, identity, ones)
-    answer = program.solve(effort, quota)
+    is_narrow_part = len(columns) < min(sample.exposures.shape[1], _MOST_FOR_QDLDL)
+    answer = program.solve(effort, quota, direct_solve_method="qdldl" if is_narrow_part else "auto")
     shares = np.zeros((outcomes, len(pieces.slopes)))
     if answer.verdict == "solved" and sample.region.goal is None:
         for piece, moved_columns in moved.items():

@@ -147,8 +147,8 @@ class Program:
         """Set the cost of these variables."""
         self._costs.append((columns, values))
 
-    def solve(self, effort: Effort, quota: SolveQuota) -> ConicSolution:
-        """Run a fresh solver, so that no answer depends on an earlier one."""
+    def solve(self, effort: Effort, quota: SolveQuota, **settings: Any) -> ConicSolution:
+        """Run a fresh solver, so that no answer depends on an earlier one. `settings` are Clarabel's."""
         slots, indices, starts = _structure(tuple(self._places), self.height, self.width)
         entries = -np.bincount(slots, np.concatenate(self._values))
         constant, cost = _vector(self._constants, self.height), _vector(self._costs, self.width)
@@ -156,15 +156,15 @@ class Program:
             raise SolverError("The problem's numbers overflow. Rescale its factors or returns.")
         matrix = _Matrix(entries.tolist(), indices, starts, (self.height, self.width))
         run = _run_dual if effort.endswith("dual") else _run
-        return run(cost, matrix, constant, self._cones, effort, quota)
+        return run(cost, matrix, constant, self._cones, _ALWAYS | EFFORTS[effort] | settings, quota)
 
 
 def _run(
-    cost: Floats, matrix: Any, constant: Floats, cones: list[Cone], effort: Effort, quota: SolveQuota
+    cost: Floats, matrix: Any, constant: Floats, cones: list[Cone], options: dict[str, Any], quota: SolveQuota
 ) -> ConicSolution:
     """Minimise cost' v with constant - matrix v in the cones."""
     settings = clarabel.DefaultSettings()
-    for name, value in (_ALWAYS | EFFORTS[effort]).items():
+    for name, value in options.items():
         setattr(settings, name, value)
     settings.time_limit = quota.seconds_left()
     no_quadratic = _Matrix([], [], [0] * (len(cost) + 1), (len(cost), len(cost)))
@@ -198,7 +198,12 @@ def _run(
 
 
 def _run_dual(
-    cost: Floats, matrix: "_Matrix", constant: Floats, cones: list[Cone], effort: Effort, quota: SolveQuota
+    cost: Floats,
+    matrix: "_Matrix",
+    constant: Floats,
+    cones: list[Cone],
+    options: dict[str, Any],
+    quota: SolveQuota,
 ) -> ConicSolution:
     """The answer of `_run`, found by giving the solver the dual program."""
     from scipy import sparse
@@ -218,7 +223,7 @@ def _run_dual(
     )
     dual_constant = np.concatenate([-cost, np.zeros(stacked.shape[0] - len(cost))])
     dual_cones = [Cone("zero", len(cost)), *(cone for cone in cones if cone.kind != "zero")]
-    dual = _run(constant, stacked, dual_constant, dual_cones, effort, quota)
+    dual = _run(constant, stacked, dual_constant, dual_cones, options, quota)
     swapped: dict[Verdict, Verdict] = {"infeasible": "unbounded", "unbounded": "infeasible"}
     values = -dual.multipliers[: len(cost)]
     return ConicSolution(

@@ -81,7 +81,7 @@ import multiprocessing, os, signal, sys, threading
 from contextlib import suppress
 from backtest.execution.local import local_pool
 from backtest.execution.parcel import pack
-from backtest.storage.fingerprint import Sources
+from backtest.storage.sources import Sources
 from tests.helpers import market
 
 
