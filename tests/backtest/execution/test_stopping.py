@@ -88,7 +88,10 @@ from tests.helpers import market
 class Echo:
     label = "echo"
 
-    def run(self, data, value):
+    def start(self, data):
+        return self
+
+    def run(self, value):
         return value
 
 
