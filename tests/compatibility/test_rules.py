@@ -67,6 +67,14 @@ def test_format_2_keeps_signals_members_halts_and_cash():
     assert result.events[["event", "asset"]].values.tolist() == [["halt", "B"], ["halt", "A"]]
 
 
+def test_format_2_keeps_a_tuned_strategy_and_its_candidates(tmp_path):
+    folder = shutil.copytree(STORED / "tuned_2", tmp_path / "run")
+    result = backtest.load(folder)
+    run_folder.redraw(result, folder)
+    assert_tables_kept(folder, STORED / "tuned_2")
+    assert result.candidates("tuned").labels == ["estimation=window", "estimation=adaptive"]
+
+
 def test_later_rules_are_refused(tmp_path):
     manifest = shutil.copytree(STORED / "2", tmp_path / "run") / "run.json"
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"rules": rules.LATEST + 1}))
