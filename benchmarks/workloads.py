@@ -160,13 +160,17 @@ def many_assets(kind: str, assets: str, count: str = "30", rows: str = str(WINDO
     return per_item(certified(strategy), chosen, 1 if int(count) < 5 else 3)
 
 
-def any_status(assets: str, rows: str, radius: str) -> float:
-    """One decision of classic DRO. A radius of 3 makes it solve the whole relaxation."""
-    strategy = ClassicDRO(radius=radius if radius == "cover" else float(radius), time_limit=900)
+def classic(assets: str, rows: str, route: str = "") -> float:
+    """One decision of classic DRO, which may end as a bound. The route "whole" skips the small program."""
+    if route == "whole":
+        from strategies.shortfall.problem import scaling
+
+        scaling._FEWEST_TO_PROJECT = sys.maxsize
     (window,) = windows(simulated(int(assets), 100 + int(rows) - WINDOW), 1, int(rows))
     started = time.perf_counter()
-    decision = strategy.decide(window)
+    decision = ClassicDRO(time_limit=900).decide(window)
     assert decision.status != "failed", decision.reason
+    NOTES["certified"] = float(decision.status == "certified")
     return time.perf_counter() - started
 
 
