@@ -60,8 +60,11 @@ def stuck(window):
 def wait_for_the_other_to_stick(window):
     try:
         Path("first").touch(exist_ok=False)
+        mark("failing")
     except FileExistsError:
-        stuck(window)
+        # The failing worker may take another batch before it is stopped.
+        if not Path(f"{os.getpid()}.failing").exists():
+            stuck(window)
     while not list(Path().glob("*.stuck")):
         time.sleep(0.05)
 
