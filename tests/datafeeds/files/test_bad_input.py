@@ -24,7 +24,7 @@ GOOD = rows("Date,X,Y", "{d:%Y-%m-%d},{p},5.5")
         (zipped({"a.csv": GOOD})[:-30], ["zip", "corrupt"]),
         (zipped({"xl/workbook.xml": "junk"}), ["workbook is corrupt"]),
         (zipped({}), ["holds no CSV"]),
-        (gzip.compress(GOOD.encode())[:-12], ["gzip", "corrupt"]),
+        (gzip.compress(GOOD.encode(), mtime=0)[:-12], ["gzip", "corrupt"]),
         (b"PAR1 junk", ["Parquet", "corrupt"]),
         (GOOD + "2021-01-15,1101,5.5\n", ["rows 3 and 6", "duplicate date 2021-01-15", "1100 and 1101"]),
         (GOOD + "2021-01-15 10:00,1101,5.5\n", ["Intraday"]),
