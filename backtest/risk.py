@@ -293,3 +293,7 @@ def _distribution(losses: ArrayLike, probabilities: ArrayLike | None) -> tuple[F
             f"These sum to {total:g}, and the least is {least:g}."
         )
     return values, masses
+
+
+DEFAULT_MEASURE = Shortfall.expectile(0.9)
+"""By which a strategy that names no risk measure is judged."""

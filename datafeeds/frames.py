@@ -13,7 +13,6 @@ from datafeeds.periods import FIRST_YEAR, FRIDAY, LAST_YEAR
 
 _Mask = TypeVar("_Mask", pd.DataFrame, "pd.Series[bool]")
 
-DATE_TYPE = "datetime64[ns]"
 NUMBER_KINDS = "fiu"
 """NumPy's `dtype.kind` of floats, signed integers and unsigned integers."""
 

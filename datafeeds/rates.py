@@ -18,13 +18,13 @@ from datafeeds.files.reader import Input
 from datafeeds.frames import extent
 from datafeeds.inputs import LoadContext, all_names
 from datafeeds.live import french
+from datafeeds.market_fields import PERIODS_PER_YEAR
 from datafeeds.message_log import MessageLog
 from datafeeds.panel import Panel
 from datafeeds.periods import DAY
 from datafeeds.resampling import native_frequency, to_returns
 from datafeeds.text import listing, unknown
 
-_ROWS_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12}
 _DAYS_A_YEAR = 365
 # French's weekly RF is a quarter of a month's, so 48 of them make a year.
 _FRENCH_WEEKS_A_YEAR = 48
@@ -156,7 +156,7 @@ def _basis(panel: Panel, options: ReadOptions, messages: MessageLog) -> str:
     percent = name in panel.in_percent or (panel.kind == "prices" and options.units == "percent")
     # Rates stay near zero for years, so the high ones tell the most.
     high = float(written.abs().quantile(0.9))
-    yearly = high * _ROWS_A_YEAR[native] / (100 if percent else 1)
+    yearly = high * PERIODS_PER_YEAR[native] / (100 if percent else 1)
     too_large = yearly > plausibility.HIGHEST_YEARLY_RATE
     quoted = _are_multiples(written, _QUOTED_TO)
     if options.rate_basis == "period" and yearly > 1 and not percent and options.units is None:
@@ -230,7 +230,7 @@ def _interest_on(yearly: pd.Series, panel: Panel, dates: pd.Index, context: Load
     if context.frequency == "daily":
         years = np.asarray((closes - opens) / DAY) / _DAYS_A_YEAR
     else:
-        years = np.full(len(closes), 1 / _ROWS_A_YEAR[context.frequency])
+        years = np.full(len(closes), 1 / PERIODS_PER_YEAR[context.frequency])
     latest = np.maximum(known_on.searchsorted(opens, side="right") - 1, 0)
     covered = (opens - known_on[latest] <= DAY * _LONGEST_STEP[native]) & (closes >= stamps[0])
     if (covered & (opens < known_on[0])).any():

@@ -16,14 +16,12 @@ from backtest.literals import Text, literal
 from backtest.loading.parameters import json_value, signature_of
 from backtest.record.calibration import scales_with_loss
 from backtest.record.track import StrategyInfo, Tuning
-from backtest.risk import Shortfall, risk_measure
+from backtest.risk import DEFAULT_MEASURE, risk_measure
 from backtest.settings import Settings
 from backtest.tuned import Tuned
 
 STUDY_KEYS = {"tune": "grid", "tune_by": "by", "tune_measure": "measure", "tune_min_periods": "min_periods"}
 """The parameters beside a strategy's name that ask for tuning, and the argument of `Tuned` that each is."""
-
-_DEFAULT_MEASURE = Shortfall.expectile(0.9)
 
 
 def asked_for(
@@ -113,7 +111,7 @@ def tuned_info(label: str, tuned: Tuned, candidates: Mapping[str, StrategyInfo])
         _check_forecasts(label, infos)
     measure = None
     if tuned.by != "sharpe":
-        measure = risk_measure(tuned.measure or first.risk_measure or _DEFAULT_MEASURE)
+        measure = risk_measure(tuned.measure or first.risk_measure or DEFAULT_MEASURE)
     # Risks in different terms make no one series that could be tested or calibrated.
     same_terms = len({(info.risk_measure, info.risk_is_relative) for info in infos}) == 1
     fixed = {key: value for key, value in first.parameters.items() if key not in tuned.grid}

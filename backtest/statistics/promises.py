@@ -9,11 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from backtest import checks
 from backtest.arrays import Floats, Ints
 from backtest.record.run_record import RunRecord
-from backtest.risk import CVaR, RiskMeasure, Shortfall, risk_measure
+from backtest.risk import DEFAULT_MEASURE, CVaR, RiskMeasure, Shortfall, risk_measure
 from backtest.statistics import bootstrap
 from backtest.statistics.metrics import RETURN_DUST, benchmark_label, net_returns
 
-_DEFAULT_MEASURE = Shortfall.expectile(0.9)
 BLOCKS = 6
 """Volatility has a long memory: with more and shorter blocks, the intervals miss far too often."""
 _FEWEST_IN_TAIL = 5
@@ -181,7 +180,7 @@ def promise_window(result: RunRecord) -> int:
 def measure_of(result: RunRecord, label: str, other: str | RiskMeasure | None = None) -> RiskMeasure:
     """The strategy's own risk measure, else `other`, else the run's first, else the 0.9-expectile."""
     stated = {name: info.risk_measure for name, info in result.strategies.items() if info.risk_measure}
-    default = next(iter(stated.values()), _DEFAULT_MEASURE) if other is None else risk_measure(other)
+    default = next(iter(stated.values()), DEFAULT_MEASURE) if other is None else risk_measure(other)
     return stated.get(label, default)
 
 

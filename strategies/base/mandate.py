@@ -20,9 +20,7 @@ from strategies.estimation.rounding import rounded
 from strategies.shortfall import Constraints, InfeasibleConstraintsError, Limit
 from strategies.shortfall.problem.conflicts import require_feasible
 from strategies.shortfall.problem.constraints import LONG_ONLY
-
-_MOST_LEVERAGE = 100
-"""A weight, short total, turnover or penalty beyond this many times wealth is taken for a mistake."""
+from strategies.shortfall.problem.goals import MOST_LEVERAGE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,10 +69,10 @@ class Mandate:
     def __post_init__(self) -> None:
         for name in ("min_weight", "max_weight"):
             for bound in _bounds_by_name(getattr(self, name)).values():
-                checks.fraction(name, bound, -_MOST_LEVERAGE, _MOST_LEVERAGE)
+                checks.fraction(name, bound, -MOST_LEVERAGE, MOST_LEVERAGE)
         for name in ("max_short", "max_turnover", "turnover_penalty"):
             if getattr(self, name) is not None:
-                checks.fraction(name, getattr(self, name), 0, _MOST_LEVERAGE)
+                checks.fraction(name, getattr(self, name), 0, MOST_LEVERAGE)
         if self.min_annual_return is not None:
             checks.number("min_annual_return", self.min_annual_return)
         if not isinstance(self.expected_returns, str | None):

@@ -11,6 +11,7 @@ from strategies.shortfall.errors import ProblemError
 from strategies.shortfall.problem import validation
 
 MOST_LEVERAGE = 100
+"""A leverage, weight, short total, turnover or penalty over so many times wealth is taken for a mistake."""
 
 
 @dataclass(frozen=True, eq=False, init=False)
