@@ -41,6 +41,7 @@ BLOCK_FILES = {
     "toml": "study.toml",
     "json": "problem.json",
 }
+SHOWN_ONLY = ("csv", "text")
 STUDY = """\
 format = 1
 window = 30
@@ -188,6 +189,8 @@ def freeze_programs(source: Path, target: Path) -> None:
         files: dict[str, list[str]] = {}
         text = page.read_text(encoding="utf-8")
         for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+            if language in SHOWN_ONLY:
+                continue
             own_name = re.match(r"# (\w+\.py)\n", code)
             if own_name:
                 name = own_name[1]

@@ -25,7 +25,9 @@ def resolve(name):
     value = import_module(path)
     for part in parts:
         path += f".{part}"
-        if inspect.ismodule(value) and (not hasattr(value, part) or inspect.ismodule(getattr(value, part))):
+        if path == f"drofolio.{part}" and part in PACKAGES:  # `from drofolio import backtest`
+            value, path = getattr(value, part), part
+        elif inspect.ismodule(value) and (not hasattr(value, part) or inspect.ismodule(getattr(value, part))):
             value = import_module(path)
         else:
             value = getattr(value, part)

@@ -9,7 +9,7 @@ import tomllib
 import pytest
 
 import datafeeds
-from tests.compatibility.releases import in_releases, short_name
+from tests.compatibility.releases import programs, short_name
 from tests.helpers import COMMAND, offline, succeed
 
 EXTRAS = {"hosts": ["skfolio", "bt"]}
@@ -18,6 +18,8 @@ NOT_RUN = {
     "make ": "is a target of the repository",
     "drofolio run --tickers": "needs a connection",
     "drofolio data --prices prices/": "needs a file from French's library",
+    "python -m ": "installs or tests the repository",
+    "drofolio run --prices prices/": "needs the reader's own signals",
     "dask ": "starts a cluster",
     "drofolio sweep study.toml --scheduler": "needs a cluster",
 }
@@ -45,7 +47,7 @@ def write_the_readers_files(folder):
     data.factors.to_csv(folder / "my_factors.csv")
 
 
-@pytest.mark.parametrize("page", in_releases("pages/*"), ids=short_name)
+@pytest.mark.parametrize("page", programs("pages/*"), ids=short_name)
 def test_page(page, tmp_path):
     for extra in EXTRAS.get(page.name, []):
         pytest.importorskip(extra)
@@ -69,13 +71,13 @@ def test_page(page, tmp_path):
         run_commands(commands, tmp_path, variables)
 
 
-@pytest.mark.parametrize("notebook", in_releases("notebooks/*.py"), ids=short_name)
+@pytest.mark.parametrize("notebook", programs("notebooks/*.py"), ids=short_name)
 def test_notebook(notebook, tmp_path):
     with offline(tmp_path) as variables:
         run_script(notebook, tmp_path, variables | {"DROFOLIO_OFFLINE": "1", "DROFOLIO_REAL_DATA": ""})
 
 
-@pytest.mark.parametrize("study", in_releases("examples/studies/*.toml"), ids=short_name)
+@pytest.mark.parametrize("study", programs("examples/studies/*.toml"), ids=short_name)
 def test_example_study(study, tmp_path):
     """Its first line is the command that runs it. One of them uses spread_out.py."""
     shutil.copytree(study.parents[1], tmp_path / "examples")
@@ -86,7 +88,7 @@ def test_example_study(study, tmp_path):
         run_commands(f"{command} --end 2019-01-31", tmp_path, variables)
 
 
-@pytest.mark.parametrize("plugin", in_releases("examples/plugin"), ids=short_name)
+@pytest.mark.parametrize("plugin", programs("examples/plugin"), ids=short_name)
 def test_example_plugin(plugin, tmp_path):
     """Its metadata is written here as pip would write it, which needs no package index."""
     folder = shutil.copytree(plugin, tmp_path / "plugin")

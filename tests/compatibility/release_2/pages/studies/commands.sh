@@ -1,0 +1,1 @@
+drofolio sweep study.toml --out runs/sweep
