@@ -49,6 +49,8 @@ def describe_objects(objects):
     classes = {name: value for name, value in objects.items() if inspect.isclass(value)}
     entries = {}
     for name, value in objects.items():
+        if name.rpartition(".")[0] in classes:
+            continue  # Its class describes it.
         if inspect.ismodule(value):
             entries[name] = {"kind": "module", "exports": sorted(getattr(value, "__all__", []))}
         elif inspect.isclass(value):

@@ -79,9 +79,10 @@ def test_notebook(notebook, tmp_path):
 
 @pytest.mark.parametrize("study", programs("examples/studies/*.toml"), ids=short_name)
 def test_example_study(study, tmp_path):
-    """Its first line is the command that runs it. One of them uses spread_out.py."""
+    """Its first line has the command that runs it. One of them uses spread_out.py."""
     shutil.copytree(study.parents[1], tmp_path / "examples")
-    command = study.read_text(encoding="utf-8").splitlines()[0].removeprefix("# ")
+    first_line = study.read_text(encoding="utf-8").splitlines()[0]
+    command = first_line[first_line.index("drofolio ") :]
     assert study.name in command
     with offline(tmp_path) as variables:
         # The study stays as written, and a flag ends the sample early: the later weeks would only cost time.

@@ -80,11 +80,10 @@ def test_problem_files(release):
 @each_release
 def test_a_study_file_gives_the_same_run(release, tmp_path):
     folder = shutil.copytree(release / "study", tmp_path / "study")
+    # A delisting leaves it with cash, which earned nothing in release one.
+    as_then = ("--cash-return", "0") if release.name == "release_1" else ()
     with offline(tmp_path) as variables:
-        # A delisting leaves it with cash, which earned nothing in release one.
-        succeed(
-            COMMAND, "run", "study.toml", "--cash-return", "0", "--out", "run", folder=folder, **variables
-        )
+        succeed(COMMAND, "run", "study.toml", *as_then, "--out", "run", folder=folder, **variables)
     result, released = backtest.load(folder / "run"), recorded(release, "figures")
     assert_kept(figures.decision_figures(result), released["study"], solved_again=True)
     inputs = {
