@@ -48,7 +48,7 @@ class _Fit(NamedTuple):
     factors: Floats
     returns: Floats
     coefficients: Floats
-    loadings: Floats
+    loadings: Floats | None
 
 
 _LAST_WHOLE_SAMPLE_FIT: WeakKeyDictionary[MarketData, tuple[object, _Fit]] = WeakKeyDictionary()
@@ -150,11 +150,10 @@ class FactorModel(EstimatedModel):
             means = coefficients @ monomials(factor_rows, self.degree).mean(axis=0)
             coefficients = coefficients.copy()
             coefficients[:, 0] += mean_shifts(means, returns, self._recipe.mean_shrinkage)
-        used_loadings = None if self.residuals == "none" else loadings
         if residuals is None:
-            return ReturnModel(coefficients, used_loadings, benchmark=None)
-        benchmark = factor_benchmark(coefficients, used_loadings, residuals)
-        return ReturnModel(coefficients[:-1], None if used_loadings is None else loadings[:-1], benchmark)
+            return ReturnModel(coefficients, loadings, benchmark=None)
+        benchmark = factor_benchmark(coefficients, loadings, residuals)
+        return ReturnModel(coefficients[:-1], None if loadings is None else loadings[:-1], benchmark)
 
     def _fit_to_window(self, window: Window) -> _Fit:
         factors, returns = window.factor_values, rounded(window.return_values)
@@ -177,15 +176,17 @@ class FactorModel(EstimatedModel):
         _LAST_WHOLE_SAMPLE_FIT[data] = inputs, fit
         return fit
 
-    def _fit(self, factors: Floats, returns: Floats, periods_per_year: int) -> tuple[Floats, Floats]:
-        """The coefficients, and the residuals' loadings."""
-        recipe, full = self._recipe, self.residuals == "full"
+    def _fit(self, factors: Floats, returns: Floats, periods_per_year: int) -> tuple[Floats, Floats | None]:
+        """The coefficients, and the residuals' loadings unless those are left out."""
+        recipe, full, left_out = self._recipe, self.residuals == "full", self.residuals == "none"
         design = monomials(factors, self.degree)
         if recipe.half_life == math.inf and not recipe.ridge and not recipe.volatility_filter:
             plain = fit_returns(design, returns)
-            return plain.coefficients, plain.residual_loadings(full=full)
+            return plain.coefficients, None if left_out else plain.residual_loadings(full=full)
         weights = recency_weights(len(design), recipe.half_life, periods_per_year)
         fit = fit_weighted(design, returns, weights, recipe.ridge, term_count(factors.shape[1], 1))
+        if left_out:
+            return fit.coefficients, None
         if recipe.volatility_filter:
             surge = market_surge(factors, returns.mean(axis=1), periods_per_year)
             return fit.coefficients, surge * fit.coming_loadings(periods_per_year, full=full)

@@ -22,7 +22,7 @@ from strategies.shortfall.polynomials import monomials
 from strategies.shortfall.problem.conflicts import require_feasible
 from strategies.shortfall.problem.definition import Problem
 from strategies.shortfall.problem.enclosure import is_ellipsoid, require_nonempty
-from strategies.shortfall.problem.scaling import ScaledProblem, has_projection, scale
+from strategies.shortfall.problem.scaling import ScaledProblem, scale
 from strategies.shortfall.problem.supports import Ellipsoid
 from strategies.shortfall.relaxation.moment_program import SolvedRelaxation, relax
 from strategies.shortfall.relaxation.portfolio_rows import DUST_LEVELS, without_dust
@@ -147,7 +147,7 @@ def worst_case_risk(
 def _most_gain(scaled: ScaledProblem, least_order: int, quota: SolveQuota) -> Allocation | None:
     """The relaxation's best portfolio for the region's goal. It is judged later."""
     order = max(least_order, scaled.lowest_order)
-    if has_projection(scaled.problem):
+    if scaled.projects:
         projections = (project(scaled, effort, quota) for effort in quota.efforts(_PROJECTION_EFFORT))
         return next((solved.allocation for solved in projections if solved.answer.verdict == "solved"), None)
     for effort in quota.efforts(_first_effort(scaled) if _has_closed_form(scaled) else "dual"):
@@ -165,7 +165,7 @@ def _least_risk(scaled: ScaledProblem, max_order: int | None, quota: SolveQuota)
     highest = lowest + EXTRA_ORDERS if max_order is None else max_order
     best = _BestEvidence(scaled, quota)
     try:
-        if has_projection(scaled.problem):
+        if scaled.projects:
             best.by_projection()
             too_large = size_limits.why_too_large(scaled.variables, 1, (2,), len(scaled.pieces.used))
             if best.certified or too_large:

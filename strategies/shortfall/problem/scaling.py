@@ -63,6 +63,8 @@ class ScaledProblem:
     """(terms,) bounds on the moments; infinite where there is none."""
     pieces: LossPieces
     region: Region
+    projects: bool
+    """Whether it has the form of classic DRO, and is large enough to be solved by `relaxation.projection`."""
 
     @property
     def variables(self) -> int:
@@ -142,8 +144,7 @@ def scale_sample(
     return ScaledSample(returns, benchmark, loss, size, exposures, pieces, region)
 
 
-def has_projection(problem: Problem) -> bool:
-    """Whether it has the form of classic DRO, and is large enough to be solved by `relaxation.projection`."""
+def _has_projection(problem: Problem) -> bool:
     moments = problem.moments
     if len(problem.factors) < _FEWEST_TO_PROJECT or (problem.return_degree, problem.degree) != (1, 2):
         return False
@@ -161,7 +162,7 @@ def scale(problem: Problem, max_leverage: float | None = None) -> ScaledProblem:
         if residual.bound is not None:
             support_degrees += (2,)
     order = (max(degree, *support_degrees, 1) + 1) // 2
-    projects = has_projection(problem)
+    projects = _has_projection(problem)
     if projects:
         size_limits.require_projection(variables, _WAY_OUT)
     else:
@@ -230,6 +231,7 @@ def scale(problem: Problem, max_leverage: float | None = None) -> ScaledProblem:
         ceilings=ceilings,
         pieces=pieces,
         region=region,
+        projects=projects,
     )
 
 
