@@ -1,8 +1,10 @@
 """The commands. Each imports what it needs only when it runs."""
 
 import sys
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -17,10 +19,24 @@ from backtest.cli.options import (
     with_options,
 )
 
+if TYPE_CHECKING:
+    from backtest.execution.spare import Spare
+
+_FOR_THE_SPARE = ("backtest.engine.deciding", "backtest.plots.canvas")
+"""The modules that are slowest to import, of those that its share of the decisions and figures needs."""
+
 
 @with_options(*BACKTEST_OPTIONS)
 def run(study: StudyPath = None, **flags: Any) -> None:
     """Backtest strategies, print the comparison, and write the run folder."""
+    from backtest.execution.spare import spare_worker
+
+    # Before any heavy import here, so that the worker's imports run beside ours.
+    with spare_worker(*_FOR_THE_SPARE) if flags["jobs"] is None else nullcontext() as spare:
+        _run(study, flags, spare)
+
+
+def _run(study: str | None, flags: dict[str, Any], spare: "Spare | None") -> None:
     from backtest import slips
     from backtest.cli.request import Request
     from backtest.engine.plan import Planner
@@ -30,6 +46,8 @@ def run(study: StudyPath = None, **flags: Any) -> None:
 
     request = Request.of(study, flags)
     chosen, settings, resources = request.options.get("strategy"), request.settings, request.resources
+    if resources.jobs is None:  # a study file may set it too
+        resources = replace(resources, spare=spare)
     warn(request.warnings)
     loaded_strategies = load_strategies(chosen, request.model)
     plan = Planner(load_data(request.options)).plan(loaded_strategies, settings, defaults=chosen is None)

@@ -134,6 +134,20 @@ class Decider:
         return nullcontext() if self.task.files is None else watching(self._files)
 
 
+class Deciders:
+    """Makes batches of any task's independent decisions. It keeps the last task's `Decider` for the next."""
+
+    def __init__(self, data: MarketData) -> None:
+        self._data = data
+        self._last: Decider | None = None
+
+    def __call__(self, share: tuple[Task, Sequence[int]]) -> Batch:
+        task, rows = share
+        if self._last is None or self._last.task.key != task.key:
+            self._last = Decider(self._data, task)
+        return self._last.run(rows)
+
+
 def without_assets(window: Window) -> Decision:
     """The decision for a window with no asset, which no strategy is shown."""
     return _MARKET_CLOSED if window.in_gap else _NO_ASSETS

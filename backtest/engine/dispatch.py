@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from backtest.engine.deciding import Batch, Decider, Task
+from backtest.engine.deciding import Batch, Decider, Deciders, Task
 from backtest.engine.holdings import Targets
 from backtest.engine.reuse import keep_what_stands, usable
 from backtest.errors import InputError
@@ -15,6 +15,7 @@ from backtest.execution.local import local_pool
 from backtest.execution.parcel import pack
 from backtest.execution.progress import progress_of
 from backtest.execution.resources import EVERY_CORE, Resources
+from backtest.execution.spare import Spare
 from backtest.record.outcome import Outcome, targets_of
 from backtest.storage.checkpoint import Checkpoint
 from backtest.storage.ownership import Folder
@@ -25,6 +26,8 @@ _BATCH_SECONDS = 0.25
 """About what a crash loses on each worker."""
 _WORTH_WORKERS_SECONDS = 4.0
 """Starting workers takes about a second."""
+_SHARED_BATCH_SECONDS = 0.08
+"""The longest wait for the spare worker, when it has the last batch."""
 _BATCH_GROWTH = 8
 """A batch is at most this many times the last, since a few quick decisions say little about the rest."""
 _DECIDING_TO_CHECKING = 20
@@ -96,6 +99,12 @@ class _TaskQueue:
         # Only a halt can carry a holding past a trade.
         return rows, targets if self.has_gaps else dict(list(targets.items())[-1:])
 
+    def take_all(self, seconds: float) -> list[list[int]]:
+        """Every pending row, in batches that last about so long."""
+        rows, self.pending = list(self.pending), deque()
+        size = max(1, int(seconds / (self.seconds_per_decision + _LEAST_SECONDS)))
+        return [rows[start : start + size] for start in range(0, len(rows), size)]
+
     def accept(self, batch: Batch, *, made_here: bool) -> None:
         """Keep a batch, unless it shows that the strategy needed to see every earlier window itself."""
         self.warnings |= dict.fromkeys(batch.warnings)
@@ -141,6 +150,8 @@ class _Dispatcher:
             jobs = cpu_count()
         if jobs > 1 or resources.scheduler is not None:
             self._decide_on_workers(jobs, resources.scheduler, automatic)
+        elif automatic and resources.spare is not None:
+            self._decide_with_spare(resources.spare)
         for queue in self.queues:
             while queue.pending:
                 self._decide_here(queue)
@@ -170,6 +181,14 @@ class _Dispatcher:
         queue.accept(batch, made_here=made_here)
         self.done += len(queue.outcomes)
         self.show_progress(self.done)
+
+    def _decide_with_spare(self, spare: Spare) -> None:
+        """Share out the built-in strategies' independent decisions."""
+        queues = [queue for queue in self.queues if queue.task.built_in and not queue.task.in_order]
+        shares = [(queue, rows) for queue in queues for rows in queue.take_all(_SHARED_BATCH_SECONDS)]
+        batches = spare.map(Deciders(self.data), [(queue.task, rows) for queue, rows in shares])
+        for (queue, _), batch in zip(shares, batches, strict=True):
+            self._accept(queue, batch, made_here=False)
 
     def _decide_on_workers(self, jobs: int, scheduler: Any, automatic: bool) -> None:
         parcels, sources = {}, Sources()

@@ -5,6 +5,7 @@ from typing import Any
 
 from backtest import checks
 from backtest.errors import InputError
+from backtest.execution.spare import Spare
 
 EVERY_CORE = -1
 """As a number of jobs, as in joblib."""
@@ -18,6 +19,7 @@ class Resources:
     jobs: int | None = None
     scheduler: Any = None
     progress: bool = True
+    spare: Spare | None = None
 
     def __post_init__(self) -> None:
         if self.jobs not in (None, EVERY_CORE):

@@ -21,7 +21,7 @@ import os, sys, time
 from pathlib import Path
 
 sys.modules["psutil"] = None
-if "--process-name" in sys.orig_argv:  # a worker, before any of our code has run in it
+if "serve(handle" in sys.orig_argv[-1]:  # a worker, before any of our code has run in it
     Path(f"{os.getpid()}.started").touch()
     while Path("hold-the-start").exists():
         time.sleep(0.05)
@@ -80,7 +80,7 @@ def dying(window):
 """
 
 WITH_A_POOL = """
-import multiprocessing, os, signal, sys, threading
+import os, signal, sys, threading
 from contextlib import suppress
 from backtest.execution.local import local_pool
 from backtest.execution.parcel import pack
@@ -98,6 +98,12 @@ class Echo:
         return value
 
 
+def has_children():
+    with suppress(ChildProcessError):
+        return bool(os.waitpid(-1, os.WNOHANG))
+    return False
+
+
 parcel = pack(Echo(), Sources())
 """
 
@@ -109,7 +115,7 @@ for size in (1, 10_000_000):  # the second fills any pipe
         for _ in range(4):
             pool.submit(parcel, bytes(size))
         1 / 0
-    assert not multiprocessing.active_children()
+    assert not has_children()
     assert threading.active_count() == 1
 """
 
@@ -129,7 +135,7 @@ try:
     with local_pool(market(), 2) as pool:
         pool.next_done([pool.submit(parcel, 1)])
 except KeyboardInterrupt:
-    print("interrupted", multiprocessing.active_children())
+    print("interrupted", has_children())
 os.remove("hold-the-start")
 with local_pool(market(), 2) as pool:
     print(pool.next_done([pool.submit(parcel, "echoed")])[1])
@@ -216,7 +222,6 @@ def test_a_failure_stops_a_busy_worker_and_what_it_started(home, strategy, messa
         stderr = output_of(process)[1]
     assert process.returncode == 1
     assert message in stderr
-    assert "loky" not in stderr
     assert len(marked(home, "stuck")) == 1
 
 
@@ -232,16 +237,14 @@ def test_ctrl_c_gives_one_line(home, count, event):
 
 
 def test_ctrl_c_does_not_reach_a_starting_worker(home):
-    # Sent to the workers alone, so that their parent cannot hide a traceback by killing them first.
+    # A terminal signals its foreground group, and a worker that Python is still starting cannot ignore that.
     (home / "hold-the-start").touch()
     with running(home, "tidy") as process:
         wait_for(2, "started", home, process)
-        for pid in marked(home, "started"):
-            os.kill(pid, signal.SIGINT)
+        assert all(os.getpgid(pid) == pid for pid in marked(home, "started"))
         (home / "hold-the-start").unlink()
         stderr = output_of(process)[1]
     assert process.returncode == 0, stderr
-    assert "KeyboardInterrupt" not in stderr
 
 
 def test_workers_and_what_they_started_leave_with_a_killed_parent(home):
@@ -267,5 +270,5 @@ def test_an_interrupted_interpreter_can_start_workers_again(home):
     with scripted(home, INTERRUPTED_LIKE_A_NOTEBOOK) as process:
         wait_for(2, "started", home, process)
         os.killpg(process.pid, signal.SIGINT)
-        assert output_of(process) == ("interrupted []\nechoed\n", "")
+        assert output_of(process) == ("interrupted False\nechoed\n", "")
     assert process.returncode == 0

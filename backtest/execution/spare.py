@@ -1,0 +1,60 @@
+"""A second process for a short command.
+
+Most of a worker's start goes on imports, so a short run cannot gain from one that is started when it is
+needed. This one starts with the command, and makes its imports while the command makes its own.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import TypeVar
+
+import cloudpickle
+
+from backtest.execution.workers import Reply, Workers, first_answer, started_workers
+
+_Item = TypeVar("_Item")
+_Answer = TypeVar("_Answer")
+
+
+class Spare:
+    """A worker that takes a share of our own code's work, if it is ready in time. Users' code stays here."""
+
+    def __init__(self, workers: Workers) -> None:
+        self._workers = workers
+
+    def prepare(self, *modules: str) -> None:
+        """Have it import modules that its next work will need."""
+        self._workers.submit(cloudpickle.dumps(_import_all), modules)
+
+    def map(self, function: Callable[[_Item], _Answer], items: Iterable[_Item]) -> Iterator[_Answer]:
+        """As the built-in `map`, but the worker starts at once on the last item, and works towards us."""
+        pickled = cloudpickle.dumps(function)
+        calls = [(item, self._workers.submit(pickled, item)) for item in reversed(list(items))]
+        return (_answer(function, item, reply) for item, reply in reversed(calls))
+
+
+@contextmanager
+def spare_worker(*modules: str) -> Iterator[Spare | None]:
+    """A `Spare` that is importing `modules`, or None if there is no core for it."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if cores < 2:
+        yield None
+        return
+    with started_workers(1) as workers:
+        spare = Spare(workers)
+        spare.prepare(*modules)
+        yield spare
+
+
+def _answer(function: Callable[[_Item], _Answer], item: _Item, reply: Reply) -> _Answer:
+    if reply.cancel():
+        return function(item)
+    answer: _Answer = first_answer([reply])[1]
+    return answer
+
+
+def _import_all(modules: Iterable[str]) -> None:
+    for name in modules:
+        import_module(name)
