@@ -14,28 +14,22 @@ from numpy.typing import NDArray
 
 from backtest.arrays import Floats
 from backtest.plots.canvas import Canvas
+from backtest.record.colours import strategy_style
 from backtest.record.run_record import RunRecord
 from backtest.record.wording import LOOK_AHEAD_NOTE, looks_ahead, marked
 
 Dates = NDArray[np.datetime64]
 
-# Okabe and Ito's colours for colour-blind readers, without the yellow that vanishes on white.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#000000")
-_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)))
-_BENCHMARK = {"color": "#7a828e", "linestyle": (0, (2, 1.2))}
-
 
 def line_style(result: RunRecord, label: str) -> dict[str, Any]:
-    """The colour and dashes that belong to a strategy, by its place in the run; grey for the benchmark."""
-    if label not in result.strategies:
-        return dict(_BENCHMARK)
-    lap, place = divmod(result.labels.index(label), len(_COLOURS))
-    return {"color": _COLOURS[place], "linestyle": _DASHES[lap % len(_DASHES)]}
+    """A strategy's colour and dashes, as matplotlib's arguments."""
+    style = strategy_style(result, label)
+    return {"color": style.colour, "linestyle": (0, style.dashes) if style.dashes else "-"}
 
 
 def colour(result: RunRecord, label: str) -> str:
-    """The colour of `line_style`."""
-    return str(line_style(result, label)["color"])
+    """A strategy's colour."""
+    return strategy_style(result, label).colour
 
 
 def add_heading(canvas: Canvas, result: RunRecord, title: str, subtitle: str, labels: Iterable[str]) -> None:
