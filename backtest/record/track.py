@@ -113,9 +113,14 @@ class Track:
         """How many decisions have this status."""
         return sum(outcome.status == status for outcome in self.outcomes.values())
 
-    def warnings(self) -> list[str]:
-        """What a reader must be told about these decisions."""
-        outcomes, total = self.outcomes.values(), len(self.outcomes)
+    def within(self, rows: range) -> dict[int, Outcome]:
+        """The decisions that take effect in these rows."""
+        return {row: outcome for row, outcome in self.outcomes.items() if rows.start <= row < rows.stop}
+
+    def warnings(self, rows: range) -> list[str]:
+        """What a reader must be told about the decisions in these rows."""
+        outcomes = self.within(rows).values()
+        total = len(outcomes)
         texts = Counter(text for outcome in outcomes for text in outcome.warnings)
         messages = [f"{text} ({count} of {total} decisions)" for text, count in texts.items()]
         for status, wording in (
@@ -129,9 +134,9 @@ class Track:
                 )
         if not self.targets and self.why_no_decision is None:
             messages.append("it chose to hold at every decision, so it never left cash.")
-        return messages + self._tuning_warnings()
+        return messages + self._tuning_warnings(rows)
 
-    def _tuning_warnings(self) -> list[str]:
+    def _tuning_warnings(self, rows: range) -> list[str]:
         if not self.candidates:
             return []
         messages = []
@@ -139,7 +144,7 @@ class Track:
             messages.append(
                 "its candidates never had enough record to compare, so it kept to the first that answered."
             )
-        outcomes = [outcome for candidate in self.candidates for outcome in candidate.outcomes.values()]
+        outcomes = [outcome for candidate in self.candidates for outcome in candidate.within(rows).values()]
         if reasons := Counter(outcome.reason for outcome in outcomes if outcome.status == "failed"):
             messages.append(
                 f"{reasons.total()} of its candidates' {len(outcomes)} decisions failed, and were passed "

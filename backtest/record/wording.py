@@ -8,7 +8,8 @@ from typing import Any
 from rich.cells import cell_len
 
 from backtest import by_asset
-from backtest.record.run_record import RunRecord
+from backtest.record.record import Record, runs_of
+from backtest.settings import Settings
 from datafeeds.periods import PERIOD_NAMES
 
 MISSING = "n/a"
@@ -39,20 +40,29 @@ def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
     )
 
 
-def heading(result: RunRecord) -> str:
+def heading(result: Record) -> str:
     """The dates held, their number and the costs, in one line."""
-    dates, cost = result.dates, result.settings.cost_bps
-    costs = f"after costs of {by_asset.in_words(cost)}" if cost else "no trading costs (0 bp)"
-    if financing := result.settings.financing_bps:
-        costs += f", financing at {financing:g} bp a year"
-    if fee := result.settings.borrow_bps:
-        costs += f", yearly fees on shorts of {by_asset.in_words(fee)}"
+    dates = result.dates
+    costs, *others = {cost_terms(origin.settings) for origin in runs_of(result).values()}
+    if others:
+        costs = "after costs that differ between the runs"
     return f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, {counted(len(dates), period_name(result))}, {costs}"
 
 
-def period_name(result: RunRecord) -> str:
+def cost_terms(settings: Settings) -> str:
+    """What a run pays to trade and to borrow."""
+    cost = settings.cost_bps
+    costs = f"after costs of {by_asset.in_words(cost)}" if cost else "no trading costs (0 bp)"
+    if financing := settings.financing_bps:
+        costs += f", financing at {financing:g} bp a year"
+    if fee := settings.borrow_bps:
+        costs += f", yearly fees on shorts of {by_asset.in_words(fee)}"
+    return costs
+
+
+def period_name(result: Record) -> str:
     """`day`, `week` or `month`."""
-    return PERIOD_NAMES[result.data.frequency]
+    return PERIOD_NAMES[result.frequency]
 
 
 def counted(count: int, noun: str) -> str:
@@ -93,7 +103,7 @@ def _category(character: str) -> str:
     return "So" if ord(character) in _EMOJI else unicodedata.category(character)
 
 
-def looks_ahead(result: RunRecord, label: str) -> bool:
+def looks_ahead(result: Record, label: str) -> bool:
     """Whether `label` names a strategy that saw the whole sample. The benchmark never does."""
     return label in result.strategies and result.strategies[label].look_ahead
 
@@ -103,6 +113,6 @@ def measure_name(measure: object, relative: bool) -> str:
     return f"{measure}, {RELATIVE}" if relative else str(measure)
 
 
-def marked(result: RunRecord, label: str) -> str:
+def marked(result: Record, label: str) -> str:
     """A label as every output shows it: printable, and marked if its strategy looked ahead."""
     return printable(label) + (f" {LOOK_AHEAD}" if looks_ahead(result, label) else "")

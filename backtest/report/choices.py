@@ -1,6 +1,6 @@
 """The report's words and table for a tuned strategy."""
 
-from backtest.record.run_record import RunRecord, tuning_of
+from backtest.record.record import Record, tuning_of
 from backtest.record.wording import counted, number, printable
 from backtest.report.tables import Table
 from backtest.statistics.choices import criterion_text, spells, usage
@@ -8,7 +8,7 @@ from backtest.statistics.choices import criterion_text, spells, usage
 _MOST_SETTINGS = 12
 
 
-def choices_text(result: RunRecord, label: str) -> str:
+def choices_text(result: Record, label: str) -> str:
     """What it chose by, from when, and how often it switched."""
     runs, settings = spells(result, label), usage(result, label)
     subject = f"It chose among {counted(len(settings), 'setting')} by {criterion_text(result, label)}"
@@ -23,7 +23,7 @@ def choices_text(result: RunRecord, label: str) -> str:
     return text
 
 
-def choices_table(result: RunRecord, label: str) -> Table:
+def choices_table(result: Record, label: str) -> Table:
     """The settings that were followed, longest first."""
     settings = usage(result, label)
     used = settings[settings["periods"] > 0].sort_values("periods", ascending=False, kind="stable")

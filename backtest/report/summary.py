@@ -3,7 +3,7 @@
 from html import escape
 from typing import NamedTuple
 
-from backtest.record.run_record import RunRecord
+from backtest.record.record import Record
 from backtest.record.wording import LOOK_AHEAD_NOTE, aligned, heading, marked, number
 from backtest.statistics.metrics import summarize
 
@@ -48,13 +48,13 @@ HEADLINE = (
 )
 
 
-def summary_text(result: RunRecord) -> str:
+def summary_text(result: Record) -> str:
     """The headline metrics as plain text, a line for each strategy. No label is cut or wrapped.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, or what `backtest.compare` gives.
 
     Returns
     -------
@@ -64,13 +64,13 @@ def summary_text(result: RunRecord) -> str:
     return "\n".join([heading(result), aligned(_summary_cells(result)), *_footnotes(result)])
 
 
-def summary_html(result: RunRecord) -> str:
+def summary_html(result: Record) -> str:
     """The table of `summary_text` as an HTML fragment.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, or what `backtest.compare` gives.
 
     Returns
     -------
@@ -91,7 +91,7 @@ def summary_html(result: RunRecord) -> str:
     )
 
 
-def _summary_cells(result: RunRecord) -> list[list[str]]:
+def _summary_cells(result: Record) -> list[list[str]]:
     summary = summarize(result)
     shown = [*HEADLINE, "uncertified"] if summary["uncertified"].any() else HEADLINE
     rows = [
@@ -101,5 +101,5 @@ def _summary_cells(result: RunRecord) -> list[list[str]]:
     return [["Strategy", *(COLUMNS[name].heading for name in shown)], *rows]
 
 
-def _footnotes(result: RunRecord) -> list[str]:
+def _footnotes(result: Record) -> list[str]:
     return [LOOK_AHEAD_NOTE] if any(info.look_ahead for info in result.strategies.values()) else []

@@ -3,29 +3,32 @@
 import numpy as np
 import pandas as pd
 
-from backtest.record.run_record import RunRecord, tuning_of
+from backtest.record.record import Record, tuning_of
 from backtest.record.track import SCORE_COLUMN, SETTING_COLUMN
 
 
-def spells(result: RunRecord, label: str) -> pd.DataFrame:
+def spells(result: Record, label: str) -> pd.DataFrame:
     """Each unbroken stretch under one `setting`, from the period `start` to before the period `stop`.
 
     `ranked` says whether it was chosen on its record.
     """
+    origin = result.origins[label]
+    outcomes = origin.tracks[0].outcomes
+    rows = list(outcomes)
+    standing = [outcomes[rows[place]] for place in np.searchsorted(rows, origin.edges[:-1], side="right") - 1]
     table = pd.DataFrame(
         {
-            "start": row - result.settings.first_row,
-            "setting": outcome.diagnostics[SETTING_COLUMN],
-            "ranked": outcome.diagnostics[SCORE_COLUMN] is not None,
+            "start": range(len(standing)),
+            "setting": [outcome.diagnostics[SETTING_COLUMN] for outcome in standing],
+            "ranked": [outcome.diagnostics[SCORE_COLUMN] is not None for outcome in standing],
         }
-        for row, outcome in result.tracks[label][0].outcomes.items()
     )
     choices = table[["setting", "ranked"]]
     table = table[(choices != choices.shift()).any(axis="columns")].reset_index(drop=True)
     return table.assign(stop=np.append(table["start"].iloc[1:], len(result.dates)).astype(int))
 
 
-def usage(result: RunRecord, label: str) -> pd.DataFrame:
+def usage(result: Record, label: str) -> pd.DataFrame:
     """By setting, in the grid's order: its `periods`, how many `times`, and its `first` and `last` date."""
     runs = spells(result, label)
     runs = runs.assign(
@@ -39,7 +42,7 @@ def usage(result: RunRecord, label: str) -> pd.DataFrame:
     return table.fillna({"periods": 0, "times": 0}).astype({"periods": int, "times": int})
 
 
-def criterion_text(result: RunRecord, label: str) -> str:
+def criterion_text(result: Record, label: str) -> str:
     """What its choices went by, in words."""
     tuning = tuning_of(result, label)
     against = " against the benchmark" if result.strategies[label].risk_is_relative else ""

@@ -9,7 +9,7 @@ from backtest import checks
 from backtest.arrays import Floats
 from backtest.record.calibration import expectile_level
 from backtest.record.forecast import too_little_history, why_no_forecast
-from backtest.record.run_record import RunRecord
+from backtest.record.record import Record
 from backtest.risk import CVaR, RiskMeasure
 from backtest.statistics import bootstrap
 from backtest.statistics.metrics import RETURN_DUST
@@ -23,7 +23,7 @@ _COLUMNS = [
 ]
 
 
-def forecast_scores(result: RunRecord, *, level: float = 0.95, seed: int = 0) -> pd.DataFrame:
+def forecast_scores(result: Record, *, level: float = 0.95, seed: int = 0) -> pd.DataFrame:
     """Score each strategy's calibrated forecast, beside its bound and the window's own risk.
 
     The baseline is the risk that the same weights had in the window that the decision saw. All three are
@@ -32,8 +32,8 @@ def forecast_scores(result: RunRecord, *, level: float = 0.95, seed: int = 0) ->
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, or what `backtest.compare` gives.
     level : float, default=0.95
         The confidence level, from 0.5 to 0.999.
     seed : int, default=0
@@ -86,10 +86,11 @@ def score(measure: RiskMeasure, losses: Floats, risks: Floats, value_at_risk: Fl
     return joint
 
 
-def window_risk(result: RunRecord, label: str, measure: RiskMeasure, decided: pd.Series) -> Floats:
+def window_risk(result: Record, label: str, measure: RiskMeasure, decided: pd.Series) -> Floats:
     """(2, periods) the risk and any value at risk that the weights set on `decided` had in their window."""
-    settings, data = result.settings, result.data
-    returns, weights = data.returns.to_numpy(), result.weights(label).to_numpy()
+    origin = result.origins[label]
+    settings, data = origin.settings, origin.data
+    returns, weights = data.returns.to_numpy(), origin.ledger.weights
     benchmark = np.zeros(len(returns))
     if result.strategies[label].risk_is_relative and data.benchmark is not None:
         benchmark = data.benchmark.to_numpy()
@@ -113,7 +114,7 @@ def window_risk(result: RunRecord, label: str, measure: RiskMeasure, decided: pd
     return risks[:, places]
 
 
-def _score_strategy(result: RunRecord, label: str, level: float, seed: int) -> dict[str, object]:
+def _score_strategy(result: Record, label: str, level: float, seed: int) -> dict[str, object]:
     measure = result.strategies[label].risk_measure
     obstacle = why_no_forecast(measure)
     if obstacle or measure is None:

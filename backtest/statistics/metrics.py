@@ -10,8 +10,8 @@ from backtest import checks
 from backtest.arrays import Floats
 from backtest.errors import InputError
 from backtest.phrases import shown
-from backtest.record import rules
-from backtest.record.run_record import RunRecord
+from backtest.record.benchmarks import benchmark_of, benchmarks
+from backtest.record.record import Record
 from backtest.risk import CVaR
 
 RETURN_DUST = 1e-12
@@ -21,17 +21,17 @@ _HEADLINE = ("cumulative_return", "annual_return", "volatility", "sharpe", "max_
 _DOWNSIDE = ("sortino", "calmar", "cvar_95")
 _EXPOSURES = ("net_exposure", "gross_exposure")
 _RELATIVE = ("active_return", "tracking_error", "information_ratio", "beta")
-_SUMMARIES: WeakKeyDictionary[RunRecord, pd.DataFrame] = WeakKeyDictionary()
+_SUMMARIES: WeakKeyDictionary[Record, pd.DataFrame] = WeakKeyDictionary()
 """A run's folder, its report and its printed table all ask for the same one."""
 
 
-def summarize(result: RunRecord) -> pd.DataFrame:
+def summarize(result: Record) -> pd.DataFrame:
     """Every metric of every strategy, after costs.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, or what `backtest.compare` gives.
 
     Returns
     -------
@@ -48,32 +48,33 @@ def summarize(result: RunRecord) -> pd.DataFrame:
     return _SUMMARIES[result].copy()
 
 
-def _summary(result: RunRecord) -> pd.DataFrame:
-    returns, periods_per_year = net_returns(result), result.data.periods_per_year
-    cash, benchmark = _risk_free(result), benchmark_label(result)
+def _summary(result: Record) -> pd.DataFrame:
+    returns, periods_per_year = net_returns(result), result.periods_per_year
+    cash = risk_free_returns(result)
     turnover, costs = result.turnover, result.costs
     rows = []
     for label, net in zip(returns.columns, returns.to_numpy().T, strict=True):
-        row = _performance(net, periods_per_year, cash)
-        if label != benchmark:
+        row = _performance(net, periods_per_year, cash[label].to_numpy())
+        if label in result.strategies:
             row["turnover"] = float(turnover[label].mean())
             row["costs_paid"] = _costs_paid(net, costs[label].to_numpy())
             weights = result.weights(label).to_numpy()
             row["concentration"] = _concentration(weights)
             row["net_exposure"] = float(weights.sum(axis=1).mean())
             row["gross_exposure"] = float(np.abs(weights).sum(axis=1).mean())
+            benchmark = benchmark_of(result, label)
             if benchmark is not None:
                 row |= _relative(net, returns[benchmark].to_numpy(), periods_per_year)
         rows.append(row)
-    relative = _RELATIVE if benchmark is not None else ()
+    relative = _RELATIVE if benchmarks(result) else ()
     exposures = _EXPOSURES if any(info.holds_cash for info in result.strategies.values()) else ()
     columns = [*_HEADLINE, "turnover", *_DOWNSIDE, "costs_paid", "concentration", *exposures, *relative]
     table = pd.DataFrame(rows, pd.Index(returns.columns, name="strategy"), columns)
     for column, status in (("failed", "failed"), ("uncertified", "bound")):
-        counts = pd.Series({label: tracks[0].count(status) for label, tracks in result.tracks.items()})
+        counts = pd.Series({label: origin.count(status) for label, origin in result.origins.items()})
         table[column] = counts.reindex(table.index, fill_value=0).astype(int)
     table["look_ahead"] = [
-        label != benchmark and result.strategies[label].look_ahead for label in table.index
+        label in result.strategies and result.strategies[label].look_ahead for label in table.index
     ]
     return table
 
@@ -131,13 +132,13 @@ def performance(returns: pd.Series, periods_per_year: float, risk_free: pd.Serie
     return pd.Series(_performance(values, periods_per_year, cash), name=returns.name)
 
 
-def seed_performance(result: RunRecord, label: str) -> pd.DataFrame:
+def seed_performance(result: Record, label: str) -> pd.DataFrame:
     """The `performance` of one strategy under each seed that it ran with.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, or what `backtest.compare` gives.
     label : str
         The strategy.
 
@@ -151,50 +152,52 @@ def seed_performance(result: RunRecord, label: str) -> pd.DataFrame:
     InputError
         If no strategy has that label.
     """
-    returns, cash = result.seed_returns(label), _risk_free(result)
+    returns, cash = result.seed_returns(label), result.origins[label].risk_free
     rows = [
-        _performance(seed_returns, result.data.periods_per_year, cash)
-        for seed_returns in returns.to_numpy().T
+        _performance(seed_returns, result.periods_per_year, cash) for seed_returns in returns.to_numpy().T
     ]
     return pd.DataFrame(rows, returns.columns)
 
 
-def net_returns(result: RunRecord) -> pd.DataFrame:
+def net_returns(result: Record) -> pd.DataFrame:
     """The returns of the strategies after costs, and those of the benchmark.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, or what `backtest.compare` gives.
 
     Returns
     -------
     DataFrame of shape (periods, strategies)
         Decimal returns, dated by the end of each period held. A benchmark gets a last column.
     """
-    returns, benchmark = result.returns, result.data.benchmark
-    if benchmark is not None:
-        if result.rules >= rules.HALTS_AND_INTEREST:
-            in_gap = benchmark.isna() & benchmark.ffill(limit_area="inside").notna()
-            benchmark = benchmark.mask(in_gap, 0.0)
-        returns[benchmark_label(result)] = benchmark
+    returns = result.returns
+    for label, origin in benchmarks(result).items():
+        returns[label] = origin.benchmark
     return returns
 
 
-def excess_returns(result: RunRecord) -> pd.DataFrame:
+def excess_returns(result: Record) -> pd.DataFrame:
     """`net_returns` less the risk-free return; the same where the data has none.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, or what `backtest.compare` gives.
 
     Returns
     -------
     DataFrame of shape (periods, strategies)
         Decimal returns, dated by the end of each period held. A benchmark gets a last column.
     """
-    return net_returns(result).sub(_risk_free(result), axis=0)
+    return net_returns(result) - risk_free_returns(result)
+
+
+def risk_free_returns(result: Record) -> pd.DataFrame:
+    """For each column of `net_returns`, the risk-free return of its own run: 0 where that has none."""
+    origins = {**result.origins, **benchmarks(result)}
+    return pd.DataFrame({label: origin.risk_free for label, origin in origins.items()}, result.dates)
 
 
 def wealth(returns: Floats) -> Floats:
@@ -213,25 +216,14 @@ def drawdowns(returns: Floats) -> Floats:
     return lost
 
 
-def benchmark_label(result: RunRecord) -> str | None:
-    """The benchmark's name in tables and figures, which no strategy has; None without a benchmark."""
-    if result.data.benchmark is None:
-        return None
-    name = result.data.benchmark.name
-    label = "benchmark" if name in (None, "benchmark") else f"{name} (benchmark)"
-    while label in result.strategies:
-        label += " (benchmark)"
-    return label
+def benchmark_label(result: Record) -> str | None:
+    """The first of `benchmarks`; None without any."""
+    return next(iter(benchmarks(result)), None)
 
 
 def has_sharpe(returns: Floats) -> bool:
     """Whether `returns` (periods,) vary and never lose everything, so that a Sharpe ratio means something."""
     return bool(np.ptp(returns) > RETURN_DUST and returns.min() > -1)
-
-
-def _risk_free(result: RunRecord) -> Floats:
-    cash = result.data.risk_free
-    return np.zeros(len(result.dates)) if cash is None else cash.loc[result.dates].to_numpy()
 
 
 def _local_dates(index: pd.Index) -> pd.Index:

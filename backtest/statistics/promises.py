@@ -8,10 +8,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from backtest import checks
 from backtest.arrays import Floats, Ints
-from backtest.record.run_record import RunRecord
+from backtest.record.benchmarks import benchmarks
+from backtest.record.record import Record
 from backtest.risk import DEFAULT_MEASURE, CVaR, RiskMeasure, Shortfall, risk_measure
 from backtest.statistics import bootstrap
-from backtest.statistics.metrics import RETURN_DUST, benchmark_label, net_returns
+from backtest.statistics.metrics import RETURN_DUST, net_returns
 
 BLOCKS = 6
 """Volatility has a long memory: with more and shorter blocks, the intervals miss far too often."""
@@ -27,14 +28,14 @@ _YEAR_COLUMNS = ["strategy", "year", "periods", "promised", "realised", "excess"
 
 
 def promised_risk(
-    result: RunRecord, *, measure: str | RiskMeasure | None = None, level: float = 0.95, seed: int = 0
+    result: Record, *, measure: str | RiskMeasure | None = None, level: float = 0.95, seed: int = 0
 ) -> pd.DataFrame:
     """Test each strategy's stated risk, its bound, against the losses that followed, over the whole run.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, or what `backtest.compare` gives.
     measure : str, Shortfall or CVaR, default=None
         The risk measure for the benchmark, and for strategies that have none of their own. None takes that of
         the first strategy that has one, or else "expectile:0.9".
@@ -71,15 +72,15 @@ def promised_risk(
     return table.assign(relative=[is_relative(result, label) for label in labels])
 
 
-def yearly_promise(result: RunRecord, label: str | None = None) -> pd.DataFrame:
+def yearly_promise(result: Record, label: str | None = None) -> pd.DataFrame:
     """Find the calendar years in which each strategy's bound was passed.
 
     This describes what happened and is no test: an exact forecast would be passed in about half the years.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, or what `backtest.compare` gives.
     label : str, default=None
         One strategy. None takes them all.
 
@@ -112,14 +113,14 @@ def yearly_promise(result: RunRecord, label: str | None = None) -> pd.DataFrame:
 
 
 def rolling_promise(
-    result: RunRecord, label: str, *, window: int | None = None, level: float = 0.95, seed: int = 0
+    result: Record, label: str, *, window: int | None = None, level: float = 0.95, seed: int = 0
 ) -> pd.DataFrame:
     """One strategy's promised and realised risk, over a trailing window.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, or what `backtest.compare` gives.
     label : str
         The strategy.
     window : int, default=None
@@ -156,7 +157,7 @@ def rolling_promise(
     return pd.DataFrame(dict(zip(_ROLLING_COLUMNS, values, strict=True)), history.index[starts + length - 1])
 
 
-def passed_windows(result: RunRecord, label: str) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+def passed_windows(result: Record, label: str) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
     """The first and last date of each default window of `rolling_promise` with more risk than promised."""
     history, length = _judged_periods(result, label), promise_window(result)
     if len(history) < length:
@@ -166,18 +167,18 @@ def passed_windows(result: RunRecord, label: str) -> list[tuple[pd.Timestamp, pd
     return list(zip(history.index[passed], history.index[passed + length - 1], strict=True))
 
 
-def is_relative(result: RunRecord, label: str) -> bool:
+def is_relative(result: Record, label: str) -> bool:
     """Whether `label` names a strategy whose risk is against the benchmark."""
     return label in result.strategies and result.strategies[label].risk_is_relative
 
 
-def promise_window(result: RunRecord) -> int:
+def promise_window(result: Record) -> int:
     """Two years or 100 periods, whichever is more, but at most half the run and never under 30 periods."""
-    usual = max(_USUAL_WINDOW_YEARS * result.data.periods_per_year, _USUAL_WINDOW_PERIODS)
+    usual = max(_USUAL_WINDOW_YEARS * result.periods_per_year, _USUAL_WINDOW_PERIODS)
     return max(min(usual, len(result.dates) // 2), bootstrap.FEWEST_PERIODS)
 
 
-def measure_of(result: RunRecord, label: str, other: str | RiskMeasure | None = None) -> RiskMeasure:
+def measure_of(result: Record, label: str, other: str | RiskMeasure | None = None) -> RiskMeasure:
     """The strategy's own risk measure, else `other`, else the run's first, else the 0.9-expectile."""
     stated = {name: info.risk_measure for name, info in result.strategies.items() if info.risk_measure}
     default = next(iter(stated.values()), DEFAULT_MEASURE) if other is None else risk_measure(other)
@@ -189,9 +190,9 @@ def cash_risk(measure: RiskMeasure) -> float:
     return 0.0 - measure.root if isinstance(measure, Shortfall) else 0.0
 
 
-def _judged_periods(result: RunRecord, label: str) -> pd.DataFrame:
+def _judged_periods(result: Record, label: str) -> pd.DataFrame:
     """(periods, 3) `loss`, `risk` and `forecast`: the periods under a bound, or all if there is none."""
-    if label == benchmark_label(result):
+    if label in benchmarks(result):
         losses = -net_returns(result)[label].dropna()
         return pd.DataFrame({"loss": losses, "risk": math.nan, "forecast": math.nan})
     history = result.risk_history(label)[["loss", "risk", "forecast"]].dropna(subset="loss")
@@ -207,7 +208,7 @@ def _trailing_windows(history: pd.DataFrame, length: int) -> tuple[Ints, Floats]
     return starts, sliding_window_view(history.to_numpy().T, length, axis=1)[:, starts]
 
 
-def _judge(result: RunRecord, label: str, measure: RiskMeasure, level: float, seed: int) -> dict[str, object]:
+def _judge(result: Record, label: str, measure: RiskMeasure, level: float, seed: int) -> dict[str, object]:
     losses, bounds, _ = _judged_periods(result, label).to_numpy().T
     row = {"measure": str(measure), "periods": len(losses), "cash": cash_risk(measure), "note": ""}
     if np.isnan(bounds).all():

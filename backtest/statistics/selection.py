@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.errors import InputError
-from backtest.record.run_record import RunRecord
+from backtest.record.record import Record
 from backtest.statistics.metrics import RETURN_DUST, seed_performance
 from backtest.statistics.sharpe import checked_table
 
@@ -15,13 +15,13 @@ _FEWEST_RETURNS = 4
 """The deflated ratio needs a trial's first four moments."""
 
 
-def seed_spread(result: RunRecord) -> pd.DataFrame:
+def seed_spread(result: Record) -> pd.DataFrame:
     """How far the seed alone moves each strategy that was repeated; no rows unless the run had `seeds=N`.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, or what `backtest.compare` gives.
 
     Returns
     -------
@@ -31,10 +31,9 @@ def seed_spread(result: RunRecord) -> pd.DataFrame:
     """
     metrics = ("cumulative_return", "sharpe")
     rows = {}
-    repeated = result.labels if result.settings.seeds > 1 else []
-    for label in repeated:
-        table = seed_performance(result, label)
-        if len(table) > 1:
+    for label, origin in result.origins.items():
+        if len(origin.tracks) > 1:
+            table = seed_performance(result, label)
             spread = (
                 getattr(table[name], statistic)(skipna=False) for name in metrics for statistic in _SPREAD
             )

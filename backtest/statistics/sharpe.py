@@ -8,7 +8,7 @@ import pandas as pd
 
 from backtest import checks
 from backtest.errors import InputError
-from backtest.record.run_record import RunRecord
+from backtest.record.record import Record
 from backtest.statistics import bootstrap
 from backtest.statistics.bootstrap import FEWEST_PERIODS, Estimates
 from backtest.statistics.metrics import RETURN_DUST, excess_returns, has_sharpe, net_returns
@@ -22,7 +22,7 @@ _LEVEL_SLACK = 1e-12
 
 
 def sharpe_intervals(
-    source: RunRecord | pd.DataFrame,
+    source: Record | pd.DataFrame,
     *,
     periods_per_year: float | None = None,
     level: float = 0.95,
@@ -32,7 +32,7 @@ def sharpe_intervals(
 
     Parameters
     ----------
-    source : Result or DataFrame of shape (periods, strategies)
+    source : Result, Excerpt or DataFrame of shape (periods, strategies)
         A run, whose returns are taken after costs and with any benchmark; or decimal excess returns.
     periods_per_year : float, default=None
         252, 52 or 12 for daily, weekly or monthly returns. Give it with a table, and never with a run.
@@ -57,7 +57,7 @@ def sharpe_intervals(
 
 
 def sharpe_differences(
-    source: RunRecord | pd.DataFrame,
+    source: Record | pd.DataFrame,
     *,
     periods_per_year: float | None = None,
     level: float = 0.95,
@@ -67,7 +67,7 @@ def sharpe_differences(
 
     Parameters
     ----------
-    source : Result or DataFrame of shape (periods, strategies)
+    source : Result, Excerpt or DataFrame of shape (periods, strategies)
         A run, whose returns are taken after costs and with any benchmark; or decimal excess returns.
     periods_per_year : float, default=None
         252, 52 or 12 for daily, weekly or monthly returns. Give it with a table, and never with a run.
@@ -92,7 +92,7 @@ def sharpe_differences(
     return Comparison(source, periods_per_year, level, seed).differences
 
 
-def confidence_set(source: RunRecord | pd.DataFrame, *, level: float = 0.95, seed: int = 0) -> pd.DataFrame:
+def confidence_set(source: Record | pd.DataFrame, *, level: float = 0.95, seed: int = 0) -> pd.DataFrame:
     """The strategies that may have the best Sharpe ratio.
 
     This is the model confidence set of Hansen, Lunde and Nason (2011). A strategy is left out only if
@@ -100,7 +100,7 @@ def confidence_set(source: RunRecord | pd.DataFrame, *, level: float = 0.95, see
 
     Parameters
     ----------
-    source : Result or DataFrame of shape (periods, strategies)
+    source : Result, Excerpt or DataFrame of shape (periods, strategies)
         A run, whose returns are taken after costs and with any benchmark; or decimal excess returns.
     level : float, default=0.95
         The confidence level, from 0.5 to 0.999.
@@ -118,7 +118,7 @@ def confidence_set(source: RunRecord | pd.DataFrame, *, level: float = 0.95, see
         If a table is empty, repeats a column's name or holds text; or if `level` or `seed` is out of range.
     """
     # The set does not depend on how the ratios are annualised, so any number will do for a table.
-    periods_per_year = None if isinstance(source, RunRecord) else 1
+    periods_per_year = None if isinstance(source, Record) else 1
     return Comparison(source, periods_per_year, level, seed).confidence_set
 
 
@@ -127,7 +127,7 @@ class Comparison:
 
     def __init__(
         self,
-        source: RunRecord | pd.DataFrame,
+        source: Record | pd.DataFrame,
         periods_per_year: float | None = None,
         level: float = 0.95,
         seed: int = 0,
@@ -136,11 +136,11 @@ class Comparison:
         checks.whole_number("seed", seed, 0)
         self._level, self._seed = level, seed
         self.looked_ahead: list[str] = []
-        if isinstance(source, RunRecord):
+        if isinstance(source, Record):
             if periods_per_year is not None:
                 raise InputError("A result knows its periods_per_year: leave that argument out.")
             returns, self._excess = net_returns(source), excess_returns(source)
-            periods_per_year = source.data.periods_per_year
+            periods_per_year = source.periods_per_year
             self.looked_ahead = [label for label, info in source.strategies.items() if info.look_ahead]
         else:
             returns = self._excess = checked_table(source)
