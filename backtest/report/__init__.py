@@ -38,8 +38,7 @@ def write_report(result: RunRecord, folder: Path) -> None:
     OSError
         If the folder or a file cannot be written.
     """
-    from backtest import plots
-    from backtest.plots.canvas import freeze, missing_glyphs, our_style, render
+    from backtest.report.figures import PICTURE, draw_all, figure_jobs
     from backtest.report.findings import Findings
     from backtest.report.page import page
 
@@ -50,10 +49,8 @@ def write_report(result: RunRecord, folder: Path) -> None:
             (folder / name).unlink(missing_ok=True)
         else:
             write_csv(folder / name, table)
-    with our_style():
-        cumulative = freeze(plots.cumulative(result))
-        with atomic_file(folder / "cumulative.png") as stream:
-            stream.write(render(cumulative, "png"))
-        # The page's own figures take their fonts from the browser, so only the picture can lack a character.
-        notices = missing_glyphs(cumulative, "cumulative.png")
-        write_text(folder / "report.html", page(findings, cumulative, notices))
+    jobs = figure_jobs(findings)
+    drawings = draw_all(result, jobs)
+    with atomic_file(folder / PICTURE) as stream:
+        stream.write(next(drawing.png for drawing in drawings if drawing.png))
+    write_text(folder / "report.html", page(findings, jobs, drawings))

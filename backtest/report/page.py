@@ -1,28 +1,22 @@
 """report.html: one file, with its figures inside it and no script."""
 
 import base64
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import jinja2
-from matplotlib.figure import Figure
 
-from backtest import plots
-from backtest.plots.canvas import freeze, render
-from backtest.plots.evidence import draw_promise, draw_sharpe
 from backtest.record.run_record import RunRecord, tunings
 from backtest.record.wording import counted, heading, marked, period_name, printable
 from backtest.report import tables, verdict
 from backtest.report.choices import choices_table, choices_text
+from backtest.report.figures import MOST_PANELS, Drawing, Job
 from backtest.report.findings import Findings
 from backtest.report.summary import COLUMNS, HEADLINE
 from backtest.settings import Settings
-from backtest.statistics.promises import promise_window
 from datafeeds.text import listing
-
-_MOST_PANELS = 12
-"""Figures of one kind that are drawn strategy by strategy."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +27,9 @@ class Image:
     description: str
 
 
-def page(findings: Findings, cumulative: Figure, notices: list[str]) -> str:
-    """The whole page. `cumulative` is that figure, already drawn, and `notices` join the run's warnings."""
+def page(findings: Findings, jobs: Sequence[Job], drawings: Sequence[Drawing]) -> str:
+    """The whole page, with the drawing of each job."""
+    notices = [text for drawing in drawings for text in drawing.notices]
     result, data = findings.result, findings.result.data
     headline, evidence = verdict.on_sharpe(result, findings.comparison)
     headline_metrics = [*HEADLINE, "uncertified"]
@@ -76,17 +71,16 @@ def page(findings: Findings, cumulative: Figure, notices: list[str]) -> str:
                 "label": marked(result, label),
                 "text": choices_text(result, label),
                 "table": choices_table(result, label),
-                "image": _image(plots.choices(result, label), f"Setting chosen: {marked(result, label)}"),
             }
-            for label in list(tunings(result))[:_MOST_PANELS]
+            for label in list(tunings(result))[:MOST_PANELS]
         ],
         statuses=tables.statuses(result),
         troubles=tables.troubles(result),
         events=tables.events(result),
         strategies=tables.strategies(result),
         sources=tables.sources(result),
-        images=_images(findings, cumulative),
-        undrawn=max(len(result.labels) - _MOST_PANELS, 0),
+        images=_images(jobs, drawings),
+        undrawn=max(len(result.labels) - MOST_PANELS, 0),
         data=data,
         facts=_facts(result),
         settings=result.settings,
@@ -99,48 +93,13 @@ def page(findings: Findings, cumulative: Figure, notices: list[str]) -> str:
     )
 
 
-def _images(findings: Findings, cumulative: Figure) -> dict[str, list[Image]]:
-    result = findings.result
-    labels = result.labels[:_MOST_PANELS]
-    judged = findings.promises[findings.promises["promised"].notna()]
-    long_enough = judged.index[judged["periods"] > promise_window(result)]
-    rolling = [label for label in labels if label in long_enough]
-    robust = [label for label in labels if result.scenarios(label) is not None]
-    return {
-        "cumulative": [_image(cumulative, "Cumulative return of each strategy")],
-        "sharpe": [
-            _image(draw_sharpe(result, findings.comparison.intervals), "Sharpe ratios with intervals")
-        ],
-        "promises": [
-            _image(draw_promise(result, findings.promises), "Promised and realised risk"),
-            *(
-                _image(plots.rolling_promise(result, label), f"Risk through time: {marked(result, label)}")
-                for label in rolling
-            ),
-        ],
-        "risk": [
-            _image(plots.drawdown(result), "Drawdown of each strategy"),
-            _image(plots.rolling_risk(result), "Rolling volatility of each strategy"),
-            _image(plots.costs(result), "Annual return against the cost of trading"),
-        ],
-        "weights": [
-            _image(plots.weights(result, label), f"Weights: {marked(result, label)}") for label in labels
-        ],
-        "scenarios": [
-            _image(
-                plots.scenarios(result, label),
-                f"Worst case: {marked(result, label)}, "
-                f"decided for {result.decision_date(label=label):%Y-%m-%d}",
-            )
-            for label in robust
-        ],
-    }
-
-
-def _image(figure: Figure, description: str) -> Image:
-    # The browser sets the text, so names in any script are drawn with the reader's own fonts.
-    content = render(freeze(figure), "svg", outline_text=False)
-    return Image("data:image/svg+xml;base64," + base64.b64encode(content).decode(), description)
+def _images(jobs: Sequence[Job], drawings: Sequence[Drawing]) -> dict[str, list[Image]]:
+    """By section."""
+    images = defaultdict(list)
+    for job, drawing in zip(jobs, drawings, strict=True):
+        address = "data:image/svg+xml;base64," + base64.b64encode(drawing.svg).decode()
+        images[job.section].append(Image(address, job.description))
+    return images
 
 
 def _facts(result: RunRecord) -> dict[str, str]:

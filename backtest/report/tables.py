@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from backtest.plots.marks import colour
+from backtest.record.colours import strategy_style
 from backtest.record.run_record import RunRecord
 from backtest.record.wording import MISSING, marked, measure_name, number, printable
 from backtest.report.findings import Findings
@@ -110,7 +110,7 @@ def years(findings: Findings) -> Table:
         which = ", ".join(map(str, sorted(passed["year"]))) or "none"
         rows.append([marked(result, label), f"{len(passed)} of {totals[label]}", *worst, which])
     headings = ["Strategy", "Years passed", "Worst", "Promised then", "Realised then", "Which years"]
-    return Table(headings, rows, ["Which years"], [colour(result, label) for label in labels])
+    return Table(headings, rows, ["Which years"], [strategy_style(result, label).colour for label in labels])
 
 
 def forecasts(findings: Findings) -> Table:
@@ -172,7 +172,10 @@ def strategies(result: RunRecord) -> Table:
     ]
     headings = ["Label", "Strategy", "Parameters that have a value"]
     return Table(
-        headings, rows, text_columns=headings, colours=[colour(result, label) for label in result.labels]
+        headings,
+        rows,
+        text_columns=headings,
+        colours=[strategy_style(result, label).colour for label in result.labels],
     )
 
 
@@ -194,7 +197,12 @@ def _by_strategy(
     text_columns: Sequence[str] = (),
 ) -> Table:
     rows = [[marked(result, row[0]), *(cell(row) for cell in cells.values())] for row in frame.itertuples()]
-    return Table(["Strategy", *cells], rows, text_columns, [colour(result, label) for label in frame.index])
+    return Table(
+        ["Strategy", *cells],
+        rows,
+        text_columns,
+        [strategy_style(result, label).colour for label in frame.index],
+    )
 
 
 def _dated(result: RunRecord, frame: pd.DataFrame, cells: dict[str, Callable[[Any], str]]) -> Table:
