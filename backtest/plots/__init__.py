@@ -3,9 +3,10 @@
 from backtest.plots.canvas import save
 from backtest.plots.choices import choices
 from backtest.plots.evidence import costs, promise, rolling_promise, sharpe
-from backtest.plots.grids import heat_map, scenarios
+from backtest.plots.grids import heat_map
 from backtest.plots.history import cumulative, drawdown, rolling_risk
 from backtest.plots.holdings import weights
+from backtest.plots.worst_case import scenarios
 
 __all__ = [
     "choices",

@@ -14,17 +14,17 @@ from typing import Any, Literal
 
 import matplotlib as mpl
 import matplotlib.style
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.text import Text
-from matplotlib.transforms import Bbox, blended_transform_factory
+from matplotlib.transforms import blended_transform_factory
 from rich.cells import cell_len, chop_cells
 
 from backtest import checks
 from backtest.files import atomic_file
+from backtest.plots.layout import LINE_SPACING, lay_out
 from backtest.record.wording import LOOK_AHEAD, printable
 
 INK, MUTED, GRID, ALARM = "#1c2430", "#566170", "#e3e7ec", "#b3261e"
@@ -37,6 +37,10 @@ _LEGEND_CELLS = 78
 """Characters that fit across a legend."""
 _HANDLE_CELLS = 7
 """Those of them that an entry's handle and padding take."""
+_LEGEND_PAD, _LEGEND_LINE, _LEGEND_ROW_GAP = 6, 11, 5
+"""Points around a legend, for each of its lines, and between its rows."""
+_CELL_POINTS = 6.5
+"""The width of a digit."""
 _TITLE_CELLS_PER_INCH, _SUBTITLE_CELLS_PER_INCH = 9, 14
 # The settings cover new text; the arguments cover titles, labels and ticks that the axes already have.
 _AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -73,6 +77,9 @@ _UNDATED_METADATA: dict[str, dict[str, None]] = {
 class Picture(Figure):
     """A figure that a notebook shows without pyplot, which would show it a second time."""
 
+    head = foot = side = 0.0
+    """Points that the heading takes above the axes, the legend at the bottom, and notes at the right."""
+
     def _repr_png_(self) -> bytes:
         return render(self, "png", dpi=110)
 
@@ -91,10 +98,15 @@ class Canvas:
         title = wrap(title, int(_TITLE_CELLS_PER_INCH * inches), 3)
         subtitle = wrap(subtitle, int(_SUBTITLE_CELLS_PER_INCH * inches), 5)
         subtitle_lines = _line_count(subtitle)
+        pad = 11 + 12 * subtitle_lines
         title_text = self.axes.set_title(
-            title, loc="left", fontweight="bold", size="large", pad=11 + 12 * subtitle_lines, y=1, **_AS_TYPED
+            title, loc="left", fontweight="bold", size="large", pad=pad, y=1, **_AS_TYPED
         )
-        if self.owns_figure:
+        if self.owns_figure and isinstance(self.figure, Picture):
+            # The pad runs to the baseline of the title's last line.
+            self.figure.head = pad + (LINE_SPACING * _line_count(title) - 0.4) * float(
+                title_text.get_fontsize()
+            )
             # From the figure's edge, since long names at the side can leave the axes too narrow for it.
             title_text.set_x(0.008)
             title_text.set_transform(
@@ -116,7 +128,7 @@ class Canvas:
     def legend(self, handles: Sequence[Artist], labels: Sequence[str]) -> None:
         """Name the handles: under our own axes, and inside a user's."""
         texts = [wrap(label, 66 if self.owns_figure else 36, 2) for label in labels]
-        if self.owns_figure:
+        if self.owns_figure and isinstance(self.figure, Picture):
             widest = max(cell_len(line) for text in texts for line in text.split("\n"))
             most_columns = max(_LEGEND_CELLS // (widest + _HANDLE_CELLS), 1)
             rows = math.ceil(len(texts) / most_columns)
@@ -129,7 +141,9 @@ class Canvas:
                 columnspacing=1.4,
                 handletextpad=0.5,
             )
-            self.grow(0.25 * rows + sum(sorted(map(_line_count, texts))[-rows:]))
+            lines = sum(sorted(map(_line_count, texts))[-rows:])
+            self.grow(0.25 * rows + lines)
+            self.figure.foot = _LEGEND_PAD + lines * _LEGEND_LINE + rows * _LEGEND_ROW_GAP
         else:
             self.axes.legend(handles, texts, loc="best", fontsize="small", edgecolor="none")
 
@@ -138,6 +152,14 @@ class Canvas:
         axis = self.axes.xaxis if which == "x" else self.axes.yaxis
         axis.set_ticks(range(len(names)), names, **text, **_AS_TYPED)
         axis.set_tick_params(length=0)
+
+    def note_rows(self, notes: Sequence[str]) -> None:
+        """Put short notes to the right of the axes, level with 0, 1, 2 and so on."""
+        beside = self.axes.get_yaxis_transform()
+        for row, note in enumerate(notes):
+            self.axes.text(1.015, row, note, verticalalignment="center", transform=beside)
+        if isinstance(self.figure, Picture):
+            self.figure.side = _CELL_POINTS * (max(map(cell_len, notes)) + 2)
 
     def name_axes(self, across: str, down: str) -> None:
         """Label the axes with a user's text."""
@@ -179,18 +201,11 @@ def wrap(text: object, width: int, most_lines: int) -> str:
 
 
 def freeze(figure: Figure) -> Figure:
-    """Lay out one of our figures for good, in one pass. It then draws in half the time."""
-    axes, *colour_bars = figure.axes
-    with _quiet_about_glyphs():
-        outer = axes.get_tightbbox(for_layout_only=True)
-    if outer is not None and not colour_bars:
-        gap = 0.06 * figure.dpi
-        with _quiet_about_glyphs():
-            legend_top = sum(legend.get_window_extent().y1 for legend in figure.legends)
-        room = figure.bbox.padded(-gap).get_points() + np.array([[0, legend_top], [0, 0]])
-        inner = room + axes.bbox.get_points() - outer.get_points()
-        axes.set_position(Bbox(inner / figure.bbox.size))
-        with our_style():
+    """Lay out one of our figures for good. It then draws in a third of the time."""
+    has_colour_bar = len(figure.axes) > 1
+    if isinstance(figure, Picture) and figure.get_layout_engine() is not None and not has_colour_bar:
+        with our_style(), _quiet_about_glyphs():
+            lay_out(figure.axes[0], figure.head, figure.foot, figure.side)
             figure.set_layout_engine(None)
     return figure
 

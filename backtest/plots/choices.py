@@ -7,8 +7,8 @@ from matplotlib.patches import Patch
 
 from backtest.errors import InputError
 from backtest.plots.canvas import open_canvas, wrap
-from backtest.plots.marks import add_heading, colour, date_axis, period_boundaries
-from backtest.record.run_record import RunRecord, tuning_of, tunings
+from backtest.plots.marks import add_heading, colour, date_axis
+from backtest.record.record import Record, tuning_of, tunings
 from backtest.record.wording import counted, marked
 from backtest.statistics.choices import criterion_text, spells, usage
 
@@ -18,15 +18,15 @@ _BAR_HEIGHT = 0.6
 """As a share of a row."""
 
 
-def choices(result: RunRecord, label: str | None = None, *, ax: Axes | None = None) -> Figure:
+def choices(result: Record, label: str | None = None, *, ax: Axes | None = None) -> Figure:
     """The setting that a tuned strategy followed through time, with a row for each that it ever chose.
 
     Past twelve settings, those that were followed least share a row.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, a part of one, or several side by side.
     label : str, default=None
         The tuned strategy. None takes the first.
     ax : matplotlib Axes, default=None
@@ -54,7 +54,7 @@ def choices(result: RunRecord, label: str | None = None, *, ax: Axes | None = No
     if len(used) > len(named):
         names.append(counted(len(used) - len(named), "other"))
     rows = [named.index(setting) if setting in named else len(named) for setting in runs["setting"]]
-    dates = period_boundaries(result)
+    dates = result.boundaries.to_numpy()
     starts, stops = dates[runs["start"]], dates[runs["stop"]]
     own_colour = colour(result, label)
     with open_canvas(ax, 0.7 + 0.34 * len(names)) as canvas:

@@ -1,5 +1,6 @@
 """Figures that weigh the evidence: Sharpe intervals, promised against realised risk, and costs."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,14 +14,15 @@ from matplotlib.patches import Patch
 
 from backtest import by_asset, checks
 from backtest.errors import InputError
-from backtest.plots.canvas import ALARM, INK, MUTED, Canvas, open_canvas, wrap
-from backtest.plots.marks import add_heading, colour, date_axis, draw_lines, percent_axis
-from backtest.record.run_record import RunRecord, tunings
+from backtest.plots.canvas import ALARM, INK, MUTED, Canvas, open_canvas
+from backtest.plots.marks import add_heading, colour, date_axis, draw_lines, name_rows, percent_axis
+from backtest.record.record import Record, runs_of, tunings
 from backtest.record.wording import RELATIVE, counted, marked, measure_name, period_name
 from backtest.settings import MOST_COST_BPS
 from backtest.statistics import promises
 from backtest.statistics.metrics import performance
 from backtest.statistics.sharpe import sharpe_intervals
+from datafeeds.text import listing
 
 _ROW_HEIGHT = 0.34
 """Inches."""
@@ -36,13 +38,13 @@ _STRIP_HEIGHT = 0.035
 """As a share of the axes."""
 
 
-def sharpe(result: RunRecord, *, ax: Axes | None = None) -> Figure:
+def sharpe(result: Record, *, ax: Axes | None = None) -> Figure:
     """Each annual Sharpe ratio after costs, with its 95% interval.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, a part of one, or several side by side.
     ax : matplotlib Axes, default=None
         Where to draw. None makes a new figure.
 
@@ -54,13 +56,13 @@ def sharpe(result: RunRecord, *, ax: Axes | None = None) -> Figure:
     return draw_sharpe(result, sharpe_intervals(result), ax)
 
 
-def promise(result: RunRecord, *, ax: Axes | None = None) -> Figure:
+def promise(result: Record, *, ax: Axes | None = None) -> Figure:
     """Mean promised risk beside realised risk and its 95% interval, each above the risk of holding cash.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, a part of one, or several side by side.
     ax : matplotlib Axes, default=None
         Where to draw. None makes a new figure.
 
@@ -73,7 +75,7 @@ def promise(result: RunRecord, *, ax: Axes | None = None) -> Figure:
 
 
 def rolling_promise(
-    result: RunRecord, label: str | None = None, *, window: int | None = None, ax: Axes | None = None
+    result: Record, label: str | None = None, *, window: int | None = None, ax: Axes | None = None
 ) -> Figure:
     """One strategy's bound, forecast and realised risk over a trailing window, above the risk of cash.
 
@@ -81,8 +83,8 @@ def rolling_promise(
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, a part of one, or several side by side.
     label : str, default=None
         The strategy. None takes the first.
     window : int, default=None
@@ -129,18 +131,18 @@ def rolling_promise(
                 names.append("Year with the bound passed")
             canvas.legend(lines, names)
         named = measure_name(measure, promises.is_relative(result, label))
-        subtitle = f"{_risk_subtitle(result, [named], bool(promises.cash_risk(measure)))}, last {span}"
+        subtitle = f"{_risk_subtitle(result, named, bool(promises.cash_risk(measure)))}, last {span}"
         add_heading(canvas, result, f"Risk through time: {marked(result, label)}", subtitle, [label])
     return canvas.figure
 
 
-def costs(result: RunRecord, *, cost_bps: Sequence[float] | None = None, ax: Axes | None = None) -> Figure:
+def costs(result: Record, *, cost_bps: Sequence[float] | None = None, ax: Axes | None = None) -> Figure:
     """The annual return of the same decisions, priced at several costs.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, a part of one, or several side by side.
     cost_bps : sequence of float, default=None
         Costs per unit of turnover, in basis points from 0 to 5000. None takes 11 levels from 0 to 50, or to
         twice the run's own cost if that is more. If the run's costs are by asset, a level is the highest of
@@ -158,12 +160,12 @@ def costs(result: RunRecord, *, cost_bps: Sequence[float] | None = None, ax: Axe
     InputError
         If `cost_bps` is empty, or a level is out of range.
     """
-    run_cost = result.settings.cost_bps
+    run_costs = [origin.settings.cost_bps for origin in runs_of(result).values()]
     # Costs by asset keep their proportions, and the axis shows the highest.
-    own_level = by_asset.levels(run_cost)[-1]
-    keeps_proportions = isinstance(run_cost, Mapping) and own_level > 0
+    own_levels = sorted({by_asset.levels(cost)[-1] for cost in run_costs})
+    keeps_proportions = any(isinstance(cost, Mapping) and any(cost.values()) for cost in run_costs)
     if cost_bps is None:
-        highest = min(max(50, 2 * own_level), MOST_COST_BPS)
+        highest = min(max(50, 2 * own_levels[-1]), MOST_COST_BPS)
         levels = np.linspace(0, highest, 11).tolist()
     else:
         levels = list(cost_bps)
@@ -171,15 +173,16 @@ def costs(result: RunRecord, *, cost_bps: Sequence[float] | None = None, ax: Axe
         raise InputError("Give at least one cost level.")
     for level in levels:
         checks.number("cost_bps", level, 0, MOST_COST_BPS)
-    levels, per_year = sorted(levels), result.data.periods_per_year
-    priced = [result.with_cost(by_asset.with_highest(run_cost, level)).returns for level in levels]
+    levels, per_year = sorted(levels), result.periods_per_year
+    priced = [result.with_cost_level(level).returns for level in levels]
     curves = {
         label: np.array([performance(returns[label], per_year)["annual_return"] for returns in priced])
         for label in result.labels
     }
     with open_canvas(ax) as canvas:
         draw_lines(canvas, result, np.array(levels), curves, width=1.5)
-        canvas.axes.axvline(own_level, color=MUTED, linewidth=0.8, linestyle=":")
+        for level in own_levels:
+            canvas.axes.axvline(level, color=MUTED, linewidth=0.8, linestyle=":")
         name = (
             "The dearest asset's cost, the others in proportion"
             if keeps_proportions
@@ -187,14 +190,16 @@ def costs(result: RunRecord, *, cost_bps: Sequence[float] | None = None, ax: Axe
         )
         canvas.axes.set_xlabel(f"{name}, in basis points")
         percent_axis(canvas.axes.yaxis)
-        subtitle = f"The same decisions, priced again. Dotted: this run's {by_asset.in_words(run_cost)}"
+        whose = "this run's" if len(run_costs) == 1 else "the runs' own"
+        own_costs = listing(dict.fromkeys(map(by_asset.in_words, run_costs)), 4)
+        subtitle = f"The same decisions, priced again. Dotted: {whose} {own_costs}"
         if any(tuning.depends_on_costs for tuning in tunings(result).values()):
             subtitle += ". Tuning by Sharpe ratio chooses again at each cost"
         add_heading(canvas, result, "Annual return against cost", subtitle, result.labels)
     return canvas.figure
 
 
-def draw_sharpe(result: RunRecord, table: pd.DataFrame, ax: Axes | None = None) -> Figure:
+def draw_sharpe(result: Record, table: pd.DataFrame, ax: Axes | None = None) -> Figure:
     """`sharpe`, from a table of `sharpe_intervals` at 95%."""
     with open_canvas(ax, 0.6 + _ROW_HEIGHT * len(table)) as canvas:
         _interval_rows(canvas, result, table.rename(columns={"sharpe": "value"}))
@@ -205,11 +210,12 @@ def draw_sharpe(result: RunRecord, table: pd.DataFrame, ax: Axes | None = None) 
     return canvas.figure
 
 
-def draw_promise(result: RunRecord, table: pd.DataFrame, ax: Axes | None = None) -> Figure:
+def draw_promise(result: Record, table: pd.DataFrame, ax: Axes | None = None) -> Figure:
     """`promise`, from a table of `promised_risk` at 95%."""
     risks = table[["promised", "realised", "low", "high"]].sub(table["cash"], axis=0)
-    measures = list(dict.fromkeys(table["measure"]))
-    notes = [[measure] if len(measures) > 1 else [] for measure in table["measure"]]
+    usual = Counter(table["measure"]).most_common(1)[0][0]
+    notes = [[] if measure == usual else [measure] for measure in table["measure"]]
+    named = f"{usual}, unless a row names another" if any(notes) else usual
     for row in np.flatnonzero(table["relative"]):
         notes[row].append(RELATIVE)
     with open_canvas(ax, 0.6 + _ROW_HEIGHT * len(table)) as canvas:
@@ -226,12 +232,12 @@ def draw_promise(result: RunRecord, table: pd.DataFrame, ax: Axes | None = None)
             # Room for the legend, which is inside a user's axes.
             canvas.axes.set_ylim(bottom=1.2 * len(risks))
         canvas.legend(handles, names)
-        subtitle = _risk_subtitle(result, measures, bool(table["cash"].any()))
+        subtitle = _risk_subtitle(result, named, bool(table["cash"].any()))
         add_heading(canvas, result, "Promised and realised risk", subtitle, result.labels)
     return canvas.figure
 
 
-def _mark_passed_years(axes: Axes, result: RunRecord, label: str, first_year: int) -> bool:
+def _mark_passed_years(axes: Axes, result: Record, label: str, first_year: int) -> bool:
     """Draw a strip over each year from `first_year` on in which the bound was passed; False if none was."""
     table = promises.yearly_promise(result, label)
     years = table.loc[table["passed"] & (table["year"] >= first_year), "year"]
@@ -242,28 +248,22 @@ def _mark_passed_years(axes: Axes, result: RunRecord, label: str, first_year: in
 
 
 def _interval_rows(
-    canvas: Canvas, result: RunRecord, table: pd.DataFrame, notes: Sequence[Sequence[str]] = ()
+    canvas: Canvas, result: Record, table: pd.DataFrame, notes: Sequence[Sequence[str]] = ()
 ) -> None:
     """A row for each strategy: a dot at `value`, and a bar from `low` to `high`."""
     axes = canvas.axes
-    names = [wrap(marked(result, label), 24, 2) for label in table.index]
-    for row, row_notes in enumerate(notes):
-        names[row] += "".join(f"\n{wrap(note, 25, 1)}" for note in row_notes)
-    for row, label in enumerate(table.index):
-        value, low, high = table[["value", "low", "high"]].to_numpy()[row]
+    for row, (value, low, high) in enumerate(table[["value", "low", "high"]].to_numpy()):
+        label = table.index[row]
         axes.plot([low, high], [row, row], color=colour(result, label), linewidth=2, solid_capstyle="butt")
         axes.plot(value, row, "o", color=colour(result, label))
         if np.isnan(low):
             missing = "not defined" if np.isnan(value) else "no interval"
             axes.text(0.01, row - 0.2, missing, color=MUTED, size=8, transform=axes.get_yaxis_transform())
-    canvas.name_ticks("y", names, color=INK)
-    most_breaks = max(name.count("\n") for name in names)
-    canvas.grow(max(most_breaks - 0.8, 0) * len(names))  # a row already has 0.8 of a line to spare
-    axes.set_ylim(len(table) - 0.5, -0.5)
-    axes.spines["left"].set_visible(False)
+    name_rows(canvas, result, table.index.tolist(), notes)
     axes.grid(axis="x")
 
 
-def _risk_subtitle(result: RunRecord, measures: Sequence[str], offset: bool) -> str:
-    named = f" ({measures[0]})" if len(measures) == 1 else ""
-    return f"Risk per {period_name(result)}{named} before costs{', above that of cash' if offset else ''}"
+def _risk_subtitle(result: Record, measure: str, offset: bool) -> str:
+    return (
+        f"Risk per {period_name(result)} ({measure}) before costs{', above that of cash' if offset else ''}"
+    )

@@ -1,41 +1,39 @@
 """What a strategy held."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from backtest import checks
 from backtest.arrays import Floats
 from backtest.plots.canvas import INK, open_canvas, wrap
-from backtest.plots.marks import add_heading, date_axis, percent, percent_axis, period_boundaries
-from backtest.record.run_record import RunRecord
+from backtest.plots.marks import Dates, add_heading, date_axis, percent, percent_axis
+from backtest.record.colours import LEAST_HOLDING, OTHERS_COLOUR, asset_colours, by_size
+from backtest.record.record import Record
 from backtest.record.wording import counted, marked, period_name
 
-# Paul Tol's colours for colour-blind readers: not those of the strategies, so neither is taken for the other.
-_COLOURS = (
-    *("#332288", "#88ccee", "#117733", "#ddcc77", "#882255"),
-    *("#44aa99", "#cc6677", "#999933", "#aa4499", "#6699cc"),
-)
-_OTHERS_COLOUR = "#d5d9de"
 _MOST_STEPS = 300
-_LEAST_HOLDING = 1e-4
-"""A weight below one basis point is not counted as a holding."""
+_LEAST_STEP = 1e-4
+"""A change of weight too small to see."""
 
 
-def weights(result: RunRecord, label: str | None = None, *, ax: Axes | None = None) -> Figure:
+def weights(result: Record, label: str | None = None, *, ax: Axes | None = None) -> Figure:
     """One strategy's weights through time, stacked, with short positions below zero.
 
-    The ten largest holdings on average are named and the rest pooled. Past 300 periods, each step is the mean
-    of several. For a strategy that holds cash, a line shows the net total: what it lacks of 100% is cash.
+    The ten largest holdings on average are named and the rest pooled. An asset has the same colour for every
+    strategy of the run. Past 300 periods, each step is the mean of several. For a strategy that holds cash, a
+    line shows the net total: what it lacks of 100% is cash.
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, a part of one, or several side by side.
     label : str, default=None
         The strategy. None takes the first.
     ax : matplotlib Axes, default=None
@@ -54,33 +52,31 @@ def weights(result: RunRecord, label: str | None = None, *, ax: Axes | None = No
     label = result.labels[0] if label is None else label
     checks.choice("strategy", label, result.labels)
     table = result.weights(label)
-    held, dates = table.to_numpy(), period_boundaries(result)
+    held, dates = table.to_numpy(), result.boundaries.to_numpy()
     stride = math.ceil(len(held) / _MOST_STEPS)
     starts = np.arange(0, len(held), stride)
     lengths = np.diff(starts, append=len(held))[:, None]
     longs = np.add.reduceat(np.maximum(held, 0), starts) / lengths
     shorts = np.add.reduceat(np.minimum(held, 0), starts) / lengths
 
-    sizes = ((longs - shorts) * lengths).sum(axis=0)
-    ranked = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-    named, rest = ranked[: len(_COLOURS)], ranked[len(_COLOURS) :]
-    # With few assets, each keeps its colour from one strategy's figure to the next.
-    few_assets = len(sizes) <= len(_COLOURS)
-    named = np.sort(named) if few_assets else named
-    colours = [_COLOURS[asset if few_assets else rank] for rank, asset in enumerate(named)]
-    names, groups = [wrap(table.columns[asset], 34, 1) for asset in named], [[asset] for asset in named]
-    if len(rest):
-        colours.append(_OTHERS_COLOUR)
-        names.append(counted(len(rest), "other"))
-        groups.append(list(rest))
+    chosen = asset_colours(result)
+    named = chosen.named[label]
+    columns = [list(table.columns).index(asset) for asset in named]
+    groups = [[column] for column in columns]
+    names, colours = [wrap(asset, 34, 1) for asset in named], [chosen.colours[asset] for asset in named]
+    if others := len(by_size(held)) - len(named):
+        groups.append([column for column in range(held.shape[1]) if column not in columns])
+        names.append(counted(others, "other"))
+        colours.append(OTHERS_COLOUR)
 
     with open_canvas(ax, 2.7) as canvas:
         if groups:
             steps = dates[np.append(starts, len(held))]
+            date_axis(canvas.axes, dates)
             for side in (longs, shorts):
                 layers = np.stack([side[:, group].sum(axis=1) for group in groups])
                 if layers.any():
-                    canvas.axes.stackplot(steps, _closed(layers), colors=colours, step="post", linewidth=0)
+                    _stack(canvas.axes, steps, layers, colours)
             handles: list[Artist] = [Patch(color=colour) for colour in colours]
             top = max(longs.sum(axis=1).max(), 1)
             if result.strategies[label].holds_cash:
@@ -92,7 +88,6 @@ def weights(result: RunRecord, label: str | None = None, *, ax: Axes | None = No
             canvas.axes.set_ylim(1.05 * shorts.sum(axis=1).min(), top)
             canvas.axes.axhline(0, color=INK, linewidth=0.6)
             percent_axis(canvas.axes.yaxis)
-            date_axis(canvas.axes, dates)
             canvas.legend(handles, names)
         else:
             canvas.show_reason("It held only cash.")
@@ -109,11 +104,19 @@ def weights(result: RunRecord, label: str | None = None, *, ax: Axes | None = No
 
 def _usual_holdings(held: Floats) -> str:
     """What the pooled band hides: how many holdings there usually are, and how large the largest."""
-    count = int(np.median(np.count_nonzero(np.abs(held) >= _LEAST_HOLDING, axis=1)))
+    count = int(np.median(np.count_nonzero(np.abs(held) >= LEAST_HOLDING, axis=1)))
     largest = np.median(np.abs(held).max(axis=1))
     return f". Usually {counted(count, 'holding')}, the largest {percent(largest, '.3g')}" if count else ""
 
 
-def _closed(layers: Floats) -> Floats:
-    """Repeat the last step, so that it is drawn to its end."""
-    return np.hstack([layers, layers[:, -1:]])
+def _stack(axes: Axes, steps: Dates, layers: Floats, colours: Sequence[str]) -> None:
+    """Stack `layers` (bands, steps), whose steps start and end at `steps` (steps + 1,).
+
+    Each band is filled down to zero, the outermost first. That halves the points and leaves no seams.
+    """
+    places, outlines = np.asarray(axes.xaxis.convert_units(steps)), []  # type: ignore[no-untyped-call]
+    for heights in layers.cumsum(axis=0):
+        changes = np.flatnonzero(np.diff((heights / _LEAST_STEP).round(), prepend=np.inf))
+        across = np.repeat([*places[changes], places[-1]], 2)
+        outlines.append(np.column_stack([across, [0, *np.repeat(heights[changes], 2), 0]]))
+    axes.add_collection(PolyCollection(outlines[::-1], facecolors=colours[::-1], linewidths=0))

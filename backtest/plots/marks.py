@@ -1,6 +1,6 @@
 """How a result's strategies, dates and percentages look, in every figure alike."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import matplotlib.dates
@@ -13,26 +13,26 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
 from backtest.arrays import Floats
-from backtest.plots.canvas import Canvas
+from backtest.plots.canvas import INK, Canvas, wrap
 from backtest.record.colours import strategy_style
-from backtest.record.run_record import RunRecord
+from backtest.record.record import Record
 from backtest.record.wording import LOOK_AHEAD_NOTE, looks_ahead, marked
 
 Dates = NDArray[np.datetime64]
 
 
-def line_style(result: RunRecord, label: str) -> dict[str, Any]:
+def line_style(result: Record, label: str) -> dict[str, Any]:
     """A strategy's colour and dashes, as matplotlib's arguments."""
     style = strategy_style(result, label)
     return {"color": style.colour, "linestyle": (0, style.dashes) if style.dashes else "-"}
 
 
-def colour(result: RunRecord, label: str) -> str:
+def colour(result: Record, label: str) -> str:
     """A strategy's colour."""
     return strategy_style(result, label).colour
 
 
-def add_heading(canvas: Canvas, result: RunRecord, title: str, subtitle: str, labels: Iterable[str]) -> None:
+def add_heading(canvas: Canvas, result: Record, title: str, subtitle: str, labels: Iterable[str]) -> None:
     """Head a figure of these strategies, with a warning if one of them looked ahead."""
     alarm = any(looks_ahead(result, label) for label in labels)
     canvas.title(title, f"{subtitle}. {LOOK_AHEAD_NOTE}" if alarm else subtitle, alarm=alarm)
@@ -40,7 +40,7 @@ def add_heading(canvas: Canvas, result: RunRecord, title: str, subtitle: str, la
 
 def draw_lines(
     canvas: Canvas,
-    result: RunRecord,
+    result: Record,
     x_values: Dates | Floats,
     columns: Mapping[str, Floats],
     width: float = 1.2,
@@ -56,9 +56,18 @@ def draw_lines(
     canvas.legend(lines, [marked(result, label) for label in columns])
 
 
-def period_boundaries(result: RunRecord) -> Dates:
-    """(periods + 1,) the start of the first period held, then the end of each."""
-    return result.data.returns.index[result.settings.first_row - 1 :].to_numpy()
+def name_rows(
+    canvas: Canvas, result: Record, labels: Sequence[str], notes: Sequence[Sequence[str]] = ()
+) -> None:
+    """Give each label a row, centred on 0, 1, 2 and so on down the axes, with any notes under its name."""
+    names = [wrap(marked(result, label), 24, 2) for label in labels]
+    for row, row_notes in enumerate(notes):
+        names[row] += "".join(f"\n{wrap(note, 25, 1)}" for note in row_notes)
+    canvas.name_ticks("y", names, color=INK)
+    most_breaks = max(name.count("\n") for name in names)
+    canvas.grow(max(most_breaks - 0.8, 0) * len(names))  # a row already has 0.8 of a line to spare
+    canvas.axes.set_ylim(len(names) - 0.5, -0.5)
+    canvas.axes.spines["left"].set_visible(False)
 
 
 def date_axis(axes: Axes, dates: Dates) -> None:

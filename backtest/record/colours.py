@@ -10,7 +10,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from backtest.arrays import Floats, Ints
-from backtest.record.run_record import RunRecord
+from backtest.record.benchmarks import benchmarks
+from backtest.record.record import Record
 
 OTHERS_COLOUR = "#d5d9de"
 """For the assets that a chart pools."""
@@ -20,6 +21,8 @@ LEAST_HOLDING = 1e-4
 # Okabe and Ito's colours for colour-blind readers, with a violet for the yellow that vanishes on white.
 _STRATEGY_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#000000", "#6a3d9a")
 _DASHES = ((), (4, 1.5), (1, 1), (5, 1, 1, 1))
+_BENCHMARK_COLOUR = "#7a828e"
+_BENCHMARK_DASHES = ((2, 1.2), (6, 2), (6, 1.5, 1, 1.5))
 # Paul Tol's colours for colour-blind readers: not those of the strategies, so neither is taken for the other.
 _ASSET_COLOURS = (
     *("#332288", "#88ccee", "#117733", "#ddcc77", "#882255"),
@@ -52,20 +55,20 @@ class AssetColours(NamedTuple):
     """By asset, for all that some chart names, in the order of stacking."""
 
 
-_BENCHMARK = LineStyle("#7a828e", (2, 1.2))
-_CHOSEN: WeakKeyDictionary[RunRecord, AssetColours] = WeakKeyDictionary()
+_CHOSEN: WeakKeyDictionary[Record, AssetColours] = WeakKeyDictionary()
 """Each chart's colours depend on the holdings of every strategy."""
 
 
-def strategy_style(result: RunRecord, label: str) -> LineStyle:
-    """The colour and dashes that belong to a strategy, by its place in the run; grey for the benchmark."""
+def strategy_style(result: Record, label: str) -> LineStyle:
+    """The colour and dashes that belong to a strategy, by its place in the run; grey for a benchmark."""
     if label not in result.strategies:
-        return _BENCHMARK
+        place = list(benchmarks(result)).index(label)
+        return LineStyle(_BENCHMARK_COLOUR, _BENCHMARK_DASHES[place % len(_BENCHMARK_DASHES)])
     lap, place = divmod(result.labels.index(label), len(_STRATEGY_COLOURS))
     return LineStyle(_STRATEGY_COLOURS[place], _DASHES[lap % len(_DASHES)])
 
 
-def asset_colours(result: RunRecord) -> AssetColours:
+def asset_colours(result: Record) -> AssetColours:
     """One colour for each asset that a weight chart names, unlike those of the others in its charts."""
     if result not in _CHOSEN:
         _CHOSEN[result] = _choose(result)
@@ -81,7 +84,7 @@ def by_size(weights: Floats) -> Ints:
     return held
 
 
-def _choose(result: RunRecord) -> AssetColours:
+def _choose(result: Record) -> AssetColours:
     assets: dict[str, None] = {}
     largest = {}
     for label in result.labels:

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.colors import to_hex
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from rich.cells import cell_len
@@ -15,7 +17,18 @@ from rich.cells import cell_len
 from backtest import InputError, plots
 from backtest.plots.canvas import freeze, render, wrap
 from backtest.statistics import promised_risk
-from tests.backtest.runs import AWKWARD, Fixed, Forecaster, Oracle, equal, holding, market, run, run_each
+from tests.backtest.runs import (
+    AWKWARD,
+    Dice,
+    Fixed,
+    Forecaster,
+    Oracle,
+    equal,
+    holding,
+    market,
+    run,
+    run_each,
+)
 
 COMPARISONS = [plots.cumulative, plots.drawdown, plots.rolling_risk, plots.costs, plots.sharpe, plots.promise]
 SINGLES = [plots.weights, plots.rolling_promise, plots.scenarios]
@@ -69,10 +82,12 @@ def test_a_strategy_keeps_its_colour_and_twelve_can_be_told_apart():
     result = run(market(), {f"s{number}": equal for number in range(12)})
     looks = [
         [(line.get_color(), line.get_linestyle()) for line in draw(result).axes[0].lines[:12]]
-        for draw in COMPARISONS[:4]
+        for draw in (plots.cumulative, plots.rolling_risk, plots.costs)
     ]
     assert len(set(looks[0])) == 12
-    assert looks[1:] == [looks[0]] * 3
+    assert looks[1:] == [looks[0]] * 2
+    rows = plots.drawdown(result).axes[0].lines
+    assert [line.get_color() for line in rows] == [colour for colour, _ in looks[0]]
     assert plots.rolling_promise(result, "s3").axes[0].lines[0].get_color() == looks[0][3][0]
 
 
@@ -117,7 +132,7 @@ def test_300_assets_give_ten_names_and_short_positions_go_below_zero():
     figure = plots.weights(run(market(700, 300), [Fixed(weights)], rebalance_every=1))
     assert legend(figure)[:2] == ["S7", "S9"]
     assert legend(figure)[10:] == ["290 others"]
-    heights = np.concatenate([layer.get_paths()[0].vertices[:, 1] for layer in figure.axes[0].collections])
+    heights = np.concatenate([side.get_paths()[0].vertices[:, 1] for side in figure.axes[0].collections])
     assert (heights.min(), heights.max()) == pytest.approx((-0.4, 1.4))
 
 
@@ -207,3 +222,40 @@ print(sorted(shell.display_formatter.format(figure)[0]), matplotlib.pyplot.get_f
         [sys.executable, "-c", code], text=True, cwd=pytestconfig.rootpath
     ).splitlines()
     assert lines == ["['image/png', 'text/plain'] False", "['image/png', 'text/plain'] []"]
+
+
+@pytest.mark.parametrize("assets", [5, 300])
+def test_an_asset_has_one_colour_in_every_weight_chart(assets):
+    rng = np.random.default_rng(0)
+    result = run(market(3, assets), {f"s{n}": Fixed(rng.dirichlet(np.full(assets, 0.1))) for n in range(8)})
+    seen = {}
+    for label in result.labels:
+        figure = plots.weights(result, label)
+        keys = [to_hex(patch.get_facecolor()) for patch in figure.legends[0].get_patches()]
+        assert [to_hex(band) for band in figure.axes[0].collections[0].get_facecolor()] == keys[::-1]
+        assert len(set(keys)) == len(keys)
+        assert all(seen.setdefault(name, key) == key for name, key in zip(legend(figure), keys, strict=True))
+
+
+def test_the_bands_are_as_tall_as_the_weights():
+    result = run(market(30, 4), [Dice()])
+    bands = plots.weights(result).axes[0].collections[0].get_paths()[::-1]
+    middles = date2num(result.dates) - 3
+    for band, tops in zip(bands, result.weights(result.labels[0]).to_numpy().cumsum(axis=1).T, strict=True):
+        assert band.contains_points(np.column_stack([middles, tops - 2e-4])).all()
+        assert not band.contains_points(np.column_stack([middles, tops + 2e-4])).any()
+
+
+def test_eight_drawdowns_get_a_row_each_on_one_scale_but_share_a_users_axes():
+    result = run_each({f"s{n}": [0.01, -0.05 * n, 0.02] for n in range(8)})
+    axes = plots.drawdown(result).axes[0]
+    spans = np.array([line.get_transform().transform(line.get_xydata())[:, 1] for line in axes.lines])
+    depths = np.ptp(spans, axis=1)
+    assert depths / depths[1] == pytest.approx(range(8))
+    assert (spans.min(axis=1)[:-1] > spans.max(axis=1)[1:]).all()
+    assert axes.bbox.y0 < spans.min() < spans.max() < axes.bbox.y1
+    assert [label.get_text() for label in axes.get_yticklabels()] == result.labels
+    assert [text.get_text() for text in axes.texts[:8:7]] == ["0.0%", "\N{MINUS SIGN}35.0%"]
+    own = Figure().add_subplot()
+    plots.drawdown(result, ax=own)
+    assert [line.get_transform() for line in own.lines] == [own.transData] * 8
