@@ -16,6 +16,7 @@ from backtest.record.outcome import targets_of
 from backtest.record.run_record import RunRecord, tunings
 from backtest.record.track import SETTING_COLUMN
 from backtest.report.summary import summary_html, summary_text
+from backtest.report.tear_sheet import TearSheet, tear_sheet
 from backtest.statistics.metrics import summarize
 from backtest.storage import run_folder
 from backtest.window import Window
@@ -64,6 +65,16 @@ class Result(RunRecord):
             that does not exist, such as the Sharpe ratio of cash, is NaN. docs/metrics.md defines each.
         """
         return summarize(self)
+
+    def tear_sheet(self) -> TearSheet:
+        """Returns by year and month, drawdowns, alpha and betas, exposure, costs and the latest holdings.
+
+        Returns
+        -------
+        TearSheet
+            A DataFrame for each table, with `to_excel` and `to_latex`. docs/tear-sheet.md explains them.
+        """
+        return tear_sheet(self)
 
     def plot(self) -> "Figure":
         """Draw the cumulative returns. `backtest.plots` has the other figures.
