@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from backtest.cli import commands
+from backtest.cli.explore import explore
 from backtest.cli.messages import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_INTERRUPTED, warn
 from backtest.cli.repeats import CarefulCommand
 from backtest.errors import InputError, RunError
@@ -37,6 +38,7 @@ def build_app() -> typer.Typer:
         commands.data,
         commands.weights,
         commands.report,
+        explore,
         commands.sweep,
         commands.strategies,
     )
