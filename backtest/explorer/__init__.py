@@ -5,6 +5,7 @@ from pathlib import Path
 
 from backtest.errors import InputError
 from backtest.files import user_path, write_text
+from backtest.phrases import shown
 from backtest.record.run_record import RunRecord
 
 __all__ = ["FILE", "write_explorer"]
@@ -34,10 +35,15 @@ def write_explorer(result: RunRecord, path: str | PathLike[str]) -> Path:
     Raises
     ------
     InputError
-        If the name has another ending, or the file cannot be written.
+        If `result` is not one whole run, the name has another ending, or the file cannot be written.
     """
     from backtest.explorer.page import page
 
+    if not isinstance(result, RunRecord):
+        raise InputError(
+            f"The explorer shows one whole run, and was given {shown(result)}. Give it a Result, as "
+            "backtest.run and backtest.load return."
+        )
     file = user_path(Path(path))
     try:
         if file.is_dir():

@@ -38,10 +38,11 @@ async function refresh() {
   const request = ++requests;
   byId("period").ariaBusy = "true";
   byId("strategy").selectedIndex = strategies.indexOf(view.strategy);
+  // A day that is being typed is left alone.
+  if (periodOf(byId("date").value) !== view.period) byId("date").value = run.dates[view.period];
   const detail = await detailOf(view.strategy, view.period);
   if (request !== requests) return; // a later choice has overtaken this one
   const date = run.dates[view.period];
-  if (periodOf(byId("date").value) !== view.period || document.activeElement !== byId("date")) byId("date").value = date;
   byId("charts").ariaValueNow = view.period + 1;
   byId("charts").ariaValueText = `${date}, return ${percent(view.strategy.returns[view.period])}`;
   if (chartsAreStale) drawCharts(view);

@@ -28,8 +28,7 @@ def weight_places(result: RunRecord) -> int:
 def overview(result: RunRecord, timelines: list[Timeline]) -> dict[str, Any]:
     """`lines` are the strategies, then any benchmark. Their wealth and drawdown begin at `start`."""
     returns = net_returns(result)
-    boundaries = result.data.returns.index[result.settings.first_row - 1 :].to_numpy()
-    start, *dates = np.datetime_as_string(boundaries, unit="D").tolist()
+    start, *dates = np.datetime_as_string(result.boundaries.to_numpy(), unit="D").tolist()
     colours = asset_colours(result).colours
     lines = [_line(result, label, returns[label].to_numpy()) for label in returns.columns]
     for line, label, timeline in zip(lines, result.labels, timelines, strict=False):

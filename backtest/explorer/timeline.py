@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from backtest.arrays import Floats, Ints
+from backtest.record.ledger import Ledger
 from backtest.record.outcome import Outcome
 from backtest.record.run_record import RunRecord
 from backtest.record.track import SETTING_COLUMN, StrategyInfo
@@ -45,17 +45,15 @@ class Timeline:
         last_due = np.searchsorted(list(outcomes), np.arange(len(result.dates)), side="right") - 1
         in_force = np.array(list(track.in_force.values()))[last_due] - first_row
 
-        all_events = result.events
-        events = all_events[all_events["strategy"] == label]
-        by_period: dict[int, list[tuple[str, str]]] = {}
-        for date, kind, asset in zip(events["date"], events["event"], events["asset"], strict=True):
-            by_period.setdefault(int(result.dates.searchsorted(date)), []).append((kind, asset))
-        ruin = next((period for period, listed in by_period.items() if ("ruin", "") in listed), None)
-
-        weights, earned = result.weights(label).to_numpy(), _earned(result, events)
-        trades = weights - _drifted(weights, earned, result.gross_returns[label].to_numpy())
-        if ruin is not None:
-            trades[ruin + 1 :] = 0.0
+        ledger, assets = result.origins[label].ledger, result.data.returns.columns
+        earned = np.nan_to_num(result.data.returns.to_numpy()[first_row:])
+        events: dict[int, list[tuple[str, str]]] = {}
+        for row, kind, asset, _ in ledger.events:
+            events.setdefault(row - first_row, []).append((kind, "" if asset is None else assets[asset]))
+            if kind == "no return":
+                earned[row - first_row, asset] = result.settings.delisting_return
+        # The ledger keeps each trade's size, and not its side.
+        trades = np.copysign(ledger.trades, ledger.weights - _drifted(ledger, earned))
 
         history = result.risk_history(label)
         deciders = [decider(info, outcomes[period]) for period in in_force.tolist()]
@@ -66,7 +64,19 @@ class Timeline:
             loss = np.where(relative, loss + result.data.benchmark.to_numpy()[first_row:], loss)
         bound = history["risk"].to_numpy() - [risk_of_cash(setting) for setting in deciders]
         forecast = history["forecast"].to_numpy()
-        return cls(info, outcomes, in_force, weights, trades, earned, by_period, ruin, loss, bound, forecast)
+        return cls(
+            info,
+            outcomes,
+            in_force,
+            ledger.weights,
+            trades,
+            earned,
+            events,
+            ledger.ruin,
+            loss,
+            bound,
+            forecast,
+        )
 
 
 def decider(info: StrategyInfo, outcome: Outcome) -> StrategyInfo:
@@ -81,18 +91,9 @@ def risk_of_cash(info: StrategyInfo) -> float:
     return 0.0 if info.risk_measure is None else cash_risk(info.risk_measure)
 
 
-def _earned(result: RunRecord, events: pd.DataFrame) -> Floats:
-    earned: Floats = np.nan_to_num(result.data.returns.to_numpy()[result.settings.first_row :])
-    ended = events[events["event"] == "no return"]
-    periods = result.dates.get_indexer(pd.DatetimeIndex(ended["date"]))
-    assets = result.data.returns.columns.get_indexer(pd.Index(ended["asset"]))
-    earned[periods, assets] = result.settings.delisting_return
-    return earned
-
-
-def _drifted(weights: Floats, earned: Floats, gross: Floats) -> Floats:
+def _drifted(ledger: Ledger, earned: Floats) -> Floats:
     """(periods, assets) the weights as each period starts, before trading."""
-    drifted = np.zeros_like(weights)
-    growth = 1 + gross[:-1, None]
-    np.divide(weights[:-1] * (1 + earned[:-1]), growth, out=drifted[1:], where=growth > 0)
+    drifted = np.zeros_like(ledger.weights)
+    growth = 1 + ledger.gross[:-1, None]
+    np.divide(ledger.weights[:-1] * (1 + earned[:-1]), growth, out=drifted[1:], where=growth > 0)
     return drifted
