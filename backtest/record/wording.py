@@ -5,12 +5,13 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
 from rich.cells import cell_len
 
 from backtest import by_asset
 from backtest.record.record import Record, runs_of
 from backtest.settings import Settings
-from datafeeds.periods import PERIOD_NAMES
+from datafeeds.periods import PERIOD_NAMES, Frequency
 
 MISSING = "n/a"
 LOOK_AHEAD = "[LOOK-AHEAD]"
@@ -46,7 +47,12 @@ def heading(result: Record) -> str:
     costs, *others = {cost_terms(origin.settings) for origin in runs_of(result).values()}
     if others:
         costs = "after costs that differ between the runs"
-    return f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, {counted(len(dates), period_name(result))}, {costs}"
+    return f"{span_of(dates)}, {counted(len(dates), period_name(result))}, {costs}"
+
+
+def span_of(dates: pd.Index) -> str:
+    """`2008-01-04 to 2008-12-26`."""
+    return f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
 
 
 def cost_terms(settings: Settings) -> str:
@@ -58,6 +64,45 @@ def cost_terms(settings: Settings) -> str:
     if fee := settings.borrow_bps:
         costs += f", yearly fees on shorts of {by_asset.in_words(fee)}"
     return costs
+
+
+def cash_terms(settings: Settings, *, has_rate: bool) -> str:
+    """What cash earns, and what it costs to borrow."""
+    earns = "the risk-free return" if has_rate else "nothing"
+    if not isinstance(settings.cash_return, str):
+        earns = f"{settings.cash_return:.2%} a year" if settings.cash_return else "nothing"
+    spread = f"{settings.financing_bps:g} bp a year more" if settings.financing_bps else "no more"
+    return f"earns {earns}, and borrowed cash pays {spread}"
+
+
+def schedule_terms(settings: Settings, frequency: Frequency) -> str:
+    """`every week`, `every 4 weeks` or `at the start of each quarter`."""
+    every, period = settings.rebalance_every, PERIOD_NAMES[frequency]
+    if isinstance(every, str) and every != period:
+        return f"at the start of each {every}"
+    return f"every {counted(every, period)}" if isinstance(every, int) and every > 1 else f"every {period}"
+
+
+def window_terms(settings: Settings, frequency: Frequency) -> str:
+    """The history that a decision sees."""
+    length = counted(settings.window, PERIOD_NAMES[frequency])
+    return f"all the history so far, at least {length}" if settings.expanding else f"the last {length}"
+
+
+def of_run(result: Record, name: str, text: str) -> str:
+    """A message about one run, which is named if there are several."""
+    return f"{name}: {text}" if len(runs_of(result)) > 1 else text
+
+
+def data_warnings(result: Record) -> list[str]:
+    """Those of each run's data. One that every run has is given once."""
+    by_run = {name: origin.data.warnings for name, origin in runs_of(result).items()}
+    messages = (
+        text if all(text in others for others in by_run.values()) else of_run(result, name, text)
+        for name, texts in by_run.items()
+        for text in texts
+    )
+    return list(dict.fromkeys(messages))
 
 
 def period_name(result: Record) -> str:

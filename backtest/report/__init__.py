@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from backtest.files import atomic_file, write_csv, write_text
-from backtest.record.run_record import RunRecord
+from backtest.record.record import Record
 
 __all__ = ["FILES", "write_report"]
 
@@ -16,11 +16,13 @@ FILES = (
     "yearly_promise.csv",
     "forecast_scores.csv",
     "seed_spread.csv",
+    "calendar_returns.csv",
+    "attribution.csv",
 )
 """Every name that `write_report` may write."""
 
 
-def write_report(result: RunRecord, folder: Path) -> None:
+def write_report(result: Record, folder: Path) -> None:
     """Write the files named in `FILES` into `folder`, each whole or not at all.
 
     A table with no rows, such as the seed spread of a run with one seed, gets no file, and an earlier file of
@@ -28,8 +30,8 @@ def write_report(result: RunRecord, folder: Path) -> None:
 
     Parameters
     ----------
-    result : Result
-        A run, fresh or loaded.
+    result : Result or Excerpt
+        A run, or what `backtest.compare` gives.
     folder : Path
         It is made if need be. Files of the same names are replaced.
 

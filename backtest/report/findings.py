@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from backtest.record.run_record import RunRecord
+from backtest.record.record import Record
 from backtest.record.wording import looks_ahead
+from backtest.report.tear_sheet import TearSheet, csv_tables, tear_sheet
 from backtest.statistics.forecasts import forecast_scores
 from backtest.statistics.metrics import summarize
 from backtest.statistics.promises import promised_risk, yearly_promise
@@ -17,16 +18,17 @@ from backtest.statistics.sharpe import Comparison
 class Findings:
     """A result with its statistics, all at the 95% level."""
 
-    result: RunRecord
+    result: Record
     summary: pd.DataFrame
     comparison: Comparison
     promises: pd.DataFrame
     years: pd.DataFrame
     forecasts: pd.DataFrame
     seeds: pd.DataFrame
+    tear_sheet: TearSheet
 
     @classmethod
-    def of(cls, result: RunRecord) -> "Findings":
+    def of(cls, result: Record) -> "Findings":
         """Compute the statistics of a run."""
         return cls(
             result,
@@ -36,6 +38,7 @@ class Findings:
             years=yearly_promise(result),
             forecasts=forecast_scores(result),
             seeds=seed_spread(result),
+            tear_sheet=tear_sheet(result),
         )
 
     @property
@@ -49,7 +52,7 @@ class Findings:
         return passed.loc[(passed["promised"] - passed["realised"]).sort_values(kind="stable").index]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The statistics by file name, each row marked if it rests on look-ahead."""
+        """The statistics by file name. Outside the tear sheet, a row that rests on look-ahead is marked."""
         tables = {
             "sharpe.csv": self.sharpe.reset_index(),
             "sharpe_differences.csv": self.comparison.differences,
@@ -58,7 +61,8 @@ class Findings:
             "forecast_scores.csv": self.forecasts.reset_index(),
             "seed_spread.csv": self.seeds.reset_index(),
         }
-        return {name: table.assign(look_ahead=self._look_ahead(table)) for name, table in tables.items()}
+        marked = {name: table.assign(look_ahead=self._look_ahead(table)) for name, table in tables.items()}
+        return marked | csv_tables(self.tear_sheet)
 
     def _look_ahead(self, table: pd.DataFrame) -> list[bool]:
         rows = table.filter(["strategy", "first", "second"]).to_numpy()

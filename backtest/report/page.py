@@ -2,21 +2,27 @@
 
 import base64
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import jinja2
 
-from backtest.record.run_record import RunRecord, tunings
-from backtest.record.wording import counted, heading, marked, period_name, printable
-from backtest.report import tables, verdict
+from backtest.record.colours import strategy_style
+from backtest.record.differences import differences
+from backtest.record.record import runs_of, tunings
+from backtest.record.wording import data_warnings, heading, marked, period_name, printable
+from backtest.report import tables, tear_html, tear_layout, verdict
 from backtest.report.choices import choices_table, choices_text
 from backtest.report.figures import MOST_PANELS, Drawing, Job
 from backtest.report.findings import Findings
+from backtest.report.provenance import run_facts
 from backtest.report.summary import COLUMNS, HEADLINE
-from backtest.settings import Settings
+from backtest.report.terms import terms
 from datafeeds.text import listing
+
+_FIRST_METRICS = ("sharpe", "max_drawdown")
+"""A phone shows only the first columns of the headline table."""
+_IN_THE_TEAR_SHEET = ("concentration", "net_exposure", "gross_exposure")
 
 
 @dataclass(frozen=True)
@@ -30,9 +36,15 @@ class Image:
 def page(findings: Findings, jobs: Sequence[Job], drawings: Sequence[Drawing]) -> str:
     """The whole page, with the drawing of each job."""
     notices = [text for drawing in drawings for text in drawing.notices]
-    result, data = findings.result, findings.result.data
+    result = findings.result
+    run_differences = differences(result)
+    said = {difference.sentence for difference in run_differences}
+    warnings = [*result.warnings, *data_warnings(result), *notices]
     headline, evidence = verdict.on_sharpe(result, findings.comparison)
-    headline_metrics = [*HEADLINE, "uncertified"]
+    headline_metrics = list(dict.fromkeys([*_FIRST_METRICS, *HEADLINE, "uncertified"]))
+    colours = {
+        marked(result, label): strategy_style(result, label).colour for label in findings.summary.index
+    }
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("backtest.report", "."),
         autoescape=True,
@@ -50,10 +62,17 @@ def page(findings: Findings, jobs: Sequence[Job], drawings: Sequence[Drawing]) -
         promise_verdict=verdict.on_promises(findings),
         seed_verdict=verdict.on_seeds(result, findings.seeds),
         looked_ahead=listing(map(printable, findings.comparison.looked_ahead), 20),
-        warnings=[*result.warnings, *data.warnings, *notices],
+        warnings=[text for text in warnings if text not in said],
+        run_differences=run_differences,
+        terms=terms(result),
         summary=tables.metrics(findings, headline_metrics),
         more_metrics=tables.metrics(
-            findings, [name for name in findings.summary if name in COLUMNS.keys() - headline_metrics]
+            findings,
+            [
+                name
+                for name in findings.summary
+                if name in COLUMNS.keys() - {*headline_metrics, *_IN_THE_TEAR_SHEET}
+            ],
         ),
         sharpe=tables.sharpe(findings),
         left_out=verdict.left_out(result, findings.comparison),
@@ -64,8 +83,8 @@ def page(findings: Findings, jobs: Sequence[Job], drawings: Sequence[Drawing]) -
         forecasts=tables.forecasts(findings),
         unscored=tables.unscored(findings),
         scores_cvar=any(measure.startswith("cvar") for measure in findings.forecasts["measure"]),
+        has_expectile=any(measure.startswith("expectile") for measure in findings.promises["measure"]),
         cash_offset=bool(findings.promises["cash"].any()),
-        holds_cash=any(info.holds_cash for info in result.strategies.values()),
         tuned=[
             {
                 "label": marked(result, label),
@@ -74,22 +93,16 @@ def page(findings: Findings, jobs: Sequence[Job], drawings: Sequence[Drawing]) -
             }
             for label in list(tunings(result))[:MOST_PANELS]
         ],
+        tear_sheet=tear_html.context(tear_layout.grids(findings.tear_sheet), colours),
+        tear_titles={key: title for key, (title, _) in tear_html.SECTIONS.items()},
         statuses=tables.statuses(result),
         troubles=tables.troubles(result),
         events=tables.events(result),
         strategies=tables.strategies(result),
-        sources=tables.sources(result),
         images=_images(jobs, drawings),
         undrawn=max(len(result.labels) - MOST_PANELS, 0),
-        data=data,
-        facts=_facts(result),
-        settings=result.settings,
-        settings_text=_pairs(asdict(result.settings)),
-        command=result.provenance.get("command"),
-        study=result.provenance.get("study"),
-        python=_python_to_repeat(result),
-        versions=_pairs(result.provenance.get("versions", {})),
-        timings=_pairs(result.provenance.get("timings", {})),
+        runs=run_facts(result),
+        asked_for_seeds=any(origin.settings.seeds > 1 for origin in runs_of(result).values()),
     )
 
 
@@ -100,47 +113,3 @@ def _images(jobs: Sequence[Job], drawings: Sequence[Drawing]) -> dict[str, list[
         address = "data:image/svg+xml;base64," + base64.b64encode(drawing.svg).decode()
         images[job.section].append(Image(address, job.description))
     return images
-
-
-def _facts(result: RunRecord) -> dict[str, str]:
-    data = result.data
-    dates, assets = data.returns.index, data.returns.columns
-    facts = {
-        "Dates": f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, {counted(len(dates), period_name(result))}; "
-        f"the first {result.settings.first_row:,} only train",
-        "Assets": f"{len(assets):,}: {listing(assets, 40)}",
-        "Factors": listing(data.factors.columns, 40) or "none",
-        "Risk-free return": "none in the data, so Sharpe and Sortino ratios take it as zero"
-        if data.risk_free is None
-        else "from the data, taken off in Sharpe and Sortino ratios",
-        "Cash": _cash_terms(result.settings, has_rate=data.risk_free is not None),
-    }
-    if data.signals:
-        facts["Signals"] = listing(data.signals, 40)
-    if data.members is not None:
-        counts = data.members.sum(axis=1)
-        facts["Members"] = f"{counts.min():,} to {counts.max():,} at a time"
-    return facts | {"Periods a year": str(data.periods_per_year), "Fingerprint": data.fingerprint()}
-
-
-def _cash_terms(settings: Settings, *, has_rate: bool) -> str:
-    earns = "the risk-free return" if has_rate else "nothing"
-    if not isinstance(settings.cash_return, str):
-        earns = f"{settings.cash_return:.2%} a year" if settings.cash_return else "nothing"
-    spread = f"{settings.financing_bps:g} bp a year more" if settings.financing_bps else "no more"
-    return f"earns {earns}, and borrowed cash pays {spread}"
-
-
-def _python_to_repeat(result: RunRecord) -> str:
-    defaults = asdict(Settings())
-    changed = {key: value for key, value in asdict(result.settings).items() if value != defaults[key]}
-    arguments = "".join(f", {key}={value!r}" for key, value in changed.items())
-    return (
-        "import backtest\n\n"
-        'data = backtest.load("FOLDER").data  # the run folder keeps its data\n'
-        f"result = backtest.run(data, strategies{arguments})  # the strategies below"
-    )
-
-
-def _pairs(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key} {value}" for key, value in values.items())

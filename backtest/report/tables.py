@@ -7,11 +7,12 @@ from typing import Any, get_args
 import pandas as pd
 
 from backtest.record.colours import strategy_style
-from backtest.record.run_record import RunRecord
+from backtest.record.record import Record, runs_of
 from backtest.record.wording import MISSING, marked, measure_name, number, printable
 from backtest.report.findings import Findings
 from backtest.report.summary import COLUMNS
 from backtest.strategy import Status
+from datafeeds import MarketData
 
 _MOST_ROWS = 200
 
@@ -83,7 +84,7 @@ def seeds(findings: Findings) -> Table:
 def promises(findings: Findings) -> Table:
     """Promised and realised risk, above the risk of cash."""
     cells: dict[str, Callable[[Any], str]] = {
-        "Whole run": lambda row: f"{row.verdict}: {row.note}" if row.note else row.verdict,
+        "Overall": lambda row: f"{row.verdict}: {row.note}" if row.note else row.verdict,
         "Promised": lambda row: number(row.promised - row.cash, ".2%"),
         "Realised": lambda row: number(row.realised - row.cash, ".2%"),
         "95% interval": lambda row: _range(row.low - row.cash, row.high - row.cash, ".2%"),
@@ -92,7 +93,7 @@ def promises(findings: Findings) -> Table:
         "Periods": _cell("periods", "d"),
         "Measure": lambda row: measure_name(row.measure, row.relative),
     }
-    return _by_strategy(findings.result, findings.promises, cells, text_columns=["Whole run", "Measure"])
+    return _by_strategy(findings.result, findings.promises, cells, text_columns=["Overall", "Measure"])
 
 
 def years(findings: Findings) -> Table:
@@ -133,10 +134,10 @@ def unscored(findings: Findings) -> list[str]:
     return [f"{marked(findings.result, str(label))} ({note})" for label, note in notes.items() if note]
 
 
-def statuses(result: RunRecord) -> Table:
+def statuses(result: Record) -> Table:
     """How many decisions of each strategy have each status."""
-    counts = pd.crosstab(result.decisions["strategy"], result.decisions["status"])
-    counts = counts.reindex(index=result.labels, columns=get_args(Status), fill_value=0)
+    rows = [[origin.count(status) for status in get_args(Status)] for origin in result.origins.values()]
+    counts = pd.DataFrame(rows, result.labels, list(get_args(Status)))
     headings = {
         "failed": "Failed",
         "bound": "Uncertified",
@@ -146,7 +147,7 @@ def statuses(result: RunRecord) -> Table:
     return _by_strategy(result, counts, {text: _cell(status, "d") for status, text in headings.items()})
 
 
-def troubles(result: RunRecord) -> Table:
+def troubles(result: Record) -> Table:
     """The failed decisions, then the uncertified ones."""
     decisions = result.decisions[result.decisions["status"].isin(["failed", "bound"])]
     decisions = decisions.sort_values(["status", "date"], ascending=[False, True], kind="stable")
@@ -154,23 +155,25 @@ def troubles(result: RunRecord) -> Table:
     return _dated(result, shown, {"status": printable, "reason": printable})
 
 
-def events(result: RunRecord) -> Table:
+def events(result: Record) -> Table:
     """What the ledger settled by rule."""
     cells = {"event": printable, "asset": printable, "weight": lambda weight: number(weight, ".2%")}
     return _dated(result, result.events.sort_values("date", kind="stable"), cells)
 
 
-def strategies(result: RunRecord) -> Table:
-    """Each strategy's name and parameters."""
+def strategies(result: Record) -> Table:
+    """Each strategy's name and parameters, and its run if there are several."""
+    several_runs = len(runs_of(result)) > 1
     rows = [
         [
             marked(result, label),
+            *([printable(result.origins[label].run)] if several_runs else []),
             printable(info.name),
             ", ".join(printable(f"{key}={value!r}") for key, value in _with_values(info.parameters)),
         ]
         for label, info in result.strategies.items()
     ]
-    headings = ["Label", "Strategy", "Parameters that have a value"]
+    headings = ["Label", *(["Run"] if several_runs else []), "Strategy", "Parameters that have a value"]
     return Table(
         headings,
         rows,
@@ -179,9 +182,9 @@ def strategies(result: RunRecord) -> Table:
     )
 
 
-def sources(result: RunRecord) -> Table:
+def sources(data: MarketData) -> Table:
     """Where the data came from."""
-    all_sources = result.data.sources
+    all_sources = data.sources
     rows = [
         [source.role, printable(source.origin), printable(source.vintage or "")]
         for source in all_sources[:_MOST_ROWS]
@@ -191,7 +194,7 @@ def sources(result: RunRecord) -> Table:
 
 
 def _by_strategy(
-    result: RunRecord,
+    result: Record,
     frame: pd.DataFrame,
     cells: dict[str, Callable[[Any], str]],
     text_columns: Sequence[str] = (),
@@ -205,7 +208,7 @@ def _by_strategy(
     )
 
 
-def _dated(result: RunRecord, frame: pd.DataFrame, cells: dict[str, Callable[[Any], str]]) -> Table:
+def _dated(result: Record, frame: pd.DataFrame, cells: dict[str, Callable[[Any], str]]) -> Table:
     rows = [
         [
             f"{row['date']:%Y-%m-%d}",

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from backtest.record.run_record import RunRecord
+from backtest.record.record import Record
 from backtest.record.wording import RELATIVE, counted, marked, number, period_name
 from backtest.report.findings import Findings
 from backtest.statistics.bootstrap import FEWEST_PERIODS
@@ -17,19 +17,20 @@ _INVISIBLE_GAP = 0.005
 """A gap between Sharpe ratios that rounds to zero at two decimals."""
 
 
-def on_sharpe(result: RunRecord, comparison: Comparison) -> tuple[str, str]:
+def on_sharpe(result: Record, comparison: Comparison) -> tuple[str, str]:
     """A headline on whether the Sharpe ratios differ, and the evidence for it."""
     intervals, candidates = comparison.intervals, comparison.candidates
     span = counted(len(result.dates), period_name(result))
     if len(result.dates) < FEWEST_PERIODS:
+        is_whole = all(origin.is_whole for origin in result.origins.values())
         return (
-            f"The run is too short to tell skill from luck: {span}.",
+            f"{'The run' if is_whole else 'This part'} is too short to tell skill from luck: {span}.",
             f"Intervals and tests need at least {FEWEST_PERIODS} periods.",
         )
     unjudged = left_out(result, comparison)
     aside = f" Left out of this verdict: {_in_prose(unjudged)}." if unjudged else ""
     if not candidates:
-        return "This run supports no claim about Sharpe ratios.", aside.strip()
+        return "This data supports no claim about Sharpe ratios.", aside.strip()
     if len(candidates) == 1:
         ratio, low, high = intervals.loc[candidates, ["sharpe", "low", "high"]].to_numpy()[0]
         if low > 0:
@@ -47,7 +48,7 @@ def on_sharpe(result: RunRecord, comparison: Comparison) -> tuple[str, str]:
     return headline, evidence + aside
 
 
-def left_out(result: RunRecord, comparison: Comparison) -> list[str]:
+def left_out(result: Record, comparison: Comparison) -> list[str]:
     """Each strategy that cannot be ranked, with the reason unless its look-ahead mark gives it."""
     return [
         marked(result, str(label)) + (f" ({note})" if note else "")
@@ -79,7 +80,7 @@ def on_promises(findings: Findings) -> str:
     return " ".join(sentences)
 
 
-def on_seeds(result: RunRecord, spread: pd.DataFrame) -> str:
+def on_seeds(result: Record, spread: pd.DataFrame) -> str:
     """How far the seed alone moved the results, from `seed_spread`; empty if no strategy was repeated."""
     if spread.empty:
         return ""
@@ -88,13 +89,16 @@ def on_seeds(result: RunRecord, spread: pd.DataFrame) -> str:
         f"to {number(row['cumulative_return_max'], '.0%')}"
         for label, row in spread.iterrows()
     )
+    settings = [result.origins[str(label)].settings for label in spread.index]
+    counts, firsts = sorted({run.seeds for run in settings}), {run.seed for run in settings}
+    shown = f"seed {firsts.pop()}" if len(firsts) == 1 else "each run's first seed"
     return (
-        f"Over {result.settings.seeds} seeds, the seed alone moved the cumulative return of "
-        f"{_in_prose(ranges)}. The tables and tests are for seed {result.settings.seed}."
+        f"Over {' or '.join(map(str, counts))} seeds, the seed alone moved the cumulative return of "
+        f"{_in_prose(ranges)}. The tables and tests are for {shown}."
     )
 
 
-def _on_pairs(result: RunRecord, pairs: pd.DataFrame, count: int, span: str) -> tuple[str, str]:
+def _on_pairs(result: Record, pairs: pd.DataFrame, count: int, span: str) -> tuple[str, str]:
     significant = pairs[pairs["significant"]]
     allowing = ", allowing for every pair compared" if len(pairs) > 1 else ""
     if significant.empty:

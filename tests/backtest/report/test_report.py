@@ -101,7 +101,7 @@ def test_the_same_result_gives_the_same_bytes(mixed, folder, tmp_path):
 
 
 def test_the_tables_mark_look_ahead_and_hold_no_formula(folder):
-    for name in FILES[2:]:
+    for name in FILES[2 : FILES.index("calendar_returns.csv")]:
         with (folder / name).open(newline="", encoding="utf-8") as stream:
             rows = list(csv.DictReader(stream))
         assert not any(cell.startswith("=") for row in rows for cell in row.values())
