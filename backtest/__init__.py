@@ -4,12 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from backtest.engine.compare import Excerpt, compare
     from backtest.engine.latest import weights
     from backtest.engine.result import Result, load
     from backtest.engine.run import run
     from backtest.engine.sweep import sweep
     from backtest.engine.sweep_result import Sweep
     from backtest.errors import InputError, LimitError, NoDecisionError, RunError, RunWarning, StrategyError
+    from backtest.report.tear_sheet import TearSheet
     from backtest.risk import CVaR, Shortfall
     from backtest.strategy import Decision, Scenarios, Strategy
     from backtest.tuned import Tuned
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CVaR",
     "Decision",
+    "Excerpt",
     "InputError",
     "LimitError",
     "NoDecisionError",
@@ -29,8 +32,10 @@ __all__ = [
     "Strategy",
     "StrategyError",
     "Sweep",
+    "TearSheet",
     "Tuned",
     "Window",
+    "compare",
     "load",
     "plots",
     "run",
@@ -41,12 +46,14 @@ __all__ = [
 
 # Names load on first use, so that `drofolio --help` does not wait for pandas.
 _NAMES_BY_MODULE = {
+    "engine.compare": ("Excerpt", "compare"),
     "engine.latest": ("weights",),
     "engine.result": ("Result", "load"),
     "engine.run": ("run",),
     "engine.sweep": ("sweep",),
     "engine.sweep_result": ("Sweep",),
     "errors": ("InputError", "LimitError", "NoDecisionError", "RunError", "RunWarning", "StrategyError"),
+    "report.tear_sheet": ("TearSheet",),
     "risk": ("CVaR", "Shortfall"),
     "strategy": ("Decision", "Scenarios", "Strategy"),
     "tuned": ("Tuned",),

@@ -53,7 +53,7 @@ class RunRecord(Record):
         of_strategies = (
             f"{label}: {text}" for label, origin in self.origins.items() for text in origin.warnings()
         )
-        return (*slips.in_settings(self.settings, self._assets), *self.notices, *of_strategies)
+        return (*general_warnings(self), *of_strategies)
 
     def candidates(self, label: str) -> Self:
         """The backtests that a tuned strategy chose among: each setting, had it been kept throughout.
@@ -100,7 +100,7 @@ class RunRecord(Record):
             If a cost is not a number in that range, or names what is no asset.
         """
         settings = replace(self.settings, cost_bps=cost_bps)
-        by_asset.require_known("cost_bps", settings.cost_bps, self._assets)
+        by_asset.require_known("cost_bps", settings.cost_bps, list(self.data.returns.columns))
         provenance = {key: value for key, value in self.provenance.items() if key not in ("command", "study")}
         priced = replace(self, settings=settings, provenance=provenance, folder=None)
         priced.__dict__["_books"] = self._books.repriced(settings)  # fills the cached property
@@ -113,9 +113,10 @@ class RunRecord(Record):
     def _books(self) -> Books:
         return Books(self.data, self.settings, self.strategies, self.tracks, self.rules)
 
-    @property
-    def _assets(self) -> list[str]:
-        return list(self.data.returns.columns)
-
     def _decision_row(self, date: str | pd.Timestamp | None) -> int:
         return decision_row(self.origins[self.labels[0]], date)
+
+
+def general_warnings(run: RunRecord) -> list[str]:
+    """Those of a run's warnings that are about no one strategy."""
+    return [*slips.in_settings(run.settings, list(run.data.returns.columns)), *run.notices]

@@ -216,11 +216,6 @@ def drawdowns(returns: Floats) -> Floats:
     return lost
 
 
-def benchmark_label(result: Record) -> str | None:
-    """The first of `benchmarks`; None without any."""
-    return next(iter(benchmarks(result)), None)
-
-
 def has_sharpe(returns: Floats) -> bool:
     """Whether `returns` (periods,) vary and never lose everything, so that a Sharpe ratio means something."""
     return bool(np.ptp(returns) > RETURN_DUST and returns.min() > -1)
