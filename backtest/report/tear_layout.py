@@ -174,14 +174,17 @@ def _distribution(sheet: TearTables) -> Grid:
 def _drawdowns(sheet: TearTables, most: int | None) -> Grid:
     result, table = sheet._result, sheet.drawdowns
     shown = table if most is None else table[table["rank"] <= most]
+    fields = list(table.columns)
+    names = {label: Cell(marked(result, label)) for label in sheet.summary.index}
     rows = []
-    for fall in shown.to_dict("records"):
+    for values in shown.to_numpy().tolist():
+        fall = dict(zip(fields, values, strict=True))
         recovery, climb = Cell("never" if fall["depth"] == 1 else "not yet"), BLANK
         if fall["recovered"]:
             recovery, climb = Cell(fall["recovery"], DATE), Cell(fall["periods_to_recover"], WHOLE)
         dates = [Cell(fall["peak"], DATE), Cell(fall["trough"], DATE), recovery]
         lengths = [Cell(fall["periods_to_trough"], WHOLE), climb, Cell(fall["periods"], WHOLE)]
-        rows.append([Cell(marked(result, fall["strategy"])), Cell(fall["depth"], ".1%"), *dates, *lengths])
+        rows.append([names[fall["strategy"]], Cell(fall["depth"], ".1%"), *dates, *lengths])
     unit = f"{period_name(result).capitalize()}s"
     headings = [
         "Strategy",

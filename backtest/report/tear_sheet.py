@@ -12,7 +12,6 @@ from backtest.files import atomic_file, user_path
 from backtest.phrases import shown
 from backtest.record.record import Record, runs_of
 from backtest.record.wording import LOOK_AHEAD_NOTE, heading, printable
-from backtest.report import latex
 from backtest.report.grids import LINE_WIDTH, as_text
 from backtest.report.tear_layout import grids, summary_grid
 from backtest.statistics.tear_tables import TearTables
@@ -113,6 +112,8 @@ class TearSheet(TearTables):
         InputError
             If the file cannot be written.
         """
+        from backtest.report import latex
+
         text = latex.tables([summary_grid(self), *grids(self, most_holdings=None)], self._remarks())
         if path is not None:
             _write(_file(path), text.encode())
