@@ -15,6 +15,7 @@ from backtest.cli.options import (
     ChoiceOptions,
     ModelOptions,
     StudyPath,
+    UpdateOptions,
     WindowOptions,
     with_options,
 )
@@ -26,7 +27,7 @@ _FOR_THE_SPARE = ("backtest.engine.deciding", "backtest.plots.canvas")
 """The modules that are slowest to import, of those that its share of the decisions and figures needs."""
 
 
-@with_options(*BACKTEST_OPTIONS)
+@with_options(*BACKTEST_OPTIONS, UpdateOptions)
 def run(study: StudyPath = None, **flags: Any) -> None:
     """Backtest strategies, print the comparison, and write the run folder."""
     from backtest.execution.spare import spare_worker
@@ -40,11 +41,13 @@ def _run(study: str | None, flags: dict[str, Any], spare: "Spare | None") -> Non
     from backtest import slips
     from backtest.cli.request import Request
     from backtest.engine.plan import Planner
-    from backtest.engine.run import run_plan
+    from backtest.engine.run import check_update, run_plan
     from backtest.errors import NoDecisionError
     from backtest.loading.plugins import load_strategies
 
     request = Request.of(study, flags)
+    force, update = bool(flags["force"]), bool(flags["update"])
+    check_update(update=update, force=force, named=request.names_folder)
     chosen, settings, resources = request.options.get("strategy"), request.settings, request.resources
     if resources.jobs is None:  # a study file may set it too
         resources = replace(resources, spare=spare)
@@ -64,7 +67,8 @@ def _run(study: str | None, flags: dict[str, Any], spare: "Spare | None") -> Non
             plan,
             resources,
             out,
-            force=bool(flags["force"]),
+            force=force,
+            update=update,
             named=request.names_folder,
             origin=request.origin,
         )

@@ -167,8 +167,18 @@ class OutputOptions:
     scheduler: Annotated[str | None, _output("ADDRESS", "A Dask scheduler, in place of --jobs.")] = None
 
 
+@dataclass(frozen=True)
+class UpdateOptions:
+    """What only `run` takes."""
+
+    update: Annotated[
+        bool | None,
+        _output(None, "Bring the folder's run up to date. Decisions that still stand are kept.", "--update"),
+    ] = None
+
+
 BACKTEST_OPTIONS = (DataOptions, ChoiceOptions, ModelOptions, WindowOptions, EngineOptions, OutputOptions)
-"""Every group: what `run`, `sweep` and a study file take."""
+"""What `run`, `sweep` and a study file all take."""
 
 
 def names_of(*groups: Any) -> list[str]:

@@ -84,7 +84,7 @@ class Decider:
     """A fresh copy of a task's strategy, at work on the data."""
 
     def __init__(self, data: MarketData, task: Task) -> None:
-        self.task = task
+        self.task, self.decisions_made = task, 0
         self.cutter = WindowCutter(
             data if task.assets is None else data.select(task.assets),
             task.settings,
@@ -118,6 +118,7 @@ class Decider:
                 window, columns = cutter.window(row, targets)
                 outcome = _decide(task, self._copy.value, window, columns, cutter, row, started)
                 outcomes[row] = outcome
+                self.decisions_made += 1
                 if outcome.weights is not None:
                     targets[row] = outcome.weights
         return outcomes

@@ -56,21 +56,28 @@ def decide_all(
     """Make every decision of `tasks` that a claimed folder does not hold yet. The answer is by task key."""
     distinct = list({task.key: task for task in tasks}.values())
     if folder is None:
-        return _decide_rest(data, distinct, None, resources)
+        return decide_rest(data, distinct, None, resources)
     with folder.open_checkpoint() as checkpoint:
         keep_what_stands(data, distinct, checkpoint, folder)
-        return _decide_rest(data, distinct, checkpoint, resources)
+        return decide_rest(data, distinct, checkpoint, resources)
 
 
-def _decide_rest(
-    data: MarketData, tasks: Sequence[Task], checkpoint: Checkpoint | None, resources: Resources
+def decide_rest(
+    data: MarketData,
+    tasks: Sequence[Task],
+    checkpoint: Checkpoint | None,
+    resources: Resources,
+    kept: int = 0,
 ) -> dict[str, TaskDecisions]:
+    """Make the decisions of distinct tasks that the checkpoint lacks. Progress leaves out those `kept`."""
     has_gaps = bool(data.returns.isna().any(axis=None))
     queues = {task.key: _TaskQueue(task, data.returns.index, checkpoint, has_gaps=has_gaps) for task in tasks}
     total = sum(len(queue.rows) for queue in queues.values())
     resumed = sum(len(queue.outcomes) for queue in queues.values())
-    with progress_of(total, resumed, shown=resources.progress) as show_progress:
-        _Dispatcher(data, list(queues.values()), show_progress).run(resources)
+    with progress_of(total - kept, resumed - kept, shown=resources.progress) as show_progress:
+        _Dispatcher(data, list(queues.values()), lambda done: show_progress(max(done - kept, 0))).run(
+            resources
+        )
     return {
         key: TaskDecisions(dict(sorted(queue.outcomes.items())), queue.keeps_state, tuple(queue.warnings))
         for key, queue in queues.items()

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from backtest.eligibility import Universe
 from backtest.engine.deciding import Task
 from backtest.engine.dispatch import TaskDecisions
+from backtest.engine.keys import Maker
 from backtest.engine.result import Result
 from backtest.engine.tuning import switching_warnings, unchosen, with_choices
 from backtest.errors import InputError, LimitError
@@ -28,8 +29,6 @@ MOST_STORED_WEIGHTS = 1_000_000_000
 _BYTES_PER_WEIGHT = 8
 _WEIGHTS_PER_OUTCOME = 100
 """The rest of a decision's record takes about as much memory as this many weights."""
-_KEY_DIGITS = 32
-"""128 bits of a digest, which is ample to tell tasks apart."""
 _BUILT_IN_PACKAGES = origins.OUR_PACKAGES | {"numpy", "pandas"} | sys.stdlib_module_names
 
 
@@ -85,6 +84,7 @@ class Planner:
         first_row = max(first_row, settings.first_row)
         check_eligible(data, settings)
         tasks: dict[str, list[Task]] = {}
+        makers: dict[str, Maker] = {}
         notices = _never_eligible(data, universe, settings, rows)
         all_source_digests, states = [], []
         for given in (decider for loaded in loaded_strategies for decider in loaded.deciders):
@@ -112,24 +112,26 @@ class Planner:
             all_source_digests.append(entry.source_digests)
             states.append((label, entry.state))
             seeds = settings.seeds if getattr(strategy, "uses_seed", False) else 1
-            deciding = settings.for_deciding(in_order=getattr(strategy, "uses_previous_weights", False))
+            maker = Maker(
+                label=label,
+                setting=given.setting,
+                swept=reached_by,
+                state=entry.state,
+                source_digests=entry.source_digests,
+                versions=self._versions,
+                in_order=getattr(strategy, "uses_previous_weights", False),
+                # A strategy that does not say may still read the seed; one that says no is shared.
+                may_read_seed=getattr(strategy, "uses_seed", True),
+            )
+            deciding = settings.for_deciding(in_order=maker.in_order)
             tasks.setdefault(label, [])
             for seed in range(settings.seed, settings.seed + seeds):
                 seeded = replace(deciding, seed=seed, seeds=1)
-                # A strategy that does not say may still read the seed; one that says no is shared.
-                key_settings = seeded if getattr(strategy, "uses_seed", True) else replace(seeded, seed=0)
                 keeps_details = detailed and seed == settings.seed
-                key = digest(
-                    construction,
-                    assets,
-                    fingerprint,
-                    asdict(key_settings),
-                    first_row,
-                    keeps_details,
-                    entry.state,
-                    entry.source_digests,
-                    self._versions,
-                )[:_KEY_DIGITS]
+                key = maker.key(
+                    fingerprint, seeded, first_row=first_row, detailed=keeps_details, assets=assets
+                )
+                makers[key] = maker
                 task = Task(
                     key=key,
                     label=given.title,
@@ -160,6 +162,7 @@ class Planner:
             settings=replace(settings, window=first_row - settings.delay),
             loaded_strategies=running,
             tasks_by_label=tasks,
+            makers=makers,
             notices=(*unit_warnings(running), *constraint_warnings(running), *dict.fromkeys(notices)),
             identity=identity,
         )
@@ -172,8 +175,8 @@ class Planner:
         is_ours = origins.package_of(type(loaded.strategy).__module__) == "strategies"
         built_in = is_ours and packages <= _BUILT_IN_PACKAGES and not fingerprint.code_folders
         warnings = () if built_in else fresh_copy(loaded.strategy, share_large_arrays=True).warnings
-        # Files matter only to decisions that outlive this process.
-        modules = {"backtest", *fingerprint.modules} if stored else set()
+        # Files matter only to decisions that outlive this process. A built-in's may be saved later.
+        modules = {"backtest", *fingerprint.modules} if stored or built_in else set()
         source_digests = sorted(self._sources.of(modules).values())
         if built_in or not stored:
             return _Entry(loaded, fingerprint.state, source_digests, built_in, None, warnings)
@@ -201,6 +204,8 @@ class Plan:
     settings: Settings
     loaded_strategies: Sequence[LoadedStrategy]
     tasks_by_label: Mapping[str, Sequence[Task]]
+    makers: Mapping[str, Maker]
+    """By each task's key."""
     notices: tuple[str, ...]
     identity: Mapping[str, str]
 

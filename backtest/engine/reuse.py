@@ -25,10 +25,14 @@ _SLOW_DECISION_SECONDS = 1.0
 """Of decisions this slow, only one need be made again."""
 
 
-class _Verdict(NamedTuple):
+class Verdict(NamedTuple):
+    """Whether a task's stored decisions may be used again."""
+
     stands: bool
     change: str | None = None
     """What shows that the decisions are another run's."""
+    checks: int = 0
+    """How many were made again to tell."""
 
 
 def keep_what_stands(data: MarketData, tasks: Sequence[Task], checkpoint: Checkpoint, folder: Folder) -> None:
@@ -40,9 +44,9 @@ def keep_what_stands(data: MarketData, tasks: Sequence[Task], checkpoint: Checkp
     finished, discarded, messages = folder.is_finished, [], {}
     for task in stored_tasks:
         if finished and not folder.named and not task.built_in:
-            verdict = _Verdict(False, "without --out, a finished run is reused only for built-in strategies")
+            verdict = Verdict(False, "without --out, a finished run is reused only for built-in strategies")
         else:
-            verdict = _examine(data, task, checkpoint, _FREE_SECONDS / len(stored_tasks))
+            verdict = examine(data, task, checkpoint, _FREE_SECONDS / len(stored_tasks))
         if verdict.change and finished and folder.named:
             raise folder.different_run(f"strategies; for {task.label}, {verdict.change}")
         if verdict.change:
@@ -56,25 +60,37 @@ def keep_what_stands(data: MarketData, tasks: Sequence[Task], checkpoint: Checkp
         warnings.warn(message, RunWarning, stacklevel=2)
 
 
-def _examine(data: MarketData, task: Task, checkpoint: Checkpoint, free_seconds: float) -> _Verdict:
+def examine(data: MarketData, task: Task, checkpoint: Checkpoint, free_seconds: float) -> Verdict:
+    """Check the files behind a task's stored decisions, and make some of those again."""
     stored, inputs = checkpoint.stored(task.key), checkpoint.inputs(task.key)
     if inputs is None and task.built_in:
         inputs = Inputs({}, keeps_state=False)
     if inputs is not None and (edited := changed_files(inputs.files)):
-        return _Verdict(False, f"{edited[0]} has changed")
+        return Verdict(False, f"{edited[0]} has changed")
     rows = task.rows(data.returns.index)
     try:
         if inputs is not None and not inputs.keeps_state:
             decider = Decider(data, task)
             change = _sample(decider, usable(task, rows, stored), free_seconds)
-            if not decider.keeps_state():
-                return _Verdict(change is None, change)
+            drawn_on = decider.inputs()
+            if not drawn_on.keeps_state:
+                change = change or _further_file(drawn_on, inputs)
+                return Verdict(change is None, change, decider.decisions_made)
         # It keeps state, or what it read is not on record: only all its decisions, in order, can tell.
         if any(row not in stored for row in rows):
-            return _Verdict(False)
+            return Verdict(False)
         return _replay(Decider(data, task), rows, checkpoint)
     except (InputError, StrategyError):
-        return _Verdict(False, "a stored decision can no longer be made")
+        return Verdict(False, "a stored decision can no longer be made")
+
+
+def _further_file(drawn_on: Inputs, on_record: Inputs) -> str | None:
+    """Describe a file that is read now and was not before, as in a copy of a project that was then edited."""
+    contents = {None, *on_record.files.values()}
+    for path, content in drawn_on.files.items():
+        if path not in on_record.files and content not in contents:
+            return f"it now reads {path}"
+    return None
 
 
 def usable(task: Task, rows: Sequence[int], stored: Mapping[int, Outcome]) -> dict[int, Outcome]:
@@ -108,17 +124,17 @@ def _sample(decider: Decider, stored: dict[int, Outcome], free_seconds: float) -
     return None
 
 
-def _replay(decider: Decider, rows: Sequence[int], checkpoint: Checkpoint) -> _Verdict:
+def _replay(decider: Decider, rows: Sequence[int], checkpoint: Checkpoint) -> Verdict:
     key = decider.task.key
     earlier: dict[int, Floats] = {}
     stored = checkpoint.stored(key)
     for row in rows:
         outcomes = decider.outcomes([row], earlier)
         if not agree(outcomes[row], stored[row]):
-            return _Verdict(False, _difference(decider, row))
+            return Verdict(False, _difference(decider, row), decider.decisions_made)
         earlier |= targets_of(outcomes)
     checkpoint.remember(key, decider.inputs())
-    return _Verdict(True)
+    return Verdict(True, checks=decider.decisions_made)
 
 
 def _spread(rows: Sequence[int]) -> Iterator[int]:

@@ -1,5 +1,6 @@
 """Running a backtest."""
 
+import sys
 import time
 import warnings
 from collections.abc import Mapping
@@ -11,13 +12,15 @@ from typing import Any
 from backtest.engine.dispatch import decide_all
 from backtest.engine.plan import Plan, Planner
 from backtest.engine.result import Result
-from backtest.errors import NoDecisionError, RunWarning
+from backtest.engine.update import Update
+from backtest.errors import InputError, NoDecisionError, RunWarning
 from backtest.execution.resources import Resources
 from backtest.loading.plugins import Strategies, load_strategies
 from backtest.settings import Settings
 from backtest.storage import ownership, run_folder
 from backtest.storage.sources import versions
 from datafeeds import MarketData
+from datafeeds.text import listing
 
 
 def run(
@@ -37,6 +40,7 @@ def run(
     seeds: int = 1,
     out: str | PathLike[str] | None = None,
     force: bool = False,
+    update: bool = False,
     jobs: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
@@ -85,13 +89,17 @@ def run(
         run. None writes nothing.
     force : bool, default=False
         Discard whatever run `out` holds, and start again.
+    update : bool, default=False
+        Replace the run that `out` holds with this one, and make only the decisions that are new or whose
+        strategy or window has changed. The result is that of a fresh run, and the old one opens until it is
+        complete. `provenance["timings"]` has the counts. If `out` holds no run yet, this is a plain run.
     jobs : int, default=None
         Worker processes, from 1 to 256, or -1 for every core. None uses every core if the run is long enough
         to gain. Results do not depend on it.
     scheduler : str or distributed.Client, default=None
         A Dask scheduler's address, or a client, in place of `jobs`.
     progress : bool, default=True
-        Show progress on stderr.
+        Show progress on stderr, and what an update kept.
 
     Returns
     -------
@@ -102,7 +110,8 @@ def run(
     ------
     InputError
         If an argument cannot be used, the data is too short, a strategy refuses it, or `out` is in use or
-        holds other work.
+        holds other work. With `update`, if there is no `out`, `force` is set too, or the stored run has
+        another frequency or no asset or date in common with this one.
     LimitError
         If the run, or a strategy that was asked for, is beyond a size limit.
     StrategyError
@@ -116,8 +125,9 @@ def run(
     Warns
     -----
     RunWarning
-        For each of `result.warnings`.
+        For each of `result.warnings`. With `update`, also for what it drops or decides afresh.
     """
+    check_update(update=update, force=force, named=out is not None)
     settings = Settings(
         window=window,
         expanding=expanding,
@@ -136,7 +146,7 @@ def run(
         load_strategies(strategies), settings, defaults=strategies is None, stored=out is not None
     )
     try:
-        result = run_plan(plan, resources, None if out is None else Path(out), force=force)
+        result = run_plan(plan, resources, None if out is None else Path(out), force=force, update=update)
     except NoDecisionError as error:
         # A slip of unit is often the cause.
         for text in plan.notices if error.result is None else error.result.warnings:
@@ -147,12 +157,21 @@ def run(
     return result
 
 
+def check_update(*, update: bool, force: bool, named: bool) -> None:
+    """Refuse an update that names no folder, or that would discard what it is to keep."""
+    if update and force:
+        raise InputError("--update keeps a folder's decisions, and --force discards them. Give one of them.")
+    if update and not named:
+        raise InputError("--update needs the folder of the run. Give --out DIR, or set `out` in the study.")
+
+
 def run_plan(
     plan: Plan,
     resources: Resources,
     out: Path | None,
     *,
     force: bool,
+    update: bool = False,
     named: bool = True,
     origin: Mapping[str, Any] | None = None,
 ) -> Result:
@@ -161,13 +180,19 @@ def run_plan(
     `named` says whether the user chose `out`, and `origin` how the run was asked for.
     """
     if out is None:
-        result, undecided = _without_undecided(_decide(plan, resources, None, origin))
+        result, undecided = _without_undecided(_decide(plan, resources, None, None, origin))
     else:
         files = run_folder.output_files()
-        with ownership.claim(out, plan.identity, files, force=force, named=named) as folder:
-            result, undecided = _without_undecided(_decide(plan, resources, folder, origin))
+        with ownership.claim(
+            out, plan.identity, files, force=force, named=named, can_update=named, update=update
+        ) as folder:
+            step = Update(plan, folder) if update and folder.is_finished else None
+            target = folder if step is None else folder.open_draft(plan.identity)
+            result, undecided = _without_undecided(_decide(plan, resources, target, step, origin))
             result = replace(result, folder=out)
-            run_folder.write(result, out)
+            run_folder.write(result, target.path)
+            if step is not None:
+                _finish_update(step, folder, shown=resources.progress)
     if undecided:
         place = "the error's `result`" if out is None else out
         error = NoDecisionError(
@@ -176,6 +201,15 @@ def run_plan(
         error.result = result
         raise error
     return result
+
+
+def _finish_update(step: Update, folder: ownership.Folder, *, shown: bool) -> None:
+    outdated = [path.name for path in folder.views]
+    folder.accept_draft()
+    if shown:
+        print(step.summary(), file=sys.stderr)
+        if outdated:
+            print(f"Removed what was drawn from the old run: {listing(outdated)}.", file=sys.stderr)
 
 
 def _without_undecided(result: Result) -> tuple[Result, list[str]]:
@@ -205,16 +239,25 @@ def no_decision(result: Result, label: str) -> str | None:
 
 
 def _decide(
-    plan: Plan, resources: Resources, folder: ownership.Folder | None, origin: Mapping[str, Any] | None
+    plan: Plan,
+    resources: Resources,
+    folder: ownership.Folder | None,
+    step: Update | None,
+    origin: Mapping[str, Any] | None,
 ) -> Result:
     started = time.perf_counter()
-    decisions_by_key = decide_all(plan.data, plan.tasks, folder, resources)
+    if step is not None and folder is not None:
+        decisions_by_key = step.decide(folder, resources)
+    else:
+        decisions_by_key = decide_all(plan.data, plan.tasks, folder, resources)
     timings = {"wall_seconds": round(time.perf_counter() - started, 3)}
     for label, tasks in plan.tasks_by_label.items():
         seconds = sum(
             outcome.seconds for task in tasks for outcome in decisions_by_key[task.key].outcomes.values()
         )
         timings[f"{label} deciding_seconds"] = round(seconds, 3)
+    if step is not None:
+        timings |= step.counts  # like the seconds, they tell how the run was made and not what it found
     result = plan.result(decisions_by_key)
     provenance = {**result.provenance, "versions": versions(), "timings": timings, **(origin or {})}
     return replace(result, provenance=provenance)

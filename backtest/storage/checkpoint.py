@@ -46,11 +46,20 @@ class Checkpoint:
                 warnings.warn(message, RunWarning, stacklevel=2)
         self._files: dict[str, dict[str, str | None]] = {}
         self._stateful: set[str] = set()
-        records = list(_records(inputs))
-        self._inputs_damaged = None in records
-        # A damaged line may be any task's, so then nothing is known about any.
-        for record in filter(None, () if self._inputs_damaged else records):
-            self.remember(record["key"], Inputs(record["files"], record["keeps_state"]))
+        inputs_by_key = read_inputs(inputs)
+        self._inputs_damaged = inputs_by_key is None
+        for key, known in (inputs_by_key or {}).items():
+            self.remember(key, known)
+
+    def keys(self) -> set[str]:
+        """The tasks of which it has decisions or inputs."""
+        return self._stored.keys() | self._files.keys()
+
+    def adopt(self, key: str, outcomes: Outcomes, inputs: Inputs | None) -> None:
+        """Take decisions from another run as an earlier attempt's, in memory alone."""
+        self._stored[key] = dict(sorted({**self.stored(key), **outcomes}.items()))
+        if inputs is not None:
+            self.remember(key, inputs)
 
     def stored(self, key: str) -> Outcomes:
         """The decisions that an earlier attempt made for this task."""
@@ -75,7 +84,7 @@ class Checkpoint:
     def note(self, key: str, inputs: Inputs) -> None:
         """Put inputs on record. This comes before the decisions that drew on them."""
         if self._inputs_damaged:
-            self._rewrite_inputs()
+            self.write_inputs()
         if new := self.remember(key, inputs):
             self._input_log.append(_checked_line({"key": key, **new._asdict()}), sync=bool(new.files))
 
@@ -91,14 +100,15 @@ class Checkpoint:
             self._stateful.discard(key)
         write_decisions(self._decisions_path, self._stored)
         self._batch_log.path.unlink(missing_ok=True)
-        self._rewrite_inputs()
+        self.write_inputs()
 
     def close(self) -> None:
         """Stop writing."""
         self._batch_log.close()
         self._input_log.close()
 
-    def _rewrite_inputs(self) -> None:
+    def write_inputs(self) -> None:
+        """Put all the inputs that it remembers on record. This comes before any `note`."""
         with atomic_file(self._input_log.path) as stream:
             for key, files in self._files.items():
                 stream.write(
@@ -157,6 +167,19 @@ def read_decisions(path: Path, into: dict[str, dict[int, Outcome]]) -> int:
         else:
             into.setdefault(batch["key"], {}).update(map(_decode, batch["decisions"]))
     return torn
+
+
+def read_inputs(path: Path) -> dict[str, Inputs] | None:
+    """What each task drew on, by key. None if a line is damaged, since it may be any task's."""
+    inputs_by_key: dict[str, Inputs] = {}
+    for record in _records(path):
+        if record is None:
+            return None
+        known = inputs_by_key.get(record["key"], Inputs({}, keeps_state=False))
+        files = dict(known.files)
+        merge(files, record["files"])
+        inputs_by_key[record["key"]] = Inputs(files, known.keeps_state or record["keeps_state"])
+    return inputs_by_key
 
 
 def _records(path: Path) -> Iterator[dict[str, Any] | None]:

@@ -3,6 +3,7 @@
 import json
 import zipfile
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,12 @@ _PROVENANCE = ("identity", "command", "study", "versions", "timings")
 _WEIGHTS_A_WRITE = 200_000
 
 
+class DamagedError(InputError):
+    """A run folder's files are missing, cut short or edited."""
+
+    cause = ""
+
+
 def output_files() -> tuple[str, ...]:
     """Every file that a run or a sweep may write at the top of its folder."""
     return (*_TABLES, *report.FILES, *_SWEEP_FILES)
@@ -50,9 +57,14 @@ def save(run: RunRecord, out: Path, *, force: bool) -> Path:
     return out
 
 
+def claimed(run: RunRecord, out: Path) -> AbstractContextManager[ownership.Folder]:
+    """Lock the folder of a stored run, to draw from it. It is refused if it holds another run by now."""
+    return ownership.claim(out, _identity(run), output_files(), force=False)
+
+
 def redraw(run: RunRecord, out: Path) -> None:
     """Write the tables, plots and report of a stored run again."""
-    with ownership.claim(out, _identity(run), output_files(), force=False):
+    with claimed(run, out):
         _write_outputs(run, out)
 
 
@@ -77,14 +89,21 @@ def write(run: RunRecord, out: Path) -> None:
         arrays["members"] = data.members.to_numpy(dtype=bool)
     with atomic_file(out / ownership.DATA) as stream:
         np.savez(stream, days=day_numbers(data), **arrays)
-    write_text(out / "run.json", json.dumps(_manifest(run), indent=2, ensure_ascii=False) + "\n")
+    write_text(out / ownership.MANIFEST, json.dumps(_manifest(run), indent=2, ensure_ascii=False) + "\n")
     _write_outputs(run, out)
 
 
 def read(out: Path) -> RunRecord:
     """Read a run folder. It needs neither the original data files nor the strategies' code."""
     try:
-        finished = (out / "run.json").is_file()
+        return _read(out)
+    except DamagedError:
+        return _read(out)  # an update may have replaced the run between one file and the next
+
+
+def _read(out: Path) -> RunRecord:
+    try:
+        finished = ownership.place_of(out, ownership.MANIFEST).is_file()
     except OSError as error:
         raise InputError(f"Cannot read {out}: {error.strerror}.") from None
     if not finished:
@@ -94,7 +113,7 @@ def read(out: Path) -> RunRecord:
             raise InputError(f"The run in {out} has not finished. Run its command again to resume it.")
         raise InputError(f"{out} is not a run folder: it has no run.json.")
     try:
-        manifest = json.loads((out / "run.json").read_bytes())
+        manifest = json.loads(ownership.place_of(out, ownership.MANIFEST).read_bytes())
         if manifest["format"] not in _FORMATS_READ:
             raise InputError(
                 f"{out} has format {manifest['format']}, and this version reads up to {FORMAT}. "
@@ -185,7 +204,7 @@ def _restore(manifest: dict[str, Any], out: Path) -> RunRecord:
     if run_rules < rules.HALTS_AND_INTEREST:
         settings = replace(settings, cash_return=0.0)
     outcomes_by_key: dict[str, dict[int, Outcome]] = {}
-    read_decisions(out / ownership.DECISIONS, outcomes_by_key)
+    read_decisions(ownership.place_of(out, ownership.DECISIONS), outcomes_by_key)
     rows = settings.decision_rows(data.returns.index)
     if not manifest["strategies"]:
         raise _damaged(out, "run.json lists no strategy")
@@ -210,7 +229,7 @@ def _restore(manifest: dict[str, Any], out: Path) -> RunRecord:
 
 
 def _restore_data(description: dict[str, Any], out: Path) -> MarketData:
-    with np.load(out / ownership.DATA, allow_pickle=False) as arrays:
+    with np.load(ownership.place_of(out, ownership.DATA), allow_pickle=False) as arrays:
         dates = pd.DatetimeIndex(arrays["days"].astype("datetime64[D]"), name="date")
         series = {
             name: pd.Series(arrays[name], dates, name=description[name]) if name in arrays else None
@@ -241,8 +260,10 @@ def _restore_data(description: dict[str, Any], out: Path) -> MarketData:
     return data
 
 
-def _damaged(out: Path, cause: str) -> InputError:
-    return InputError(f"The run in {out} is damaged ({cause}). Run its command again to repair it.")
+def _damaged(out: Path, cause: str) -> DamagedError:
+    error = DamagedError(f"The run in {out} is damaged ({cause}). Run its command again to repair it.")
+    error.cause = cause
+    return error
 
 
 def _write_outputs(run: RunRecord, out: Path) -> None:
