@@ -8,7 +8,8 @@ function readAddress() {
   const strategy = strategies.find((candidate) => candidate.label === label) ?? null;
   const complaints = [];
   if (day !== null && period === null) complaints.push(`The link's date, ${day}, is not in this run.`);
-  if (label !== null && strategy === null) complaints.push(`The link's strategy, ${label}, is not in this run.`);
+  if (label !== null && strategy === null)
+    complaints.push(`The link's strategy, ${label}, is not in this run.`);
   return { period, strategy, complaint: complaints.join(" ") };
 }
 

@@ -18,10 +18,18 @@ function showCertificate({ period, decided, decision, due, afterRuin }) {
   }
   if (decision.gap !== null) {
     const gap = decision.gap === 0 ? "0" : decision.gap.toExponential(1);
-    add("Gap", strong(gap), ". The most by which any allowed portfolio could beat this one, as a share of wealth.");
+    add(
+      "Gap",
+      strong(gap),
+      ". The most by which any allowed portfolio could beat this one, as a share of wealth.",
+    );
   }
   if (decision.order !== null) {
-    add("Order", strong(`${decision.order}`), ". How elaborate a proof it took. 1 is the simplest; higher orders are tighter and slower.");
+    add(
+      "Order",
+      strong(`${decision.order}`),
+      ". How elaborate a proof it took. 1 is the simplest; higher orders are tighter and slower.",
+    );
   }
   const setting = (due ?? decision).setting;
   if (setting !== null) add("Setting chosen", isolated(setting));
@@ -32,13 +40,17 @@ function showCertificate({ period, decided, decision, due, afterRuin }) {
 
 function riskWords({ risk, aboveCash, relative }) {
   const basis = relative ? "of the return less the benchmark's" : "of wealth";
-  const offset = risk === aboveCash ? "" : `, above the risk of holding cash. As the strategy states it, it is ${risk}`;
+  const offset =
+    risk === aboveCash ? "" : `, above the risk of holding cash. As the strategy states it, it is ${risk}`;
   return ` ${basis} a ${run.period}${offset}. This is the bound.`;
 }
 
 function diagnostics(decision) {
   if (decision.diagnostics.length === 0) return null;
   const open = byId("certificate").querySelector("details")?.open ?? false;
-  const pairs = decision.diagnostics.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]);
+  const pairs = decision.diagnostics.flatMap(([name, value]) => [
+    element("dt", {}, name),
+    element("dd", {}, value),
+  ]);
   return element("details", { open }, element("summary", {}, "Diagnostics"), element("dl", {}, pairs));
 }

@@ -101,7 +101,14 @@ function wealthScale(wealths, range, logScale) {
 
 function chartLayout({ strategy, period, hidden, range, logScale }) {
   const shown = run.lines.filter((line) => !hidden.has(line));
-  const axis = { fixedrange: true, gridcolor: RULE, zerolinecolor: MUTED, nticks: 6, ticklabelstandoff: 3, automargin: true };
+  const axis = {
+    fixedrange: true,
+    gridcolor: RULE,
+    zerolinecolor: MUTED,
+    nticks: 6,
+    ticklabelstandoff: 3,
+    automargin: true,
+  };
   const wealths = shown.map((line) => line.wealth);
   const drawdowns = shown.map((line) => line.drawdown);
   const risks = [strategy.loss, strategy.bound, strategy.forecast];
@@ -129,7 +136,12 @@ function chartLayout({ strategy, period, hidden, range, logScale }) {
       spikecolor: MUTED,
     },
     yaxis: { ...axis, domain: DOMAINS.wealth, ...wealthScale(wealths, range, logScale) },
-    yaxis2: { ...axis, domain: DOMAINS.drawdown, tickformat: "~%", range: extent(drawdowns, boundaries, range, [0]) },
+    yaxis2: {
+      ...axis,
+      domain: DOMAINS.drawdown,
+      tickformat: "~%",
+      range: extent(drawdowns, boundaries, range, [0]),
+    },
     yaxis3: { ...axis, domain: DOMAINS.risk, tickformat: "~%", range: extent(risks, times, range, [0]) },
     yaxis4: { domain: [0, 1], range: [-1, 1], fixedrange: true, visible: false },
   };
@@ -168,23 +180,17 @@ function placeTitles() {
   }
 }
 
-/** `pointerX` is in pixels from the window's left. */
-function showTooltip({ strategy, hidden }, period, pointerX) {
+function showTooltip({ strategy, hidden }, period, pointer) {
   const tooltip = byId("tooltip");
-  const risks = ["loss", "bound", "forecast"].filter((name) => strategy[name][period] !== null);
   const shown = run.lines.filter((line) => !hidden.has(line));
   fill(
     tooltip,
     performanceTable("hovered", run.dates[period], shown, period),
-    paragraph(
-      isolated(strategy.name),
-      ": ",
-      risks.map((name) => `${name} ${percent(strategy[name][period])}`).join(", ") || "nothing held",
-    ),
+    paragraph(isolated(strategy.name), ": ", riskLine(strategy, period)),
   );
+  // In the corner opposite the pointer, where it hides nothing that is being looked at.
   const frame = byId("frame").getBoundingClientRect();
-  const onLeftHalf = pointerX < frame.left + frame.width / 2;
-  tooltip.style.left = onLeftHalf ? "" : `${MARGIN.l}px`;
-  tooltip.style.right = onLeftHalf ? "0" : "";
+  tooltip.classList.toggle("right", pointer.clientX < frame.left + frame.width / 2);
+  tooltip.classList.toggle("bottom", pointer.clientY < frame.top + frame.height / 2);
   tooltip.hidden = false;
 }

@@ -86,7 +86,8 @@ const unfolded = new Set();
  */
 function fillFolded(parent, offer, draw) {
   const isOpen = unfolded.has(parent);
-  const button = offer && element("button", { className: "more", onclick: toggle }, isOpen ? "Show fewer" : offer);
+  const button =
+    offer && element("button", { className: "more", onclick: toggle }, isOpen ? "Show fewer" : offer);
   fill(parent, draw(isOpen, button));
 
   function toggle() {

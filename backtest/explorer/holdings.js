@@ -11,12 +11,16 @@ function showHoldings({ strategy, period, holdings, afterRuin }) {
   );
   const { turnover, cost } = strategy;
   const paid = cost[period] ? `, which cost ${percent(cost[period], { places: 3 })}` : "";
-  const trading = turnover[period] ? `It traded ${percent(turnover[period])} of wealth${paid}.` : "Nothing was traded.";
+  const trading = turnover[period]
+    ? `It traded ${percent(turnover[period])} of wealth${paid}.`
+    : "Nothing was traded.";
   const notes = [`Shares of wealth at the start of the ${run.period}, after trading.`];
   if (holdings.weight.some((weight) => weight < 0)) notes.push("A weight below 0 is a short position.");
   notes.push("A contribution is weight times return, so the total is before costs, fees and interest.");
-  if (holdings.return.includes(null)) notes.push("An asset with no price earns 0 if halted, and the delisting return if it ended.");
-  if (holdings.rest) notes.push(`To keep the page small, ${counted(holdings.rest.count, "other asset")} could not be named.`);
+  if (holdings.return.includes(null))
+    notes.push("An asset with no price earns 0 if halted, and the delisting return if it ended.");
+  if (holdings.rest)
+    notes.push(`To keep the page small, ${counted(holdings.rest.count, "other asset")} could not be named.`);
   const count = largestFirst.length;
   const offer = rowsAtFirst(count) < count && `Show all ${counted(count, "asset")}`;
   fillFolded(byId("holdings"), offer, (isOpen, button) => [
@@ -28,7 +32,8 @@ function showHoldings({ strategy, period, holdings, afterRuin }) {
 }
 
 function holdingsTable(holdings, places) {
-  const share = (steps, signed = false) => percent(fromSteps(steps, run.weightPlaces), { places: run.weightPlaces, signed });
+  const share = (steps, signed = false) =>
+    percent(fromSteps(steps, run.weightPlaces), { places: run.weightPlaces, signed });
   const trade = (steps) => (steps === 0 ? "" : share(steps, true));
   const longest = Math.max(0, ...holdings.weight);
   const shortest = Math.min(0, ...holdings.weight);

@@ -42,9 +42,9 @@ async function refresh() {
   if (periodOf(byId("date").value) !== view.period) byId("date").value = run.dates[view.period];
   const detail = await detailOf(view.strategy, view.period);
   if (request !== requests) return; // a later choice has overtaken this one
-  const date = run.dates[view.period];
   byId("charts").ariaValueNow = view.period + 1;
-  byId("charts").ariaValueText = `${date}, return ${percent(view.strategy.returns[view.period])}`;
+  byId("charts").ariaValueText = `${run.dates[view.period]}, ${riskLine(view.strategy, view.period)}`;
+  fill(byId("readout"), capitalised(riskLine(view.strategy, view.period)));
   if (chartsAreStale) drawCharts(view);
   else markPeriod(view.period);
   chartsAreStale = false;
@@ -116,7 +116,7 @@ function connectCharts() {
     charts.focus({ preventScroll: true });
     choose({ period: points[0].pointIndex });
   });
-  charts.on("plotly_hover", ({ points, event }) => showTooltip(view, points[0].pointIndex, event.clientX));
+  charts.on("plotly_hover", ({ points, event }) => showTooltip(view, points[0].pointIndex, event));
   charts.on("plotly_unhover", () => (byId("tooltip").hidden = true));
   charts.on("plotly_doubleclick", () => showRange(wholeRun));
   charts.on("plotly_relayout", (changes) => {
@@ -134,8 +134,9 @@ function keepChartsBelowToolbar() {
 function onKey(event) {
   if (event.altKey || event.ctrlKey || event.metaKey) return;
   const onCharts = event.target === byId("charts");
-  // Elsewhere only the arrows are ours, and not where they already have a use.
-  const isFreeArrow = event.key.startsWith("Arrow") && !event.target.matches("select, [type=date], .scroll");
+  // Elsewhere only the arrows are ours, and not where they have a use or would replace what has the focus.
+  const isFreeArrow =
+    event.key.startsWith("Arrow") && !event.target.matches("select, [type=date], #period *");
   if (!onCharts && !isFreeArrow) return;
   const period = periodForKey(event.key, view.period);
   if (period !== null) choose({ period });

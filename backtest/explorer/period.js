@@ -12,7 +12,13 @@ function showPeriod(detail) {
 
 function tiles({ strategy, period, decision }) {
   const tile = (id, term, value, note, className = "") =>
-    element("div", { className }, element("dt", {}, term), element("dd", { id }, value), element("dd", {}, note));
+    element(
+      "div",
+      { className },
+      element("dt", {}, term),
+      element("dd", { id }, value),
+      element("dd", {}, note),
+    );
   const [loss, bound, forecast] = [strategy.loss[period], strategy.bound[period], strategy.forecast[period]];
   const rank = strategy.worstFirst.indexOf(period) + 1;
   const standing = `${rank === 1 ? "the" : ordinal(rank)} worst of ${whole(strategy.worstFirst.length)}`;
@@ -25,10 +31,25 @@ function tiles({ strategy, period, decision }) {
   return element(
     "dl",
     { className: "tiles" },
-    tile("return", "Return after costs", percent(strategy.returns[period], { signed: true }), rank ? standing : ""),
+    tile(
+      "return",
+      "Return after costs",
+      percent(strategy.returns[period], { signed: true }),
+      rank ? standing : "",
+    ),
     tile("loss", lossTerm, percent(loss), lossNote, passed ? "passed" : ""),
-    tile("bound", "Bound on the risk", percent(bound), bound === null ? "none in force" : `status: ${decision.status}`),
-    tile("forecast", "Forecast of the risk", percent(forecast), forecast === null ? "none made" : "an estimate, unproved"),
+    tile(
+      "bound",
+      "Risk bound",
+      percent(bound),
+      bound === null ? "none in force" : `status: ${decision.status}`,
+    ),
+    tile(
+      "forecast",
+      "Risk forecast",
+      percent(forecast),
+      forecast === null ? "none made" : "an estimate, unproved",
+    ),
   );
 }
 
@@ -41,11 +62,17 @@ function remarks(detail) {
   const events = strategy.events[period] ?? [];
   const listed = (event) => element("li", {}, eventWords(event));
   return [
-    strategy.looksAhead && alarm("LOOK-AHEAD: this strategy saw the whole sample. Nobody could have earned this."),
+    strategy.looksAhead &&
+      alarm("LOOK-AHEAD: this strategy saw the whole sample. Nobody could have earned this."),
     standing !== null && (due?.status === "failed" ? alarm(standing) : paragraph(standing)),
-    due?.status === "bound" && caution(`Not proved optimal: ${due.reason || "no reason was given."}`),
+    due?.status === "bound" && caution(`Not proved optimal: ${reasonOf(due)}`),
     events.length > 0 && element("ul", { className: "caution", id: "events" }, events.map(listed)),
-    strategy.seed !== null && footnote(`This is seed ${strategy.seed}. The report has the spread over the others.`),
+    strategy.passed.includes(period) &&
+      footnote(
+        `One such loss does not break the bound, which is on a risk measure and not on each ${run.period}.`,
+      ),
+    strategy.seed !== null &&
+      footnote(`This is seed ${strategy.seed}. The report has the spread over the others.`),
   ];
 }
 

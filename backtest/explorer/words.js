@@ -5,6 +5,15 @@ function periodTitle(period) {
   return `${capitalised(run.period)} ending ${run.dates[period]}`;
 }
 
+function riskLine(strategy, period) {
+  const stated = ["loss", "bound", "forecast"].filter((name) => strategy[name][period] !== null);
+  return stated.map((name) => `${name} ${percent(strategy[name][period])}`).join(", ") || "no loss to show";
+}
+
+function reasonOf(decision) {
+  return decision.reason || "no reason was given.";
+}
+
 function boundNote(strategy) {
   if (strategy.periodsUnderBound === 0) return "This strategy states no risk, so there is no bound to draw.";
   const sentences = [
@@ -12,22 +21,27 @@ function boundNote(strategy) {
     `Single losses can pass a bound that holds: ${whole(strategy.passed.length)} of`,
     `${whole(strategy.periodsUnderBound)} did here. The report tests whether it held.`,
   ];
-  if (strategy.aboveCash) sentences.push("It is drawn less the risk of holding cash, which is not 0 in its measure.");
+  if (strategy.aboveCash)
+    sentences.push("It is drawn less the risk of holding cash, which is not 0 in its measure.");
   if (strategy.relative === "always") sentences.push("Loss and bound are relative to the benchmark.");
-  if (strategy.relative === "sometimes") sentences.push("Under some settings both are relative to the benchmark.");
+  if (strategy.relative === "sometimes")
+    sentences.push("Under some settings both are relative to the benchmark.");
   return sentences.join(" ");
 }
 
 /** Why the portfolio is what it is, unless that is simply a new decision. */
 function standingWords({ period, decided, due, decision }) {
   const earlier = `The decision for ${run.dates[decided]} is still in force.`;
-  if (due?.status === "failed") return `The decision failed, so the portfolio was kept as it stood: ${due.reason}`;
+  if (due?.status === "failed")
+    return `The decision failed, so the portfolio was kept as it stood: ${reasonOf(due)}`;
   if (due?.traded) return null;
   if (due === null && decision.status === "failed") {
-    return `No decision was due. The last one, for ${run.dates[decided]}, failed: ${decision.reason}`;
+    return `No decision was due. The last one, for ${run.dates[decided]}, failed: ${reasonOf(decision)}`;
   }
   if (due === null) return `No decision was due, so the weights drifted with prices. ${earlier}`;
-  const held = due.reason ? `The portfolio was kept: ${due.reason.replace(/\.$/, "")}.` : "It chose not to trade.";
+  const held = due.reason
+    ? `The portfolio was kept: ${due.reason.replace(/\.$/, "")}.`
+    : "It chose not to trade.";
   return decided === period ? held : `${held} ${earlier}`;
 }
 
@@ -44,12 +58,14 @@ function eventWords([kind, asset]) {
 
 function statusWords({ status, gap }) {
   const words = {
-    certified: "Proved optimal: under the model, no allowed portfolio does better. It is no proof that the model is right.",
+    certified:
+      "Proved optimal: under the model, no allowed portfolio does better. It is no proof that the model is right.",
     bound: "The risk is a valid upper bound under the model, but a better portfolio may exist.",
     ok: "The strategy claims no proof.",
     failed: "The strategy gave no answer, so the portfolio was kept. Before a first answer, that is cash.",
   };
-  if (status === "certified" && gap === null) return "The strategy says that it is optimal, and records no gap to show it.";
+  if (status === "certified" && gap === null)
+    return "The strategy says that it is optimal, and records no gap to show it.";
   return words[status];
 }
 

@@ -10,6 +10,7 @@ function showWorstCase(detail) {
   if (reason !== null) {
     fill(byId("worst-case-words"), paragraph(reason));
     fill(byId("worst-case"));
+    Plotly.purge(byId("scenario-chart")); // while hidden, it would miss a change of the window's size
     return;
   }
   const { strategy, period, decision } = detail;
@@ -17,7 +18,9 @@ function showWorstCase(detail) {
   const actual = strategy.loss[period] === null ? null : -strategy.loss[period];
   const meaning = [
     "Of all the markets that its model allowed, this is the mix of scenarios that the strategy guarded against.",
-    decision.status === "certified" ? "It is a stress test, not a forecast." : "It is not proved to be the worst.",
+    decision.status === "certified"
+      ? "It is a stress test, not a forecast."
+      : "It is not proved to be the worst.",
   ];
   fill(byId("worst-case-words"), paragraph(meaning.join(" ")));
   drawScenarios(worstCase, actual, strategy.colour, decision.relative);
@@ -62,7 +65,15 @@ function drawScenarios({ first, places }, actual, colour, relative) {
   };
   const [low, high] = [Math.min(...x, actual ?? 0, 0), Math.max(...x, actual ?? 0, 0)];
   const padding = PADDING * (high - low) || 0.01;
-  const happened = { type: "line", x0: actual, x1: actual, yref: "paper", y0: 0, y1: 1, line: { color: INK, width: 2 } };
+  const happened = {
+    type: "line",
+    x0: actual,
+    x1: actual,
+    yref: "paper",
+    y0: 0,
+    y1: 1,
+    line: { color: INK, width: 2 },
+  };
   const caption = {
     x: actual,
     y: 1,
@@ -80,8 +91,20 @@ function drawScenarios({ first, places }, actual, colour, relative) {
     font: PLOT_FONT,
     showlegend: false,
     dragmode: false,
-    xaxis: { ...axis, range: [low - padding, high + padding], showgrid: false, zerolinecolor: RULE, title: { text: title } },
-    yaxis: { ...axis, range: [0, 1.1 * Math.max(...y)], gridcolor: RULE, nticks: 4, title: { text: "Probability" } },
+    xaxis: {
+      ...axis,
+      range: [low - padding, high + padding],
+      showgrid: false,
+      zerolinecolor: RULE,
+      title: { text: title },
+    },
+    yaxis: {
+      ...axis,
+      range: [0, 1.1 * Math.max(...y)],
+      gridcolor: RULE,
+      nticks: 4,
+      title: { text: "Probability" },
+    },
     shapes: actual === null ? [] : [happened],
     annotations: actual === null ? [] : [caption],
   };
@@ -94,7 +117,9 @@ function scenarioTable({ period, decided, decision }, actual, scenarios, mostRow
   const decimal = (steps) => fromSteps(steps, places);
   const actualRow = [actual, ...happened[period - decided].map(decimal)];
   const scenarioRows = values.slice(0, mostRows).map((row, place) => [portfolio[place], ...row].map(decimal));
-  const largest = [actualRow, ...scenarioRows].flat().reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  const largest = [actualRow, ...scenarioRows]
+    .flat()
+    .reduce((most, value) => Math.max(most, Math.abs(value)), 0);
   const shaded = (value) => {
     const strength = (STRONGEST_SHADE * Math.abs(value)) / (largest || 1);
     const style = `background: rgb(${value < 0 ? LOSS_RGB : GAIN_RGB} / ${strength})`;
@@ -103,7 +128,11 @@ function scenarioTable({ period, decided, decision }, actual, scenarios, mostRow
   const shockCell = (value) => (shocks ? [fixed(value, 1, { signed: true })] : []);
   const rows = scenarioRows.map((cells, place) => {
     const heading = counts[place] > 1 ? `${place + 1} (mean of ${counts[place]})` : `${place + 1}`;
-    return row(named(heading), [probability(probabilities[place]), ...cells.map(shaded), ...shockCell(shocks?.[place])]);
+    return row(named(heading), [
+      probability(probabilities[place]),
+      ...cells.map(shaded),
+      ...shockCell(shocks?.[place]),
+    ]);
   });
   rows.unshift(row(named("Happened"), ["", ...actualRow.map(shaded), ...shockCell(null)], "happened"));
   if (rest && mostRows >= counts.length) {
@@ -122,11 +151,14 @@ function scenarioTable({ period, decided, decision }, actual, scenarios, mostRow
 function worstCaseNotes({ period, decided, decision }, scenarios) {
   const { kind, variablesCut, distinct, isGrouped, full } = decision.worstCase;
   const { counts, shocks, rest } = scenarios;
-  const notes = [`Returns over one ${run.period}, worst first. The portfolio's are before costs, with cash at 0.`];
+  const notes = [
+    `Returns over one ${run.period}, worst first. The portfolio's are before costs, with cash at 0.`,
+  ];
   if (kind === "asset") notes.push("The largest holdings come first.");
   if (shocks) notes.push("The shock is what the factors leave unexplained, in standard deviations.");
   if (period !== decided) notes.push(`The scenarios are for the weights decided for ${run.dates[decided]}.`);
-  if (isGrouped && scenarios !== full) notes.push("Scenarios that give the portfolio the same return are merged.");
+  if (isGrouped && scenarios !== full)
+    notes.push("Scenarios that give the portfolio the same return are merged.");
   else if (counts.some((count) => count > 1)) notes.push("Scenarios that look the same are merged.");
 
   const cuts = [];
@@ -139,6 +171,8 @@ function worstCaseNotes({ period, decided, decision }, scenarios) {
 
 function explainCommand({ strategy, period }) {
   const [before, after] = strategy.command;
-  const lead = run.isSaved ? "In a terminal, in full:" : "In a terminal, in full, once the run is saved in DIR:";
+  const lead = run.isSaved
+    ? "In a terminal, in full:"
+    : "In a terminal, in full, once the run is saved in DIR:";
   return [footnote(lead), element("pre", { id: "command" }, `${before} ${run.dates[period]} ${after}`)];
 }
