@@ -14,6 +14,7 @@ from backtest.cli import commands
 from backtest.cli.explore import explore
 from backtest.cli.messages import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_INTERRUPTED, warn
 from backtest.cli.repeats import CarefulCommand
+from backtest.cli.report import report
 from backtest.errors import InputError, RunError
 
 GROUP = "drofolio.commands"
@@ -37,7 +38,7 @@ def build_app() -> typer.Typer:
         commands.run,
         commands.data,
         commands.weights,
-        commands.report,
+        report,
         explore,
         commands.sweep,
         commands.strategies,
