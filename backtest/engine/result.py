@@ -11,9 +11,11 @@ import pandas as pd
 from backtest import checks
 from backtest.engine.tuning import with_choices
 from backtest.engine.windows import WindowCutter
+from backtest.explorer import write_explorer
 from backtest.record import first_rules, rules
 from backtest.record.outcome import targets_of
-from backtest.record.run_record import RunRecord, tunings
+from backtest.record.record import tunings
+from backtest.record.run_record import RunRecord
 from backtest.record.track import SETTING_COLUMN
 from backtest.report.summary import summary_html, summary_text
 from backtest.report.tear_sheet import TearSheet, tear_sheet
@@ -87,6 +89,27 @@ class Result(RunRecord):
         from backtest.plots import cumulative
 
         return cumulative(self)
+
+    def explore(self, path: str | PathLike[str]) -> Path:
+        """Write the explorer: one offline page with linked charts, and every period's worst case.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write, which must end in .html or .htm, or an existing folder to write explorer.html
+            in. It replaces any file of its name.
+
+        Returns
+        -------
+        Path
+            The file.
+
+        Raises
+        ------
+        InputError
+            If the name has another ending, or the file cannot be written.
+        """
+        return write_explorer(self, path)
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> Path:
         """Write the run folder, with its tables, plots and report. `backtest.load` reads it back.

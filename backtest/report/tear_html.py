@@ -4,9 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import jinja2
-
 from backtest.report.grids import Cell, Grid
+from backtest.report.templates import environment
 
 SECTIONS = {
     "calendar": ("Year by year", ("years", "months", "trailing", "distribution")),
@@ -55,15 +54,8 @@ def context(grids: Sequence[Grid], colours: Mapping[str, str]) -> Context:
 
 def notebook_html(grids: Sequence[Grid], remarks: Sequence[str]) -> str:
     """One `div` with its own styles."""
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("backtest.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     # The classes stop notebooks from typesetting a label such as $X$ as mathematics.
-    display = templates.from_string(
+    display = environment().from_string(
         '<div class="tex2jax_ignore mathjax_ignore"><style>{% include "tear_sheet.css" %}</style>'
         "{% for remark in remarks %}<p>{{ remark }}</p>{% endfor %}"
         '{% include "tear_sheet.html.jinja" %}</div>'

@@ -201,7 +201,7 @@ def _drawdowns(sheet: TearTables, most: int | None) -> Grid:
         "The starting wealth counts as a peak."
     ]
     depths = sheet.summary["max_drawdown"]
-    without = depths[~depths.index.isin(table["strategy"])]
+    without = depths[~depths.index.isin([*table["strategy"], *sheet._ruined])]
     for words, labels in (
         ("Never fell", without.notna()),
         ("Left out, for lack of some returns", without.isna()),

@@ -10,8 +10,8 @@ import pandas as pd
 from backtest.errors import InputError
 from backtest.files import atomic_file, user_path
 from backtest.phrases import shown
-from backtest.record.record import Record, runs_of
-from backtest.record.wording import LOOK_AHEAD_NOTE, heading, printable
+from backtest.record.record import Record
+from backtest.record.wording import LOOK_AHEAD_NOTE, data_warnings, heading, printable
 from backtest.report.grids import LINE_WIDTH, as_text
 from backtest.report.tear_layout import grids, summary_grid
 from backtest.statistics.tear_tables import TearTables
@@ -21,9 +21,9 @@ from backtest.statistics.tear_tables import TearTables
 class TearSheet(TearTables):
     """How each strategy did by year, in its drawdowns and against the factors, and what it held and paid.
 
-    `Result.tear_sheet` makes one. Printing it shows every table, and so does a notebook. Returns and weights
-    are decimals, returns are after costs, and a figure that does not exist is NaN. Tables of returns include
-    the benchmark, if the data has one. docs/tear-sheet.md defines every column.
+    `Result.tear_sheet` and `Excerpt.tear_sheet` make one. Printing it shows every table, and so does a
+    notebook. Returns and weights are decimals, returns are after costs, and a figure that does not exist is
+    NaN. Tables of returns include the benchmark, if the data has one. docs/tear-sheet.md defines each column.
 
     Attributes
     ----------
@@ -88,8 +88,7 @@ class TearSheet(TearTables):
         if file.suffix.lower() != ".xlsx":
             raise InputError(f"Excel opens a workbook only if its name ends in .xlsx, and {file} does not.")
         tables = [summary_grid(self), *grids(self, most_drawdowns=None, most_holdings=None)]
-        of_data = [text for origin in runs_of(self._result).values() for text in origin.data.warnings]
-        warnings = map(printable, dict.fromkeys([*self._result.warnings, *of_data]))
+        warnings = map(printable, [*self._result.warnings, *data_warnings(self._result)])
         _write(file, workbook(tables, [*self._remarks(), *warnings]))
         return file
 

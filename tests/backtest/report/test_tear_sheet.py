@@ -2,6 +2,7 @@ import os
 import re
 from html import unescape
 
+import openpyxl
 import pytest
 
 from backtest import InputError
@@ -68,6 +69,14 @@ def test_a_ruined_strategy_is_not_shown_as_cash():
     text = lines(run(data, {"ruined": WithCash({"A": 2.0}), "cash": cash}).tear_sheet())
     assert "The rest, in cash n/a 100.00%" in text
     assert "100.0% 2001-02-02 2001-02-09 never 1 2" in text
+
+
+def test_a_run_that_only_held_cash_has_every_output(tmp_path):
+    sheet = run(market(5), {"a": cash}).tear_sheet()
+    for shown in (repr(sheet), sheet._repr_html_(), sheet.to_latex()):
+        assert "Never fell: a." in shown
+    page = openpyxl.load_workbook(sheet.to_excel(tmp_path / "cash.xlsx"))["Holdings"]
+    assert list(page.values) == [("Asset", "a"), ("The rest, in cash", 1)]
 
 
 def test_fees_have_columns_only_where_they_are_paid():

@@ -134,6 +134,52 @@ def test_one_period_is_enough():
     assert sheet.drawdowns["peak"].tolist() == [pd.Timestamp("2001-01-26")]
 
 
+def test_a_part_is_measured_on_its_own_dates():
+    data = with_factors(200)
+    result = run(data, {"a": equal}, cost_bps=20)
+    sheet = backtest.compare(result, start=2002, end=2003).tear_sheet()
+    pd.testing.assert_frame_equal(sheet.years, result.tear_sheet().years.loc[2002:2003])
+    assert (sheet.partial_years, sheet.partial_months) == ((), ())
+    assert sheet.drawdowns["peak"].min() >= pd.Timestamp("2001-12-28")
+    part = slice("2002", "2003")
+    excess = (result.returns["a"] - data.risk_free).loc[part].to_numpy()
+    expected, _ = by_statsmodels(excess, data.factors.loc[part].to_numpy(), 4, 52)
+    np.testing.assert_allclose(terms_of(sheet, "a"), expected, rtol=1e-9)
+    assert sheet.costs.loc["a", "trading_bps"] == pytest.approx(20 * 52 * result.turnover["a"][part].mean())
+
+
+def test_runs_side_by_side_keep_their_own_factors_assets_and_fees():
+    first = run(with_factors(60), {"a": WithCash({"S0": 2.0})}, financing_bps=30)
+    second = run(market(60, ["T0", "S1"]), {"b": equal})
+    sheet = backtest.compare([first, second]).tear_sheet()
+    for label, alone in (("a", first), ("b", second)):
+        pd.testing.assert_frame_equal(terms_of(sheet, label), terms_of(alone.tear_sheet(), label))
+    assert [note[:21] for note in sheet.notes["attribution"]] == [
+        "b: The data has no fa",
+        "b: The data has no ri",
+    ]
+    assert sheet.costs["financing_bps"].tolist() == pytest.approx([30, 0])
+    assert sheet.holdings.T.to_dict("list") == {"S0": [2, 0], "S1": [0, 0.5], "T0": [0, 0.5]}
+    assert "Size" in repr(sheet)
+
+
+def test_fees_a_year_do_not_depend_on_the_calendar_of_another_run():
+    levered = run(market(364, step="D"), {"a": WithCash({"S0": 2.0})}, financing_bps=30)
+    excerpt = backtest.compare([levered, run(market(260, step="B"), {"b": equal})])
+    days = (excerpt.boundaries[-1] - excerpt.boundaries[0]).days
+    years = len(excerpt.dates) / excerpt.periods_per_year
+    assert excerpt.tear_sheet().costs.loc["a", "financing_bps"] == pytest.approx(30 * days / 365 / years)
+
+
+def test_a_part_after_the_ruin_has_no_figures_but_its_zero_returns():
+    result = run(holding({"A": [-0.6] + [0.01] * 40}), {"a": WithCash({"A": 2.0}), "b": equal})
+    sheet = backtest.compare(result, start="2001-02-10").tear_sheet()
+    assert sheet.years["a"].tolist() == [0]
+    for table in (sheet.trailing, sheet.distribution, sheet.exposure, sheet.costs, sheet.holdings.T):
+        assert table.loc["a"].isna().all()
+    assert "Never fell: b." in repr(sheet)
+
+
 @pytest.mark.parametrize("folder", ["release_1/run", "rules/1", "rules/markets_1", "rules/markets_2"])
 def test_a_stored_run_s_tear_sheet_agrees_with_its_stored_returns(folder):
     path = ROOT / "tests" / "compatibility" / folder
