@@ -15,13 +15,15 @@ MINIMUMS_TESTS = \
 	tests/strategies/shortfall/problem \
 	tests/backtest/statistics/test_metrics.py \
 	tests/backtest/statistics/test_selection.py \
+	tests/backtest/statistics/test_tear_tables.py \
+	tests/backtest/report/test_excel.py \
 	tests/backtest/plots \
 	tests/backtest/execution/test_workers.py \
 	tests/backtest/storage/test_run_folder.py \
 	tests/backtest/cli/test_commands.py \
 	tests/datafeeds
 
-.PHONY: demo test test-minimums lint bench bench-limits bench-estimation clean
+.PHONY: demo test test-minimums lint docs docs-output bench bench-limits bench-estimation clean
 
 demo: $(VENV)/.core
 	$(BIN)/drofolio run examples/studies/demo.toml --out runs/demo --force
@@ -38,6 +40,12 @@ lint: $(VENV)/.all
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.all
+	$(BIN)/mkdocs build --strict
+
+docs-output: $(VENV)/.all
+	$(BIN)/python scripts/run_pages.py
+
 bench: $(VENV)/.all
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/stages.py
@@ -51,7 +59,7 @@ bench-estimation: $(VENV)/.core
 	$(BIN)/python benchmarks/forecasts.py
 
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf .venv build dist site *.egg-info
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "drofolio needs Python 3.11 or later: make PYTHON=python3.11")'
