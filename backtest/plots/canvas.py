@@ -19,12 +19,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.text import Text
-from matplotlib.transforms import blended_transform_factory
+from matplotlib.transforms import blended_transform_factory, offset_copy
 from rich.cells import cell_len, chop_cells
 
 from backtest import checks
 from backtest.files import atomic_file
-from backtest.plots.layout import LINE_SPACING, lay_out
+from backtest.plots.layout import lay_out
+from backtest.plots.lettering import browser_svg, text_height, text_width
 from backtest.record.wording import LOOK_AHEAD, printable
 
 INK, MUTED, GRID, ALARM = "#1c2430", "#566170", "#e3e7ec", "#b3261e"
@@ -37,16 +38,15 @@ _LEGEND_CELLS = 78
 """Characters that fit across a legend."""
 _HANDLE_CELLS = 7
 """Those of them that an entry's handle and padding take."""
-_LEGEND_PAD, _LEGEND_LINE, _LEGEND_ROW_GAP = 6, 11, 5
-"""Points around a legend, for each of its lines, and between its rows."""
-_CELL_POINTS = 6.5
-"""The width of a digit."""
+_BELOW_BASELINE = 5
+"""Points of a title's line."""
 _TITLE_CELLS_PER_INCH, _SUBTITLE_CELLS_PER_INCH = 9, 14
 # The settings cover new text; the arguments cover titles, labels and ticks that the axes already have.
 _AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 _PLAIN_TEXT: dict[Any, Any] = {"text.parse_math": False, "text.usetex": False}
 _STYLE: dict[Any, Any] = {
     "font.size": 10,
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],  # for browsers: its widths are much the same
     "text.color": INK,
     "axes.edgecolor": MUTED,
     "axes.labelcolor": MUTED,
@@ -67,18 +67,20 @@ _FALLBACK_FONTS = (
     *("Noto Emoji", "Segoe UI Emoji"),
 )
 _NO_GLYPH = r"Glyph \d+ .* missing from|Matplotlib currently does not support \w+ natively"
-_UNDATED_METADATA: dict[str, dict[str, None]] = {
-    "png": {},
-    "svg": {"Date": None},
-    "pdf": {"CreationDate": None},
+# With no date, the same figure gives the same file. Harder compression takes a third longer, and saves 1%.
+_FILE_OPTIONS: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_level": 4}},
+    "svg": {"metadata": {"Date": None}},
+    "pdf": {"metadata": {"CreationDate": None}},
 }
 
 
 class Picture(Figure):
     """A figure that a notebook shows without pyplot, which would show it a second time."""
 
-    head = foot = side = 0.0
-    """Points that the heading takes above the axes, the legend at the bottom, and notes at the right."""
+    head = side = 0.0
+    """Points that the heading takes above the axes, and notes at their right."""
+    legend_columns = 1
 
     def _repr_png_(self) -> bytes:
         return render(self, "png", dpi=110)
@@ -90,34 +92,31 @@ class Canvas:
 
     figure: Figure
     axes: Axes
-    owns_figure: bool
+    picture: Picture | None
+    """The figure, if it is our own."""
 
     def title(self, title: str, subtitle: str = "", *, alarm: bool = False) -> None:
         """Head the axes. With `alarm`, the subtitle is a warning."""
-        inches = _FIGURE_WIDTH if self.owns_figure else max(self.axes.bbox.width / self.figure.dpi, 2)
+        inches = _FIGURE_WIDTH if self.picture else max(self.axes.bbox.width / self.figure.dpi, 2)
         title = wrap(title, int(_TITLE_CELLS_PER_INCH * inches), 3)
-        subtitle = wrap(subtitle, int(_SUBTITLE_CELLS_PER_INCH * inches), 5)
+        subtitle = wrap(subtitle, int(_SUBTITLE_CELLS_PER_INCH * inches), 8)
         subtitle_lines = _line_count(subtitle)
         pad = 11 + 12 * subtitle_lines
         title_text = self.axes.set_title(
             title, loc="left", fontweight="bold", size="large", pad=pad, y=1, **_AS_TYPED
         )
-        if self.owns_figure and isinstance(self.figure, Picture):
+        left, base = 0.0, self.axes.transAxes
+        if self.picture:
             # The pad runs to the baseline of the title's last line.
-            self.figure.head = pad + (LINE_SPACING * _line_count(title) - 0.4) * float(
-                title_text.get_fontsize()
-            )
+            self.picture.head = pad + text_height(title, title_text.get_fontproperties()) - _BELOW_BASELINE
             # From the figure's edge, since long names at the side can leave the axes too narrow for it.
-            title_text.set_x(0.008)
-            title_text.set_transform(
-                blended_transform_factory(self.figure.transFigure, title_text.get_transform())
-            )
-        self.axes.annotate(
+            left, base = 0.008, blended_transform_factory(self.figure.transFigure, base)
+            title_text.set(x=left, transform=offset_copy(base, self.figure, y=pad, units="points"))
+        self.axes.text(
+            left,
+            1,
             subtitle,
-            (0, 1),
-            (0, 8),
-            xycoords=(title_text, "axes fraction"),
-            textcoords="offset points",
+            transform=offset_copy(base, self.figure, y=8, units="points"),
             size=9,
             color=ALARM if alarm else MUTED,
             verticalalignment="bottom",
@@ -127,23 +126,22 @@ class Canvas:
 
     def legend(self, handles: Sequence[Artist], labels: Sequence[str]) -> None:
         """Name the handles: under our own axes, and inside a user's."""
-        texts = [wrap(label, 66 if self.owns_figure else 36, 2) for label in labels]
-        if self.owns_figure and isinstance(self.figure, Picture):
+        texts = [wrap(label, 66 if self.picture else 36, 2) for label in labels]
+        if self.picture:
             widest = max(cell_len(line) for text in texts for line in text.split("\n"))
             most_columns = max(_LEGEND_CELLS // (widest + _HANDLE_CELLS), 1)
             rows = math.ceil(len(texts) / most_columns)
+            self.picture.legend_columns = math.ceil(len(texts) / rows)
             self.figure.legend(
                 handles,
                 texts,
                 loc="outside lower center",
-                ncols=math.ceil(len(texts) / rows),
+                ncols=self.picture.legend_columns,
                 frameon=False,
                 columnspacing=1.4,
                 handletextpad=0.5,
             )
-            lines = sum(sorted(map(_line_count, texts))[-rows:])
-            self.grow(0.25 * rows + lines)
-            self.figure.foot = _LEGEND_PAD + lines * _LEGEND_LINE + rows * _LEGEND_ROW_GAP
+            self.grow(0.25 * rows + sum(sorted(map(_line_count, texts))[-rows:]))
         else:
             self.axes.legend(handles, texts, loc="best", fontsize="small", edgecolor="none")
 
@@ -157,9 +155,11 @@ class Canvas:
         """Put short notes to the right of the axes, level with 0, 1, 2 and so on."""
         beside = self.axes.get_yaxis_transform()
         for row, note in enumerate(notes):
-            self.axes.text(1.015, row, note, verticalalignment="center", transform=beside)
-        if isinstance(self.figure, Picture):
-            self.figure.side = _CELL_POINTS * (max(map(cell_len, notes)) + 2)
+            text = self.axes.text(1.015, row, note, verticalalignment="center", transform=beside)
+            if self.picture:
+                self.picture.side = max(
+                    self.picture.side, text_width(f"  {note}  ", text.get_fontproperties())
+                )
 
     def name_axes(self, across: str, down: str) -> None:
         """Label the axes with a user's text."""
@@ -168,7 +168,7 @@ class Canvas:
 
     def grow(self, lines: float) -> None:
         """Make room for so many lines of text."""
-        if self.owns_figure:
+        if self.picture:
             self.figure.set_figheight(self.figure.get_figheight() + lines * _LINE_HEIGHT)
 
     def show_reason(self, reason: str) -> None:
@@ -181,9 +181,12 @@ class Canvas:
 def open_canvas(ax: Axes | None, height: float = 3.1) -> Iterator[Canvas]:
     """A new figure in our style, `height` inches without heading and legend, or a user's axes."""
     with our_style() if ax is None else nullcontext():
-        axes = ax or Picture(figsize=(_FIGURE_WIDTH, height), layout="constrained").add_subplot()
+        picture = None
+        if ax is None:
+            picture = Picture(figsize=(_FIGURE_WIDTH, height), layout="constrained")
+            ax = picture.add_subplot()
         with mpl.rc_context(_PLAIN_TEXT):
-            yield Canvas(axes.figure.figure, axes, owns_figure=ax is None)
+            yield Canvas(ax.figure.figure, ax, picture)
 
 
 def wrap(text: object, width: int, most_lines: int) -> str:
@@ -201,21 +204,23 @@ def wrap(text: object, width: int, most_lines: int) -> str:
 
 
 def freeze(figure: Figure) -> Figure:
-    """Lay out one of our figures for good. It then draws in a third of the time."""
+    """Lay out one of our figures for good. It then draws in under half the time."""
     has_colour_bar = len(figure.axes) > 1
     if isinstance(figure, Picture) and figure.get_layout_engine() is not None and not has_colour_bar:
         with our_style(), _quiet_about_glyphs():
-            lay_out(figure.axes[0], figure.head, figure.foot, figure.side)
+            lay_out(figure.axes[0], figure.head, figure.side, figure.legend_columns)
             figure.set_layout_engine(None)
     return figure
 
 
 def render(figure: Figure, kind: str, *, dpi: int = 200, outline_text: bool = True) -> bytes:
     """The figure as a `png`, `svg` or `pdf` file. Without `outline_text`, an SVG uses its reader's fonts."""
+    if kind == "svg" and not outline_text:
+        with our_style(), mpl.rc_context({"svg.fonttype": "none"}), _quiet_about_glyphs():
+            return browser_svg(figure, dpi)
     stream = io.BytesIO()
-    font_type = "path" if outline_text else "none"
-    with our_style(), mpl.rc_context({"svg.fonttype": font_type}), _quiet_about_glyphs():
-        figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED_METADATA[kind])
+    with our_style(), _quiet_about_glyphs():
+        figure.savefig(stream, format=kind, dpi=dpi, **_FILE_OPTIONS[kind])
     return stream.getvalue()
 
 
@@ -243,7 +248,7 @@ def save(figure: Figure, path: str | PathLike[str]) -> None:
         If no font has some character of the figure's text.
     """
     target = Path(path)
-    checks.choice("picture format", target.suffix.lower(), [f".{kind}" for kind in _UNDATED_METADATA])
+    checks.choice("picture format", target.suffix.lower(), [f".{kind}" for kind in _FILE_OPTIONS])
     content = render(figure, target.suffix.lower()[1:])
     with atomic_file(target) as stream:
         stream.write(content)

@@ -128,7 +128,7 @@ def rolling_promise(
             date_axis(axes, dates)
             if _mark_passed_years(axes, result, label, table.index[0].year):
                 lines.append(Patch(**_PASSED_STRIP))
-                names.append("Year with the bound passed")
+                names.append("Year with risk above the bound")
             canvas.legend(lines, names)
         named = measure_name(measure, promises.is_relative(result, label))
         subtitle = f"{_risk_subtitle(result, named, bool(promises.cash_risk(measure)))}, last {span}"
@@ -228,7 +228,7 @@ def draw_promise(result: Record, table: pd.DataFrame, ax: Axes | None = None) ->
             names.append("Promised")
         canvas.axes.axvline(0, color=MUTED, linewidth=0.6)
         percent_axis(canvas.axes.xaxis)
-        if not canvas.owns_figure:
+        if canvas.picture is None:
             # Room for the legend, which is inside a user's axes.
             canvas.axes.set_ylim(bottom=1.2 * len(risks))
         canvas.legend(handles, names)

@@ -147,6 +147,9 @@ def rolling_risk(result: Record, *, window: int | None = None, ax: Axes | None =
             risks = returns.rolling(length).std().iloc[length - 1 :] * math.sqrt(per_year)
             dates = risks.index.to_numpy()
             draw_lines(canvas, result, dates, {label: risks[label].to_numpy() for label in returns.columns})
+            canvas.axes.update_datalim(
+                [(0, 0)], updatex=False
+            )  # so that the margin above is a share of the whole scale
             canvas.axes.set_ylim(bottom=0)
             percent_axis(canvas.axes.yaxis)
             date_axis(canvas.axes, dates)

@@ -19,6 +19,8 @@ from backtest.record.record import Record
 from backtest.record.wording import counted, marked, period_name
 
 _MOST_STEPS = 300
+_THIN_SHARE = 0.15
+"""Named holdings that never add up to this could not be seen on a scale to 100%."""
 _LEAST_STEP = 1e-4
 """A change of weight too small to see."""
 
@@ -69,6 +71,7 @@ def weights(result: Record, label: str | None = None, *, ax: Axes | None = None)
         names.append(counted(others, "other"))
         colours.append(OTHERS_COLOUR)
 
+    named_top, cut = longs[:, columns].sum(axis=1).max(), ""
     with open_canvas(ax, 2.7) as canvas:
         if groups:
             steps = dates[np.append(starts, len(held))]
@@ -85,6 +88,8 @@ def weights(result: Record, label: str | None = None, *, ax: Axes | None = None)
                 names.append("Net; the rest is cash")
                 canvas.axes.axhline(1, color=INK, linewidth=0.6, linestyle=":")
                 top *= 1.05
+            elif others and named_top < _THIN_SHARE and not shorts.any():
+                top, cut = 2 * named_top, ". The others go on past the top"
             canvas.axes.set_ylim(1.05 * shorts.sum(axis=1).min(), top)
             canvas.axes.axhline(0, color=INK, linewidth=0.6)
             percent_axis(canvas.axes.yaxis)
@@ -96,7 +101,7 @@ def weights(result: Record, label: str | None = None, *, ax: Axes | None = None)
             canvas,
             result,
             f"Weights: {marked(result, label)}",
-            f"Share of wealth{averaged}{_usual_holdings(held)}",
+            f"Share of wealth{averaged}{_usual_holdings(held)}{cut}",
             [label],
         )
     return canvas.figure

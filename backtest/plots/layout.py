@@ -5,24 +5,20 @@ drawing them. Our figures have one shape, so their margins follow from a few lin
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
-from matplotlib.font_manager import FontProperties
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
-from matplotlib.textpath import TextToPath
 from matplotlib.ticker import FixedLocator, NullFormatter, NullLocator
-from matplotlib.transforms import blended_transform_factory
+from matplotlib.transforms import Affine2D, blended_transform_factory
 
 from backtest.arrays import Floats
-
-POINTS_PER_INCH = 72
-LINE_SPACING = 1.2
-"""In font sizes."""
+from backtest.plots.lettering import POINTS_PER_INCH, text_height, text_width
 
 _EDGE = 4.0
 """Points left clear around a figure, and beside the label of an axis."""
@@ -32,10 +28,11 @@ _GRID_ORDER = 0.5
 """Where matplotlib draws a grid that is below everything else."""
 
 
-def lay_out(axes: Axes, head: float, foot: float, side: float) -> None:
-    """Place a figure's only axes, leaving points for a heading, a legend and notes at the right."""
+def lay_out(axes: Axes, head: float, side: float, legend_columns: int) -> None:
+    """Place a figure's only axes, leaving points for the heading and for notes at the right."""
     figure = axes.figure.figure
     width, height = figure.get_size_inches() * POINTS_PER_INCH
+    foot = sum(_fix_legend(figure, legend, legend_columns) for legend in list(figure.legends))
     left, bottom, right = _EDGE, _EDGE + foot, _LEAST_RIGHT
     if axes.axison:
         across, down = _Ticks(axes.xaxis), _Ticks(axes.yaxis)
@@ -67,19 +64,21 @@ class _Ticks:
     @property
     def room(self) -> float:
         """Points from the axes to the far side of the labels."""
-        style = self.first.label1
-        if isinstance(self.axis, XAxis) and not style.get_rotation():
-            depth = max((_text_height(label, style) for label in self.labels), default=0)
+        font = self.first.label1.get_fontproperties()
+        if isinstance(self.axis, XAxis) and not self.first.label1.get_rotation():
+            depth = max((text_height(label, font) for label in self.labels), default=0)
         else:
-            depth = max((_text_width(label, style) for label in self.labels), default=0)
-        note = _label_room(Text(text=self.formatter.get_offset()))
-        return float(self.first.get_tick_padding() + self.first.get_pad() + depth + note)
+            depth = max((text_width(label, font) for label in self.labels), default=0)
+        if note := self.formatter.get_offset():
+            depth += text_height(note, font) + _EDGE
+        return float(self.first.get_tick_padding() + self.first.get_pad() + depth)
 
     def overhang(self, length: float) -> float:
         """Points by which the last label passes the end of a horizontal axis `length` points long."""
         if not len(self.labels) or self.first.label1.get_rotation():
             return 0
-        return float(_text_width(self.labels[-1], self.first.label1) / 2 - (1 - self.shares[-1]) * length)
+        last = text_width(self.labels[-1], self.first.label1.get_fontproperties())
+        return float(last / 2 - (1 - self.shares[-1]) * length)
 
     def fix(self) -> None:
         """Draw a scale as two lines and its labels, since each of matplotlib's ticks is five artists."""
@@ -118,18 +117,34 @@ def _pin_labels(axes: Axes, left: float, bottom: float) -> None:
 
 
 def _label_room(label: Text) -> float:
-    return _text_height(label.get_text(), label) + _EDGE if label.get_text() else 0
+    return text_height(label.get_text(), label.get_fontproperties()) + _EDGE if label.get_text() else 0
 
 
-def _text_height(text: str, style: Text) -> float:
-    return (text.count("\n") + 1) * LINE_SPACING * float(style.get_fontsize())
-
-
-def _text_width(text: str, style: Text) -> float:
-    return max(_line_width(line, style.get_fontproperties()) for line in text.split("\n"))
-
-
-@lru_cache(maxsize=1024)
-def _line_width(line: str, font: FontProperties) -> float:
-    measure: Any = TextToPath()
-    return float(measure.get_text_width_height_descent(line, font, ismath=False)[0])
+def _fix_legend(figure: Figure, legend: Legend, columns: int) -> float:
+    """Set a legend's entries out in rows, centred at the foot of the figure. Returns its height in points."""
+    texts = legend.get_texts()
+    font = texts[0].get_fontproperties()
+    size = font.get_size_in_points()
+    indent, gap = (legend.handlelength + legend.handletextpad) * size, legend.columnspacing * size
+    names = [text.get_text() for text in texts]
+    widths = [
+        indent + max(text_width(name, font) for name in names[first::columns]) + gap
+        for first in range(columns)
+    ]
+    heights = [
+        max(text_height(name, font) for name in names[first : first + columns]) + _EDGE
+        for first in range(0, len(names), columns)
+    ]
+    left = (figure.get_figwidth() * POINTS_PER_INCH - sum(widths) + gap) / 2
+    for place, (handle, text) in enumerate(zip(legend.legend_handles, texts, strict=True)):
+        row, column = divmod(place, columns)
+        middle = _EDGE + sum(heights[row:]) - heights[row] / 2
+        # A handle's own coordinates are points from its lower left corner.
+        corner = left + sum(widths[:column]), middle - legend.handleheight * size / 2
+        in_place = Affine2D().translate(*corner).scale(1 / POINTS_PER_INCH) + figure.dpi_scale_trans
+        text.set(position=(indent, legend.handleheight * size / 2), verticalalignment="center")
+        for part in filter(None, (handle, text)):
+            part.set_transform(in_place)
+            figure.add_artist(part)
+    legend.remove()
+    return sum(heights) + _EDGE

@@ -106,12 +106,10 @@ def _merge(worst_case: Scenarios) -> tuple[ShownScenarios, list[str]]:
     shown, reason = merge_alike(worst_case), "look the same"
     if len(shown.counts) > _MOST_SEPARATE_ROWS:
         shown = merge_by_portfolio_return(worst_case)
-        reason = "give the portfolio the same return"
+        reason = "share a portfolio return"
     if shown.counts.max() == 1:
         return shown, []
-    return shown, [
-        f"Scenarios that {reason} are merged: the row has their total probability and mean returns"
-    ]
+    return shown, [f"Scenarios that {reason} are merged, with their total probability and mean returns"]
 
 
 def _outcomes(shown: ShownScenarios) -> list[str]:

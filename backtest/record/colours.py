@@ -29,7 +29,7 @@ _ASSET_COLOURS = (
     *("#44aa99", "#cc6677", "#999933", "#aa4499", "#6699cc"),
 )
 _MOST_NAMED = len(_ASSET_COLOURS)
-_SHADES = ((0.28, 0.55), (0.45, 0.6), (0.6, 0.6), (0.76, 0.6))
+_SHADES = ((0.26, 0.5), (0.43, 0.5), (0.6, 0.45), (0.77, 0.55))
 """The lightness and saturation at which each further hue is offered."""
 _FEWEST_HUES = 24
 _CHANNEL_WEIGHTS = np.sqrt([2, 4, 3]) / 3

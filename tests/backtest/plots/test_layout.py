@@ -74,3 +74,14 @@ def test_a_figures_bytes_do_not_depend_on_what_was_drawn_before(runs):
 
     draws = [plots.cumulative, plots.weights, plots.sharpe]
     assert files(draws) == files(draws[::-1])
+
+
+def test_a_frozen_legend_has_each_name_beside_its_own_colour(runs, monkeypatch):
+    figure = plots.cumulative(runs["crowded"])
+    legend = figure.legends[0]
+    entries = list(zip(legend.legend_handles, legend.get_texts(), strict=True))
+    written(freeze(figure), monkeypatch)
+    for handle, text in entries:
+        key, name = handle.get_window_extent(), text.get_window_extent()
+        assert 0 < name.x0 - key.x1 < 10
+        assert key.intervaly.mean() == pytest.approx(name.intervaly.mean(), abs=2)

@@ -259,3 +259,10 @@ def test_eight_drawdowns_get_a_row_each_on_one_scale_but_share_a_users_axes():
     own = Figure().add_subplot()
     plots.drawdown(result, ax=own)
     assert [line.get_transform() for line in own.lines] == [own.transData] * 8
+
+
+def test_the_scale_closes_in_on_named_holdings_that_are_all_thin():
+    axes = plots.weights(run(market(3, 200), [equal])).axes[0]
+    assert axes.get_ylim() == pytest.approx((0, 0.1))
+    assert "past the top" in axes.texts[-1].get_text().replace("\n", " ")
+    assert plots.weights(run(market(3, 20), [equal])).axes[0].get_ylim() == pytest.approx((0, 1))
