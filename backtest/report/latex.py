@@ -53,6 +53,8 @@ _WIDTHS = {
 }
 _CAPITAL_WIDTH, _OTHER_WIDTH = 6.6, 4.8
 _WORD = re.compile(r"[^ -]+")
+_MOST_UNBROKEN_ROWS = 12
+"""A table this short stays on one page, unless wrapped names may make it taller than that."""
 _LONGEST_NAME = 200
 """In characters. A row cannot break across pages, so a longer name is cut."""
 
@@ -135,6 +137,8 @@ def _long_tables(grid: Grid, title: str) -> str:
 def _long_table(title: str, lines: Sequence[Sequence[str]], *, goes_on: bool) -> str:
     """The headings and rows, in LaTeX already. A table that `goes_on` has further columns of the last."""
     head, *rows = (" & ".join(line) + r" \\" for line in lines)
+    if len(rows) <= _MOST_UNBROKEN_ROWS and not any(r"\parbox" in row for row in rows):
+        rows = [row + "*" for row in rows]  # no page break after it
     header = [r"\toprule", head, r"\midrule"]
     continued = rf"\caption[]{{{escape(title)}, continued}}\\"
     commands = [
