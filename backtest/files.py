@@ -1,6 +1,5 @@
 """Reading users' text files, and writing files that appear whole or not at all."""
 
-import codecs
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,14 +9,11 @@ from typing import BinaryIO
 import pandas as pd
 
 from backtest.errors import InputError
+from datafeeds.files.delimited import wide_encoding
 from datafeeds.text import escape_cell
 
 PARTIAL_SUFFIX = ".partial"
 _MOST_TEXT_BYTES = 256 * 2**20  # a larger file is surely not a study or a problem
-_BYTE_ORDER_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
 
 
 @contextmanager
@@ -78,11 +74,8 @@ def read_text(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    encoding = next((name for marks, name in _BYTE_ORDER_MARKS if raw.startswith(marks)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:  # UTF-16 without a mark: half of an ASCII letter is 0
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(wide_encoding(raw) or "utf-8-sig")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: the encoding is not UTF-8. Save the file as UTF-8.") from None

@@ -11,11 +11,12 @@ def key(name: str) -> str:
     return "".join(letter for letter in unicodedata.normalize("NFKD", name.casefold()) if letter.isalpha())
 
 
-def _keys(words: str) -> tuple[str, ...]:
+def keys(words: str) -> tuple[str, ...]:
+    """The `key` of each word."""
     return tuple(key(word) for word in words.split())
 
 
-DATES = _keys("""
+DATES = keys("""
     date dates datum data fecha dato päivä päivämäärä pvm dátum дата tarih ημερομηνία dlycaldt mthcaldt
     caldt datadate tradedate tradingdate tradingday pricedate businessdate exchangedate asof asofdate
     navdate observationdate enddate periodend weekending weekend monthend handelstag datetime timestamp
@@ -23,59 +24,59 @@ DATES = _keys("""
     tag jour dag trddt trdmnt
 """)
 DATE_PARTS = (
-    _keys("year yr yyyy jahr année año anno ano jaar år rok"),
-    _keys("month mon mo mm monat mois mes mese maand månad miesiąc"),
-    _keys("day dd tag jour día giorno dag dzień"),
+    keys("year yr yyyy jahr année año anno ano jaar år rok"),
+    keys("month mon mo mm monat mois mes mese maand månad miesiąc"),
+    keys("day dd tag jour día giorno dag dzień"),
 )
 """The headings of a year, a month and a day."""
-STABLE_IDS = _keys("permno lpermno gvkey secid")
-IDS = _keys("""
+STABLE_IDS = keys("permno lpermno gvkey secid")
+IDS = keys("""
     ticker tickers symbol symbols tic ric isin cusip sedol wkn asset stock security instrument code id
     name company fund symbole símbolo kürzel aktie titre titolo nom nombre nome naam variable factor
 """)
-CURRENCY = _keys("currency ccy curcd curcdd währung devise moneda divisa valuta waluta moeda")
+CURRENCY = keys("currency ccy curcd curcdd währung devise moneda divisa valuta waluta moeda")
 
-_ADJUSTED = _keys("""
+_ADJUSTED = keys("""
     adjclose adjustedclose closeadj closeadjusted adjusted adjustedclosingprice adjustedcloseprice
     adjcloseprice adjprice adjustedprice priceadjusted adjprc totalreturnindex adjprcwd
 """)
-_ADJUSTED_MARKS = _keys("""
+_ADJUSTED_MARKS = keys("""
     adj ajust aggiust rettific corrig correg corrett bereinig berichtig korrig angepasst aangep gecorr
     justera justere skoryg oikaist
 """)
-_ADJUSTED_SHORT = _keys("aj agg rett corr ber korr just")
-_NEGATIONS = _keys("not non no nicht sin niet ej ikke nie não unadjusted unbereinigt")
-_PREVIOUS_DAY = _keys("pre prev previous prior yesterday veille précédente anterior precedente vortag vorige")
-_CLOSE = _keys("""
+_ADJUSTED_SHORT = keys("aj agg rett corr ber korr just")
+_NEGATIONS = keys("not non no nicht sin niet ej ikke nie não unadjusted unbereinigt")
+_PREVIOUS_DAY = keys("pre prev previous prior yesterday veille précédente anterior precedente vortag vorige")
+_CLOSE = keys("""
     close closeprice closingprice priceclose closing closelast unadjustedclose schluss schlusskurs
     schlusspreis clôture coursdeclôture fermeture cierre preciodecierre preciocierre chiusura
     prezzodichiusura prezzochiusura fechamento fecho preçodefecho preçodefechamento slot slotkoers
     slutkurs stängningskurs stängning sluttkurs lukkekurs päätöskurssi päätös zamknięcie kurszamknięcia
     záróár závěr закрытие κλείσιμο clot prezzodiriferimento clsprc mclsprc
 """)
-_PRICE = _keys("""
+_PRICE = keys("""
     price prices last lastprice pxlast prc dlyprc mthprc prccd prccm nav kurs zuletzt letzter preis
     dernier derniercours cours prix último precio prezzo preço cotação laatste koers prijs senaste siste
     sidste viimeisin viim ostatnio cena цена prezzoufficiale valeurliquidative valorliquidativo
     rücknahmepreis
 """)
-_RETURN = _keys("""
+_RETURN = keys("""
     ret return returns totalreturn simplereturn dailyreturn weeklyreturn monthlyreturn dlyret mthret
     rendite rendement rendimiento rentabilidad rendimento retorno avkastning dretwd mretwd
 """)
-_HIGH = _keys("""
+_HIGH = keys("""
     high highprice hoch tageshoch höchstkurs haut plushaut máximo máxima massimo hoog hoogste högsta högst
     høy høj ylin najwyższy hiprc
 """)
-_LOW = _keys("""
+_LOW = keys("""
     low lowprice tief tagestief tiefstkurs bas plusbas mínimo mínima minimo laag laagste lägsta lägst lav
     alin najniższy loprc
 """)
-_VOLUME = _keys("""
+_VOLUME = keys("""
     volume pxvolume vol totalvolume adjvolume volumen volumi volym volum wolumen umsatz stück stücke stuecke
     turnover объём quantité quantità omzet omsättning omsætning omsetning antal antall vaihto obrót
 """)
-_OTHER = _keys("""
+_OTHER = keys("""
     open openprice openingprice eröffnung eröffnungskurs erster ouverture ouv apertura abertura opening
     otwarcie bid ask averageprice vwap trades change changepercent chg var variation dividend dividends
     dividendamount divcash stocksplits splits splitcoefficient splitfactor capitalgains repaired openint
@@ -83,9 +84,9 @@ _OTHER = _keys("""
     öppen åpning åbning avaus ausgabepreis actifnet ajexdi ajexm trfd trfm cshoc cshtrd
     opnprc mopnprc preclose amount
 """)
-_QUALIFIERS = _keys("split splits dividend dividends div and for")
-_GENERIC_NAMES = _keys("value level index wert valeur valor valore waarde")
-_CASH = _keys("rf riskfree riskfreerate")
+_QUALIFIERS = keys("split splits dividend dividends div and for")
+_GENERIC_NAMES = keys("value level index wert valeur valor valore waarde")
+_CASH = keys("rf riskfree riskfreerate")
 # Words for a yearly rate, and the usual codes of bills' yields and of overnight and interbank rates.
 _YEARLY = re.compile(
     r"\b(?:yields?|annual(?:i[sz]ed)?|per (?:annum|year)|p\.a|(?:[dw]?tb|[dw]?gs|us[dg]{1,2})\d+[a-z]{0,3}|"

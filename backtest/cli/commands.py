@@ -3,7 +3,6 @@
 import sys
 from contextlib import nullcontext
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,6 +11,7 @@ from backtest.cli.data_options import DataOptions, load_data
 from backtest.cli.messages import warn
 from backtest.cli.options import (
     BACKTEST_OPTIONS,
+    AccountOptions,
     ChoiceOptions,
     ModelOptions,
     StudyPath,
@@ -96,15 +96,9 @@ def data(
     print_data(Request.of(study, {**flags, "preset": preset}).options)
 
 
-@with_options(DataOptions, ChoiceOptions, ModelOptions, WindowOptions)
+@with_options(AccountOptions, DataOptions, ChoiceOptions, ModelOptions, WindowOptions)
 def weights(
     study: StudyPath = None,
-    holdings: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="A=W,B=W", help="What you hold now: for turnover, and for its own risk. Repeatable."
-        ),
-    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     forecast: Annotated[
         bool, typer.Option(help="Calibrate a forecast from the risk. It takes a backtest over all the data.")
@@ -112,24 +106,12 @@ def weights(
     jobs: Annotated[int | None, typer.Option(metavar="N", help="Worker processes for that backtest.")] = None,
     **flags: Any,
 ) -> None:
-    """Print the portfolio to hold now, with its risk and forecast. The default strategy is factor-dro."""
+    """Print the portfolio to hold now, its risk and forecast, and the trades. The default is factor-dro."""
     from backtest.cli.request import Request
     from backtest.cli.weights import print_weights
 
     request = Request.of(study, {**flags, "jobs": jobs})
-    print_weights(request, holdings, as_json=as_json, forecast=forecast)
-
-
-def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]) -> None:
-    """Redraw the tables, plots and report of a saved run."""
-    from backtest.engine.result import load
-    from backtest.storage import run_folder
-
-    result = load(folder)
-    run_folder.redraw(result, folder)
-    warn([*result.data.warnings, *result.warnings])
-    print(repr(result))
-    print(f"Wrote {folder / 'report.html'}.", file=sys.stderr)
+    print_weights(request, as_json=as_json, forecast=forecast)
 
 
 @with_options(*BACKTEST_OPTIONS)

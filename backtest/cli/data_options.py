@@ -121,10 +121,13 @@ class DataOptions:
     ] = None
 
 
-def load_data(options: Mapping[str, Any], *, verbose: bool = False) -> "MarketData":
+def load_data(
+    options: Mapping[str, Any], *, verbose: bool = False, shared: Sequence[str] = ()
+) -> "MarketData":
     """Load the data that `options` name, and tell its warnings (if `verbose`, its notes too) on stderr.
 
-    `options` maps the names of `DataOptions` to values; other names are ignored.
+    `options` maps the names of `DataOptions` to values; other names are ignored. The `shared` flags have
+    another use too, so they are not said to have no effect.
     """
     import datafeeds
 
@@ -141,8 +144,10 @@ def load_data(options: Mapping[str, Any], *, verbose: bool = False) -> "MarketDa
     if verbose:
         for note in data.notes:
             print(note, file=sys.stderr)
+    idle = tuple(f"{flag} has no effect" for flag in shared)
     for warning in data.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        if not warning.startswith(idle):
+            print(f"Warning: {warning}", file=sys.stderr)
     return data
 
 

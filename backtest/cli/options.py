@@ -24,7 +24,7 @@ def _flags(panel: str) -> Callable[..., Any]:
 
 _choice, _model, _constraint = _flags("Strategies"), _flags("Model"), _flags("Constraints")
 _engine, _output = _flags("Engine"), _flags("Output and workers")
-_goal = _flags("Risk limit and objective")
+_goal, _account = _flags("Risk limit and objective"), _flags("Holdings and trades")
 
 StudyPath = Annotated[str | None, typer.Argument(metavar="[STUDY.toml]", help="A study file. Flags beat it.")]
 
@@ -174,6 +174,25 @@ class UpdateOptions:
     update: Annotated[
         bool | None,
         _output(None, "Bring the folder's run up to date. Decisions that still stand are kept.", "--update"),
+    ] = None
+
+
+@dataclass(frozen=True)
+class AccountOptions:
+    """What `weights` trades from."""
+
+    holdings: Annotated[
+        list[str] | None,
+        _account("FILE|A=W,B=W", "What you hold now: a table or a broker's export, or weights (repeatable)."),
+    ] = None
+    capital: Annotated[
+        float | None, _account("AMOUNT", "All your wealth, cash included. It prints the trades to make.")
+    ] = None
+    holdings_column: Annotated[
+        str | None, _account("NAME", "The file's column of amounts, if that is not clear.")
+    ] = None
+    holdings_unit: Annotated[
+        str | None, _account("weight|percent|value", "What that column holds, if its heading does not say.")
     ] = None
 
 

@@ -1,6 +1,7 @@
 """`drofolio weights`: the portfolio to hold now."""
 
 import json
+import math
 import sys
 from dataclasses import replace
 from typing import Any
@@ -8,14 +9,15 @@ from typing import Any
 import pandas as pd
 
 from backtest.cli.data_options import load_data
+from backtest.cli.holdings import holdings_file, read_account
 from backtest.cli.messages import warn
 from backtest.cli.request import Request
 from backtest.engine.latest import HOLDINGS_ROUNDING, Latest, decide_now, forecast_next, staleness
 from backtest.engine.result import Result
+from backtest.engine.trades import CASH, check_capital, trades
 from backtest.engine.windows import WindowCutter
 from backtest.errors import InputError, RunError
 from backtest.execution.resources import Resources
-from backtest.literals import parse_weights
 from backtest.loading.copying import fresh_copy
 from backtest.loading.plugins import LoadedStrategy, load_strategies, unit_warnings
 from backtest.loading.reach import constraint_warnings
@@ -23,23 +25,33 @@ from backtest.record.forecast import why_no_forecast
 from backtest.record.track import SCORE_COLUMN, SETTING_COLUMN
 from backtest.record.wording import aligned, measure_name, number, printable
 from backtest.settings import Settings
+from backtest.strategy import Decision
 from datafeeds import MarketData
 
 
-def print_weights(
-    request: Request, holdings_texts: list[str] | None, *, as_json: bool, forecast: bool
-) -> None:
+def print_weights(request: Request, *, as_json: bool, forecast: bool) -> None:
     """Decide once with each strategy, from the end of the data."""
     loaded_strategies = load_strategies(request.options.get("strategy", "factor-dro"), request.model)
-    holdings = parse_weights(holdings_texts, "--holdings") if holdings_texts else None
-    resources = request.resources
-    settings, data = replace(request.settings, delay=0), load_data(request.options)
-    answers = [decide_now(data, loaded, settings, holdings, resources) for loaded in loaded_strategies]
+    options, resources = request.options, request.resources
+    if "capital" in options:
+        check_capital(options["capital"])
+    path = holdings_file(options)
+    settings = replace(request.settings, delay=0)
+    data = load_data(options, shared=("--decimal", "--encoding") if path else ())
+    holdings, capital, in_money = read_account(path, options, list(data.returns.columns))
+    answers = [
+        decide_now(data, loaded, settings, holdings, resources, may_owe=in_money)
+        for loaded in loaded_strategies
+    ]
     records = [_record(answer, data, settings, holdings) for answer in answers]
+    if capital is not None:
+        for answer, record in zip(answers, records, strict=True):
+            record["trades"] = _trades(answer.decision, capital, holdings)
     warn([*request.warnings, *unit_warnings(loaded_strategies)])
+    only_for_strategies = holdings is not None and capital is None
     warn(
         _idle_options(
-            request, loaded_strategies, holdings is not None, bool(data.returns.iloc[-1].isna().any())
+            request, loaded_strategies, only_for_strategies, bool(data.returns.iloc[-1].isna().any())
         )
     )
     stale, last = staleness(data), f"{data.returns.index[-1]:%Y-%m-%d}"
@@ -52,7 +64,10 @@ def print_weights(
             calibrated, note = _forecast(loaded, data, settings, record["risk"], resources, answer.past)
         record |= {"forecast": calibrated, "forecast_note": note}
     if as_json:
-        print(json.dumps({"last_date": last, "stale": bool(stale), "strategies": records}, indent=2))
+        account = {} if capital is None else {"capital": round(capital, 2)}
+        print(
+            json.dumps({"last_date": last, "stale": bool(stale), **account, "strategies": records}, indent=2)
+        )
     else:
         print(f"The data's last date is {last}. Weights and risks are for the next {data.frequency} period.")
         print(*map(_text, records), sep="\n")
@@ -76,7 +91,10 @@ def _idle_options(
             for strategy in strategies
         )
     ):
-        messages.append("--holdings has no effect: no strategy here reads them or can assess their risk.")
+        messages.append(
+            "--holdings has no effect: no strategy here reads them or can assess their risk. "
+            "Add --capital for the trades."
+        )
     return messages
 
 
@@ -110,6 +128,14 @@ def _record(
         else:
             warn([f"{info.label}: to assess holdings, they must sum to 1 and have a full window."])
     return record
+
+
+def _trades(decision: Decision, capital: float, holdings: dict[str, float] | None) -> dict[str, Any] | None:
+    """The amounts by asset, and those of cash. A failure has none, so that no program takes it for a hold."""
+    if decision.status == "failed":
+        return None
+    table = trades(decision, capital=capital, holdings=holdings)
+    return {"assets": table.iloc[:-1].to_dict("index"), "cash": table.iloc[-1].to_dict()}
 
 
 def _forecast(
@@ -152,8 +178,23 @@ def _text(record: dict[str, Any]) -> str:
         lines.append(f"Your holdings: {held['status']}, risk {held['risk']:.6g}")
     if record["weights"] is None:
         return "\n".join([*lines, "Keep the portfolio as it is."])
+    if record.get("trades"):
+        return "\n".join([*lines, _trades_text(record["weights"], record["trades"])])
     largest_first = sorted(record["weights"].items(), key=lambda pair: -pair[1])
     rows = [[name, f"{weight:.4f}"] for name, weight in largest_first]
     if "cash" in record:
-        rows.append(["(cash)", number(record["cash"], ".4f")])
+        rows.append([CASH, number(record["cash"], ".4f")])
     return "\n".join([*lines, aligned([["asset", "weight"], *rows])])
+
+
+def _trades_text(weights: dict[str, float], amounts: dict[str, Any]) -> str:
+    """The largest targets first, then cash and the totals."""
+    largest_first = sorted(amounts["assets"].items(), key=lambda pair: -pair[1]["target"])
+    entries = [(printable(name), weights.get(name, 0.0), row) for name, row in largest_first]
+    entries.append((CASH, 1 - sum(weights.values()), amounts["cash"]))
+    rows = [["asset", "weight", "held", "target", "buy (+) or sell (-)"]]
+    for name, weight, row in entries:
+        trade = f"{row['trade']:+,.2f}" if row["trade"] else "0.00"
+        rows.append([name, f"{weight:z.4f}", f"{row['held']:,.2f}", f"{row['target']:,.2f}", trade])
+    capital = f"{math.fsum(row['held'] for _, _, row in entries):,.2f}"
+    return aligned([*rows, ["(total)", "1.0000", capital, capital, "0.00"]])

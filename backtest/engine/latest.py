@@ -84,6 +84,7 @@ def weights(
     Decision
         Its `weights` are a Series over all the data's assets, or None if the strategy held or failed. A
         failure is not raised: read `status`. Its `forecast` is None unless it was asked for and exists.
+        `trades` turns it into amounts to buy and sell.
 
     Raises
     ------
@@ -135,9 +136,14 @@ def decide_now(
     settings: Settings,
     holdings: Mapping[str, float] | pd.Series | None,
     resources: Resources,
+    *,
+    may_owe: bool = False,
 ) -> Latest:
     """`decide_next` for any strategy. A tuned one decides as the candidate with the best record does."""
-    offers = [Latest(*decide_next(data, decider, settings, holdings), decider) for decider in loaded.deciders]
+    offers = [
+        Latest(*decide_next(data, decider, settings, holdings, may_owe=may_owe), decider)
+        for decider in loaded.deciders
+    ]
     tuning, row = loaded.info.tuning, len(data.returns)
     if tuning is None:
         return offers[0]
@@ -159,8 +165,13 @@ def decide_next(
     loaded: LoadedStrategy,
     settings: Settings,
     holdings: Mapping[str, float] | pd.Series | None,
+    *,
+    may_owe: bool = False,
 ) -> tuple[Decision, tuple[str, ...]]:
-    """What `weights` returns for a loaded strategy, and those of its warnings that are about copying it."""
+    """What `weights` returns for a loaded strategy, and those of its warnings that are about copying it.
+
+    With `may_owe`, the holdings may sum to over 1 though the strategy never borrows.
+    """
     row, assets = len(data.returns), list(data.returns.columns)
     if row < settings.window:
         raise InputError(
@@ -174,7 +185,7 @@ def decide_next(
             checks.choice("asset in the holdings:", name, assets)
             checks.number(f"The holding of {name}", weight)
         held = np.array([holdings.get(name, 0.0) for name in assets], dtype=float)
-        most = UNHEARD_OF_LEVERAGE if loaded.info.holds_cash else 1
+        most = UNHEARD_OF_LEVERAGE if loaded.info.holds_cash or may_owe else 1
         if held.sum() > most + HOLDINGS_ROUNDING:
             raise InputError(f"The holdings sum to {held.sum():g}. Give them as fractions of wealth.")
     task = Task(key="", label=loaded.title, strategy=loaded.strategy, settings=replace(settings, delay=0))
@@ -207,6 +218,8 @@ def forecast_next(
 ) -> tuple[float | None, str]:
     """The forecast of a decision that states `risk` after the data's end, or None and the reason."""
     measure = loaded.info.risk_measure
+    if measure is None and any(candidate.info.risk_measure for candidate in loaded.candidates):
+        return None, "its settings measure risk in different terms, which make no one series"
     obstacle = why_no_forecast(measure, risk)
     if obstacle or measure is None or risk is None:
         return None, obstacle

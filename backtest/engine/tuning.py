@@ -12,7 +12,8 @@ from backtest.engine.holdings import KnownHoldings
 from backtest.loading.plugins import LoadedStrategy
 from backtest.record.market import Market
 from backtest.record.outcome import Outcome, targets_of
-from backtest.record.run_record import RunRecord, tuning_of
+from backtest.record.record import tuning_of
+from backtest.record.run_record import RunRecord
 from backtest.record.track import SCORE_COLUMN, SETTING_COLUMN, Track, Tuning
 from backtest.statistics.standings import Standing, Standings
 from backtest.storage.fingerprint import digest

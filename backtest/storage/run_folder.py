@@ -109,6 +109,8 @@ def _read(out: Path) -> RunRecord:
     if not finished:
         if (out / "sweep.json").is_file():
             raise InputError(f"{out} holds a sweep, not a run. Its table is sweep.csv.")
+        if (out / "excerpt.json").is_file():
+            raise InputError(f"{out} holds a report on other runs, not a run. Give those runs' own folders.")
         if (out / ownership.STATE).is_dir():
             raise InputError(f"The run in {out} has not finished. Run its command again to resume it.")
         raise InputError(f"{out} is not a run folder: it has no run.json.")

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from datafeeds import size_limits, vocabulary
 from datafeeds.errors import DataError
@@ -29,20 +29,25 @@ _SAMPLE_CELLS = 200
 _SAMPLE_BYTES = 2**20
 _SAMPLE_CHARACTERS = 2**22
 _HEAD_BYTES = 4096
-# A separator is as good as the best if it isolates this share of the dates that the best does.
+# A separator is as good as the best if it isolates this share of the keys that the best does.
 _NEARLY_AS_MANY = 0.8
 # A quoted heading may run over a few lines. Past that, its closing mark is missing.
 _MAX_LINE_BREAKS_IN_ROW = 5
 
 
-def decode(content: bytes, encoding: str | None, origin: str) -> tuple[str, str | None]:
-    """The text, and the code page if one had to be guessed."""
+def wide_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or the zero bytes show it."""
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     head = content[:_HEAD_BYTES]
     # In UTF-16, every other byte of Latin text is zero.
     if marked is None and head.count(0) > len(head) / 4:
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    guess = None
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return marked
+
+
+def decode(content: bytes, encoding: str | None, origin: str) -> tuple[str, str | None]:
+    """The text, and the code page if one had to be guessed."""
+    marked, guess = wide_encoding(content), None
     try:
         try:
             text = content.decode(marked or "utf-8")
@@ -98,8 +103,12 @@ def _guess_code_page(content: bytes) -> str | None:
     return best.encoding if best else None
 
 
-def split(text: str, origin: str) -> tuple[list[Row], str]:
-    """The rows of delimited text, each cell stripped, and the separator."""
+def _is_date(cell: object) -> bool:
+    return looks_like_date(cell, serials=True)
+
+
+def split(text: str, origin: str, is_key: Callable[[object], bool] = _is_date) -> tuple[list[Row], str]:
+    """The rows of delimited text, each cell stripped, and the separator. Most rows have one key cell."""
     start = text[:2000].lstrip().lower()
     if not start and not text.strip():
         raise DataError(f"{origin}: the file is empty. Download or export it again.")
@@ -113,19 +122,19 @@ def split(text: str, origin: str) -> tuple[list[Row], str]:
             f"{origin}: this is JSON, not a table; it may be a provider's error reply. Save the data as CSV."
         )
     declared = re.match(r'\s*"?sep=([^\r\n])', text, re.IGNORECASE)
-    separator = declared[1] if declared else _separator(text)
+    separator = declared[1] if declared else _separator(text, is_key)
     size_limits.check_cells(text.count(separator if separator != " " else "\n"), origin)
     rows = list(_rows(text, separator, origin))
     if start.startswith('"') and not declared and all(len(cells) <= 1 for _, cells in rows):
         # A spreadsheet that took each line for one cell saves it in quotes.
         inner = "\n".join("".join(map(str, cells)) for _, cells in rows)
-        separator = _separator(inner)
+        separator = _separator(inner, is_key)
         rows = list(_rows(inner, separator, origin))
     return rows, separator
 
 
-def _separator(text: str) -> str:
-    """The separator that puts most lines' dates in a cell of their own, or else splits most lines."""
+def _separator(text: str, is_key: Callable[[object], bool]) -> str:
+    """The separator that puts most lines' keys in a cell of their own, or else splits most lines."""
     lines = re.split(r"[\r\n]+", text[:_SAMPLE_CHARACTERS], maxsplit=_SAMPLE_LINES)[:_SAMPLE_LINES]
 
     def merit(separator: str) -> tuple[int, int]:
@@ -135,14 +144,14 @@ def _separator(text: str) -> str:
             ]
         except DataError:
             return 0, 0
-        dated = sum(any(looks_like_date(cell, serials=True) for cell in [*row[:8], row[-1]]) for row in rows)
-        return dated, len(rows)
+        keyed = sum(any(map(is_key, [*row[:8], row[-1]])) for row in rows)
+        return keyed, len(rows)
 
     merits = {separator: merit(separator) for separator in _SEPARATORS}
-    most = max(dated for dated, _ in merits.values())
+    most = max(keyed for keyed, _ in merits.values())
     # Spaces and commas also occur inside cells, so they must do clearly better than an earlier separator.
     good = [
-        separator for separator, (dated, _) in merits.items() if dated and dated >= _NEARLY_AS_MANY * most
+        separator for separator, (keyed, _) in merits.items() if keyed and keyed >= _NEARLY_AS_MANY * most
     ]
     if good and good[0] != " ":
         return good[0]
