@@ -39,14 +39,14 @@ _LEGEND_CELLS = 78
 _HANDLE_CELLS = 7
 """Those of them that an entry's handle and padding take."""
 _BELOW_BASELINE = 5
-"""Points of a title's line."""
+"""Points of a title's last line that lie below its baseline."""
 _TITLE_CELLS_PER_INCH, _SUBTITLE_CELLS_PER_INCH = 9, 14
 # The settings cover new text; the arguments cover titles, labels and ticks that the axes already have.
 _AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 _PLAIN_TEXT: dict[Any, Any] = {"text.parse_math": False, "text.usetex": False}
 _STYLE: dict[Any, Any] = {
     "font.size": 10,
-    "font.sans-serif": ["DejaVu Sans", "Verdana"],  # for browsers: its widths are much the same
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],  # the second, about as wide, is for browsers
     "text.color": INK,
     "axes.edgecolor": MUTED,
     "axes.labelcolor": MUTED,
@@ -157,9 +157,8 @@ class Canvas:
         for row, note in enumerate(notes):
             text = self.axes.text(1.015, row, note, verticalalignment="center", transform=beside)
             if self.picture:
-                self.picture.side = max(
-                    self.picture.side, text_width(f"  {note}  ", text.get_fontproperties())
-                )
+                with_margins = text_width(f"  {note}  ", text.get_fontproperties())
+                self.picture.side = max(self.picture.side, with_margins)
 
     def name_axes(self, across: str, down: str) -> None:
         """Label the axes with a user's text."""

@@ -75,6 +75,7 @@ def choices(result: Record, label: str | None = None, *, ax: Axes | None = None)
         if not runs["ranked"].all():
             handles = [Patch(color=own_colour), Patch(color=_UNRANKED_COLOUR)]
             canvas.legend(handles, ["Best record", "No record to compare"])
-        subtitle = f"By {criterion_text(result, label)} so far. {len(used):,} of {len(periods):,} were used"
+        settings = counted(len(periods), "setting")
+        subtitle = f"By {criterion_text(result, label)} so far. It used {len(used):,} of {settings}"
         add_heading(canvas, result, f"Setting chosen: {marked(result, label)}", subtitle, [label])
     return canvas.figure

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -61,17 +62,8 @@ def weights(result: Record, label: str | None = None, *, ax: Axes | None = None)
     longs = np.add.reduceat(np.maximum(held, 0), starts) / lengths
     shorts = np.add.reduceat(np.minimum(held, 0), starts) / lengths
 
-    chosen = asset_colours(result)
-    named = chosen.named[label]
-    columns = [list(table.columns).index(asset) for asset in named]
-    groups = [[column] for column in columns]
-    names, colours = [wrap(asset, 34, 1) for asset in named], [chosen.colours[asset] for asset in named]
-    if others := len(by_size(held)) - len(named):
-        groups.append([column for column in range(held.shape[1]) if column not in columns])
-        names.append(counted(others, "other"))
-        colours.append(OTHERS_COLOUR)
-
-    named_top, cut = longs[:, columns].sum(axis=1).max(), ""
+    groups, names, colours = _bands(result, label, table)
+    cut = ""
     with open_canvas(ax, 2.7) as canvas:
         if groups:
             steps = dates[np.append(starts, len(held))]
@@ -88,8 +80,10 @@ def weights(result: Record, label: str | None = None, *, ax: Axes | None = None)
                 names.append("Net; the rest is cash")
                 canvas.axes.axhline(1, color=INK, linewidth=0.6, linestyle=":")
                 top *= 1.05
-            elif others and named_top < _THIN_SHARE and not shorts.any():
-                top, cut = 2 * named_top, ". The others go on past the top"
+            elif colours[-1] == OTHERS_COLOUR and not shorts.any():
+                named_top = np.delete(longs, groups[-1], axis=1).sum(axis=1).max()
+                if named_top < _THIN_SHARE:
+                    top, cut = 2 * named_top, ". The others go on past the top"
             canvas.axes.set_ylim(1.05 * shorts.sum(axis=1).min(), top)
             canvas.axes.axhline(0, color=INK, linewidth=0.6)
             percent_axis(canvas.axes.yaxis)
@@ -105,6 +99,19 @@ def weights(result: Record, label: str | None = None, *, ax: Axes | None = None)
             [label],
         )
     return canvas.figure
+
+
+def _bands(result: Record, label: str, table: pd.DataFrame) -> tuple[list[list[int]], list[str], list[str]]:
+    """Each band's columns in `table`, its name and its colour. Unnamed holdings share the last."""
+    chosen, assets = asset_colours(result), list(table.columns)
+    named = chosen.named[label]
+    groups = [[assets.index(asset)] for asset in named]
+    names, colours = [wrap(asset, 34, 1) for asset in named], [chosen.colours[asset] for asset in named]
+    if others := len(by_size(table.to_numpy())) - len(named):
+        groups.append([column for column, asset in enumerate(assets) if asset not in named])
+        names.append(counted(others, "other"))
+        colours.append(OTHERS_COLOUR)
+    return groups, names, colours
 
 
 def _usual_holdings(held: Floats) -> str:
