@@ -59,7 +59,7 @@ _NAMES_BY_MODULE = {
     "tuned": ("Tuned",),
     "window": ("Window",),
 }
-_PUBLIC_MODULES = ("metrics", "plots", "report", "statistics", "table", "testing")
+_PUBLIC_MODULES = ("explorer", "metrics", "plots", "report", "statistics", "table", "testing")
 
 
 def __getattr__(name: str) -> Any:
