@@ -1,6 +1,9 @@
 """The statistics of a run, computed once for its page and its CSV files."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -41,15 +44,15 @@ class Findings:
             tear_sheet=tear_sheet(result),
         )
 
-    @property
+    @cached_property
     def sharpe(self) -> pd.DataFrame:
         """The Sharpe intervals beside the confidence set."""
         return self.comparison.intervals.assign(in_confidence_set=self.comparison.may_be_best)
 
-    def passed_years(self, label: str) -> pd.DataFrame:
+    def passed_years(self, label: str) -> list[dict[Hashable, Any]]:
         """The rows of `years` in which one strategy's bound was passed, the worst first."""
-        passed = self.years[(self.years["strategy"] == label) & self.years["passed"]]
-        return passed.loc[(passed["promised"] - passed["realised"]).sort_values(kind="stable").index]
+        passed = [year for year in self._year_rows if year["strategy"] == label and year["passed"]]
+        return sorted(passed, key=lambda year: year["promised"] - year["realised"])
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The statistics by file name. Outside the tear sheet, a row that rests on look-ahead is marked."""
@@ -64,6 +67,10 @@ class Findings:
         marked = {name: table.assign(look_ahead=self._look_ahead(table)) for name, table in tables.items()}
         return marked | csv_tables(self.tear_sheet)
 
+    @cached_property
+    def _year_rows(self) -> list[dict[Hashable, Any]]:
+        return self.years.to_dict("records")
+
     def _look_ahead(self, table: pd.DataFrame) -> list[bool]:
-        rows = table.filter(["strategy", "first", "second"]).to_numpy()
+        rows = zip(*(table[name] for name in ("strategy", "first", "second") if name in table), strict=True)
         return [any(looks_ahead(self.result, label) for label in row) for row in rows]

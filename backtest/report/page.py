@@ -4,6 +4,7 @@ import base64
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import jinja2
 
@@ -45,15 +46,7 @@ def page(findings: Findings, jobs: Sequence[Job], drawings: Sequence[Drawing]) -
     colours = {
         marked(result, label): strategy_style(result, label).colour for label in findings.summary.index
     }
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("backtest.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters["printable"] = printable
-    return templates.get_template("report.html.jinja").render(
+    return _template().render(
         names=listing(map(printable, result.labels), 6),
         heading=heading(result),
         period=period_name(result),
@@ -104,6 +97,20 @@ def page(findings: Findings, jobs: Sequence[Job], drawings: Sequence[Drawing]) -
         runs=run_facts(result),
         asked_for_seeds=any(origin.settings.seeds > 1 for origin in runs_of(result).values()),
     )
+
+
+@cache
+def _template() -> jinja2.Template:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("backtest.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        optimized=False,  # folding constants takes longer than the one rendering that it would speed up
+    )
+    templates.filters["printable"] = printable
+    return templates.get_template("report.html.jinja")
 
 
 def _images(jobs: Sequence[Job], drawings: Sequence[Drawing]) -> dict[str, list[Image]]:

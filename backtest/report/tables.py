@@ -104,11 +104,11 @@ def years(findings: Findings) -> Table:
     for label in labels:
         passed, cash = findings.passed_years(label), findings.promises["cash"][label]
         worst = [MISSING] * 3
-        if len(passed):
-            year = passed.iloc[0]
+        if passed:
+            year = passed[0]
             risks = (number(year[name] - cash, ".2%") for name in ("promised", "realised"))
             worst = [str(year["year"]), *risks]
-        which = ", ".join(map(str, sorted(passed["year"]))) or "none"
+        which = ", ".join(map(str, sorted(lapse["year"] for lapse in passed))) or "none"
         rows.append([marked(result, label), f"{len(passed)} of {totals[label]}", *worst, which])
     headings = ["Strategy", "Years passed", "Worst", "Promised then", "Realised then", "Which years"]
     return Table(headings, rows, ["Which years"], [strategy_style(result, label).colour for label in labels])
@@ -149,9 +149,16 @@ def statuses(result: Record) -> Table:
 
 def troubles(result: Record) -> Table:
     """The failed decisions, then the uncertified ones."""
-    decisions = result.decisions[result.decisions["status"].isin(["failed", "bound"])]
-    decisions = decisions.sort_values(["status", "date"], ascending=[False, True], kind="stable")
-    shown = decisions.replace({"status": {"bound": "uncertified"}})
+    rows = []
+    for status, word in (("failed", "failed"), ("bound", "uncertified")):
+        cases = [
+            (origin.data.returns.index[row], label, word, outcome.reason)
+            for label, origin in result.origins.items()
+            for row, outcome in origin.outcomes.items()
+            if outcome.status == status
+        ]
+        rows += sorted(cases, key=lambda case: case[0])
+    shown = pd.DataFrame(rows, columns=["date", "strategy", "status", "reason"])
     return _dated(result, shown, {"status": printable, "reason": printable})
 
 

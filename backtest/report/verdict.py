@@ -138,7 +138,7 @@ def _on_pairs(result: Record, pairs: pd.DataFrame, count: int, span: str) -> tup
 
 def _lapses(findings: Findings, label: str) -> list[str]:
     """When a bound was passed: its years, and any other time at which the chart through time shows it."""
-    result, years = findings.result, findings.passed_years(label)["year"].tolist()
+    result, years = findings.result, [year["year"] for year in findings.passed_years(label)]
     lapses = []
     if len(years) > _MOST_YEARS_NAMED:
         total = (findings.years["strategy"] == label).sum()

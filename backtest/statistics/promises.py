@@ -98,12 +98,16 @@ def yearly_promise(result: Record, label: str | None = None) -> pd.DataFrame:
     """
     rows = []
     for name in result.labels if label is None else [label]:
-        history = result.risk_history(name).dropna(subset=["loss", "risk"])
+        history = result.risk_history(name)
         info = result.strategies[name]
         if info.risk_measure is None:
             continue
-        for year, periods in history.groupby(pd.DatetimeIndex(history.index).year):
-            losses, bounds = periods["loss"].to_numpy(), periods["risk"].to_numpy()
+        all_losses, all_bounds = history["loss"].to_numpy(), history["risk"].to_numpy()
+        judged = ~np.isnan(all_losses) & ~np.isnan(all_bounds)
+        years = pd.DatetimeIndex(history.index).year.to_numpy()
+        for year in np.unique(years[judged]).tolist():
+            periods = judged & (years == year)
+            losses, bounds = all_losses[periods], all_bounds[periods]
             realised, excess = info.risk_measure.of([losses, losses - bounds])
             passed = max(realised - bounds.mean(), excess) > RETURN_DUST
             rows.append(
@@ -193,12 +197,16 @@ def cash_risk(measure: RiskMeasure) -> float:
 def _judged_periods(result: Record, label: str) -> pd.DataFrame:
     """(periods, 3) `loss`, `risk` and `forecast`: the periods under a bound, or all if there is none."""
     if label in benchmarks(result):
-        losses = -net_returns(result)[label].dropna()
-        return pd.DataFrame({"loss": losses, "risk": math.nan, "forecast": math.nan})
-    history = result.risk_history(label)[["loss", "risk", "forecast"]].dropna(subset="loss")
+        returns = net_returns(result)[label].dropna()
+        return pd.DataFrame({"loss": -returns, "risk": math.nan, "forecast": math.nan})
+    history, columns = result.risk_history(label), ["loss", "risk", "forecast"]
+    losses, bounds, forecasts = (history[name].to_numpy() for name in columns)
     if result.strategies[label].risk_measure is None:
-        return history.assign(risk=math.nan)
-    return history.dropna(subset="risk") if history["risk"].notna().any() else history
+        bounds = np.full(len(losses), math.nan)
+    judged = ~np.isnan(losses)
+    if not np.isnan(bounds[judged]).all():
+        judged &= ~np.isnan(bounds)
+    return pd.DataFrame(np.array([losses, bounds, forecasts]).T[judged], history.index[judged], columns)
 
 
 def _trailing_windows(history: pd.DataFrame, length: int) -> tuple[Ints, Floats]:

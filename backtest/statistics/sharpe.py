@@ -166,7 +166,7 @@ class Comparison:
         """Those of `tested` that did not look ahead."""
         return [label for label in self.tested if label not in self.looked_ahead]
 
-    @property
+    @cached_property
     def fair_pairs(self) -> pd.DataFrame:
         """The rows of `differences` between `candidates`."""
         return self.differences[self.differences[["first", "second"]].isin(self.candidates).all(axis=1)]
