@@ -100,10 +100,11 @@ def _limits(result: Record) -> str:
     if not labels_by_limits:
         return "No limit was set."
     if [len(labels) for labels in labels_by_limits.values()] == [len(result.labels)]:
-        return f"For every strategy: {next(iter(labels_by_limits))}."
-    return " ".join(
+        labels_by_limits = {limits: ["every strategy"] for limits in labels_by_limits}
+    sentences = [
         f"For {listing(labels, _MOST_NAMED)}: {limits}." for limits, labels in labels_by_limits.items()
-    )
+    ]
+    return " ".join([*sentences, "Limits apply to each trade; weights then drift with prices."])
 
 
 def _settings(strategy: StrategyInfo) -> list[StrategyInfo]:
@@ -121,10 +122,9 @@ def _limits_of(parameters: Mapping[str, Any]) -> str:
 
 def _amount(value: object) -> str:
     if isinstance(value, Mapping):
-        amounts = (
-            f"{'others' if asset == '*' else asset} {_amount(bound)}" for asset, bound in value.items()
-        )
-        return f"its own limit ({listing(amounts, _MOST_NAMED)})"
+        assets = ("others" if asset == "*" else asset for asset in value)
+        amounts = (f"{_amount(bound)} ({asset})" for asset, bound in zip(assets, value.values(), strict=True))
+        return listing(amounts, _MOST_NAMED)
     return f"{100 * value:g}%" if isinstance(value, int | float) else str(value)
 
 

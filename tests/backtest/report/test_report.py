@@ -21,6 +21,14 @@ BROWSER_FLAGS = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
     *("--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"),
 ]
+# Those that are off the page's centre with no other beside them.
+LOPSIDED_FIGURES = """() => {
+  const images = [...document.querySelectorAll('.figures img')];
+  const box = image => image.getBoundingClientRect();
+  const beside = (a, b) => a !== b && box(a).top < box(b).bottom && box(b).top < box(a).bottom;
+  const centred = image => Math.abs(box(image).left + box(image).right - innerWidth) < 2;
+  return images.filter(a => !centred(a) && !images.some(b => beside(a, b))).map(image => image.alt);
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -189,6 +197,16 @@ def test_in_a_browser_it_fits_fetches_nothing_and_keeps_names_as_text(folder):
             page.set_viewport_size({"width": width, "height": 900})
             assert page.evaluate("document.documentElement.scrollWidth") == width
             assert page.locator("#verdict").bounding_box()["y"] < 200
+        page.set_viewport_size({"width": 390, "height": 900})
+        for heading in ("Sharpe", "Drawdown"):
+            box = page.locator("#summary thead th", has_text=heading).bounding_box()
+            assert box["x"] + box["width"] <= 390 - 14  # the page's margin
+        page.set_viewport_size({"width": 1400, "height": 900})
+        assert page.evaluate(LOPSIDED_FIGURES) == []
+        links = page.evaluate("[...document.querySelectorAll('nav a')].map(link => [link.hash, link.text])")
+        assert links == page.evaluate(
+            "[...document.querySelectorAll('h2')].map(title => ['#' + title.parentNode.id, title.innerText])"
+        )
         assert page.locator("#summary tbody th").all_inner_texts()[:4] == [
             "<b>A&B</b>",
             "$X$",
