@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def report(
     folders: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="A run folder, or several to compare.")
+        list[Path], typer.Argument(metavar="DIR", help="A run folder, or several to compare.")
     ],
     start: Annotated[
         str | None, typer.Option(metavar="DATE", help="The first date to show: 2008, 2008-09 or 2008-09-15.")

@@ -17,7 +17,6 @@ from backtest.record.dates import decision_row
 from backtest.record.origin import Origin
 from backtest.record.record import Record
 from backtest.record.record import tuning_of as tuning_of
-from backtest.record.record import tunings as tunings
 from backtest.record.track import StrategyInfo, Track
 from backtest.settings import Settings
 from datafeeds import MarketData

@@ -18,6 +18,7 @@ from backtest.report.figures import MOST_PANELS, Drawing, Job
 from backtest.report.findings import Findings
 from backtest.report.provenance import run_facts
 from backtest.report.summary import COLUMNS, HEADLINE
+from backtest.report.templates import environment
 from backtest.report.terms import terms
 from datafeeds.text import listing
 
@@ -101,15 +102,8 @@ def page(findings: Findings, jobs: Sequence[Job], drawings: Sequence[Drawing]) -
 
 @cache
 def _template() -> jinja2.Template:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("backtest.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        optimized=False,  # folding constants takes longer than the one rendering that it would speed up
-    )
-    templates.filters["printable"] = printable
+    templates = environment()
+    templates.optimized = False  # folding constants takes longer than the rendering that it would speed up
     return templates.get_template("report.html.jinja")
 
 
