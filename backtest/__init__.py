@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from backtest.engine.run import run
     from backtest.engine.sweep import sweep
     from backtest.engine.sweep_result import Sweep
+    from backtest.engine.trades import trades
     from backtest.errors import InputError, LimitError, NoDecisionError, RunError, RunWarning, StrategyError
     from backtest.report.tear_sheet import TearSheet
     from backtest.risk import CVaR, Shortfall
@@ -41,6 +42,7 @@ __all__ = [
     "run",
     "statistics",
     "sweep",
+    "trades",
     "weights",
 ]
 
@@ -52,6 +54,7 @@ _NAMES_BY_MODULE = {
     "engine.run": ("run",),
     "engine.sweep": ("sweep",),
     "engine.sweep_result": ("Sweep",),
+    "engine.trades": ("trades",),
     "errors": ("InputError", "LimitError", "NoDecisionError", "RunError", "RunWarning", "StrategyError"),
     "report.tear_sheet": ("TearSheet",),
     "risk": ("CVaR", "Shortfall"),

@@ -20,7 +20,7 @@ from backtest.record.record import Record, runs_of, tunings
 from backtest.record.wording import RELATIVE, counted, marked, measure_name, period_name
 from backtest.settings import MOST_COST_BPS
 from backtest.statistics import promises
-from backtest.statistics.metrics import performance
+from backtest.statistics.metrics import compound
 from backtest.statistics.sharpe import sharpe_intervals
 from datafeeds.text import listing
 
@@ -176,7 +176,7 @@ def costs(result: Record, *, cost_bps: Sequence[float] | None = None, ax: Axes |
     levels, per_year = sorted(levels), result.periods_per_year
     priced = [result.with_cost_level(level).returns for level in levels]
     curves = {
-        label: np.array([performance(returns[label], per_year)["annual_return"] for returns in priced])
+        label: np.array([compound(returns[label].to_numpy(), per_year)[1] for returns in priced])
         for label in result.labels
     }
     with open_canvas(ax) as canvas:

@@ -15,8 +15,7 @@ from backtest.record import rules
 from backtest.record.books import Books
 from backtest.record.dates import decision_row
 from backtest.record.origin import Origin
-from backtest.record.record import Record
-from backtest.record.record import tuning_of as tuning_of
+from backtest.record.record import Record, tuning_of
 from backtest.record.track import StrategyInfo, Track
 from backtest.settings import Settings
 from datafeeds import MarketData

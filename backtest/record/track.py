@@ -109,10 +109,6 @@ class Track:
         reasons = failures or Counter(outcome.reason for outcome in outcomes)
         return reasons.most_common(1)[0][0]
 
-    def count(self, status: str) -> int:
-        """How many decisions have this status."""
-        return sum(outcome.status == status for outcome in self.outcomes.values())
-
     def within(self, rows: range) -> dict[int, Outcome]:
         """The decisions that take effect in these rows."""
         return {row: outcome for row, outcome in self.outcomes.items() if rows.start <= row < rows.stop}

@@ -110,7 +110,7 @@ def years(findings: Findings) -> Table:
             worst = [str(year["year"]), *risks]
         which = ", ".join(map(str, sorted(lapse["year"] for lapse in passed))) or "none"
         rows.append([marked(result, label), f"{len(passed)} of {totals[label]}", *worst, which])
-    headings = ["Strategy", "Years passed", "Worst", "Promised then", "Realised then", "Which years"]
+    headings = ["Strategy", "Years exceeded", "Worst", "Promised then", "Realised then", "Which years"]
     return Table(headings, rows, ["Which years"], [strategy_style(result, label).colour for label in labels])
 
 

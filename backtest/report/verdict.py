@@ -63,7 +63,7 @@ def on_promises(findings: Findings) -> str:
     risk = f"Risk per {period_name(result)}"
     openings = {
         "kept": f"{risk} stayed within the bound for",
-        "kept on average": f"{risk} was under the bound on average, but passed it at times, for",
+        "kept on average": f"{risk} was under the bound on average, but exceeded it at times, for",
         "broken": f"{risk} exceeded the bound, by more than luck explains, for",
         "unclear": "The data cannot say whether the bound held on average for",
         "untested": "The bound could not be tested for",
@@ -142,9 +142,9 @@ def _lapses(findings: Findings, label: str) -> list[str]:
     lapses = []
     if len(years) > _MOST_YEARS_NAMED:
         total = (findings.years["strategy"] == label).sum()
-        lapses.append(f"passed in {len(years)} of {total} years, most of all in {years[0]}")
+        lapses.append(f"exceeded in {len(years)} of {total} years, most of all in {years[0]}")
     elif years:
-        lapses.append(f"passed in {_in_prose(map(str, sorted(years)))}")
+        lapses.append(f"exceeded in {_in_prose(map(str, sorted(years)))}")
     other_ends = [
         last
         for first, last in passed_windows(result, label)
@@ -152,7 +152,7 @@ def _lapses(findings: Findings, label: str) -> list[str]:
     ]
     if other_ends:
         span = counted(promise_window(result), period_name(result))
-        lapses.append(f"passed over the {span} to {other_ends[0]:%Y-%m-%d}")
+        lapses.append(f"exceeded over the {span} to {other_ends[0]:%Y-%m-%d}")
     return lapses
 
 

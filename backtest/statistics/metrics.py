@@ -206,6 +206,14 @@ def wealth(returns: Floats) -> Floats:
         return np.cumprod(np.concatenate([np.ones_like(returns[:1]), 1 + returns]), axis=0)
 
 
+def compound(returns: Floats, periods_per_year: float) -> tuple[float, float]:
+    """The cumulative and the annual return of `returns` (periods,)."""
+    with np.errstate(divide="ignore", over="ignore"):
+        growth = np.log1p(returns).sum()
+        cumulative, annual = np.expm1([growth, growth * periods_per_year / len(returns)]).tolist()
+    return cumulative, annual
+
+
 def drawdowns(returns: Floats) -> Floats:
     """(periods + 1, ...) the fraction of wealth lost since its peak, the starting wealth included."""
     # In logarithms, because wealth itself can overflow over a long history.
@@ -227,9 +235,7 @@ def _local_dates(index: pd.Index) -> pd.Index:
 
 
 def _performance(returns: Floats, periods_per_year: float, cash: Floats) -> dict[str, float]:
-    with np.errstate(divide="ignore", over="ignore"):
-        growth = np.log1p(returns).sum()
-        cumulative, annual = np.expm1([growth, growth * periods_per_year / len(returns)]).tolist()
+    cumulative, annual = compound(returns, periods_per_year)
     excess, annualiser = returns - cash, math.sqrt(periods_per_year)
     reward = float(excess.mean()) * annualiser if has_sharpe(returns) else math.nan
     drawdown = float(drawdowns(returns).max())

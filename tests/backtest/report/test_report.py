@@ -88,7 +88,7 @@ def test_the_page_tells_what_a_reader_must_know(mixed, folder):
     realised = promised_risk(mixed)["realised"]
     for expected in (
         f"week stayed within the bound for <b>A&B</b> ({realised.iloc[0]:.2%} realised, 5.00% promised)",
-        f"by more than luck explains, for $X$ ({realised.iloc[1]:.2%} realised, 0.00% promised; passed in",
+        f"by more than luck explains, for $X$ ({realised.iloc[1]:.2%} realised, 0.00% promised; exceeded in",
         "the seed alone moved the cumulative return of _hidden",
         "LOOK-AHEAD: oracle saw the whole sample",
         f"{mixed.dates[117]:%Y-%m-%d} <b>A&B</b> failed the solver stalled",

@@ -26,8 +26,8 @@ def test_the_opening_never_says_that_a_bound_held_when_the_chart_shows_it_failin
     assert pd.read_csv(tmp_path / "promised_risk.csv")["verdict"].tolist() == ["kept"]
     text = words(tmp_path)
     assert "stayed within" not in text
-    assert "but passed it at times, for s (" in text
-    assert "promised; passed in 2008)" in text
+    assert "but exceeded it at times, for s (" in text
+    assert "promised; exceeded in 2008)" in text
     assert "s 1 of 20 2008 3.00%" in text
     assert pd.read_csv(tmp_path / "yearly_promise.csv").query("passed")["year"].tolist() == [2008]
 
@@ -43,7 +43,7 @@ def test_a_crossing_in_the_chart_is_told_even_if_no_single_year_shows_it():
     findings = Findings.of(run(holding({"a": -losses}), {"s": Forecaster(bounds.tolist())}))
     assert not findings.years["passed"].any()
     assert "stayed within" not in verdict.on_promises(findings)
-    assert "passed over the 104 weeks to 2008" in verdict.on_promises(findings)
+    assert "exceeded over the 104 weeks to 2008" in verdict.on_promises(findings)
 
 
 def test_many_years_are_counted_and_the_worst_is_named():
