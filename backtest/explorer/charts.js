@@ -1,19 +1,19 @@
-// Wealth, drawdown and risk on one time axis. Plotly is given numbers and fixed words only: legends, titles and
-// the tooltip are ours, because it would read a user's name as markup.
+// Wealth, drawdown and risk on one time axis. Plotly is given numbers and fixed words only. The legends,
+// titles and tooltip are ours, because it would read a user's name as markup.
 
 const PLOT_CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: false };
 const PLOT_FONT = { family: getComputedStyle(document.body).fontFamily, size: 11, color: MUTED };
-const MARGIN = { l: 46, r: 8, t: 24, b: 24 };
+const MARGIN = { l: 50, r: 8, t: 24, b: 24 };
 /** Each chart's share of the height, from the bottom. */
 const DOMAINS = { wealth: [0.62, 1], drawdown: [0.37, 0.55], risk: [0, 0.3] };
 const LOSS_COLOUR = "#a9b1bc";
-const CHOSEN_COLOUR = "#ffe27a";
 const FORECAST_DASHES = [1, 1];
 const FEWEST_IN_VIEW = 8;
 const PADDING = 0.06;
 
 const times = run.dates.map(Date.parse);
-const boundaries = [Date.parse(run.start), ...times];
+const boundaryDates = [run.start, ...run.dates];
+const boundaries = boundaryDates.map(Date.parse);
 const periodLength = (times[lastPeriod] - boundaries[0]) / times.length;
 const wholeRun = [boundaries[0], times[lastPeriod] + periodLength / 2];
 
@@ -21,12 +21,15 @@ function dashStyle(dashes, width) {
   return dashes.length ? dashes.map((length) => `${length * width}px`).join(",") : "solid";
 }
 
-/** Plotly gives a range back as dates with no zone, which are in UTC. */
-function timeOf(value) {
-  if (typeof value === "number") return value;
-  const [day, clock = "00:00"] = value.split(" ");
-  const [hours, minutes = 0] = clock.split(":");
-  return Date.parse(day) + (hours * 60 + Number(minutes)) * 60000;
+/** Plotly gets dates as text with no zone, since it would read a number in the reader's own zone. */
+function dateOf(time) {
+  return new Date(time).toISOString().slice(0, "YYYY-MM-DD HH:MM".length).replace("T", " ");
+}
+
+/** The reverse, for the dates that plotly gives back, to the minute. */
+function timeOf(date) {
+  const [day, clock = "00:00"] = date.split(" ");
+  return Date.parse(`${day}T${clock.slice(0, "HH:MM".length)}Z`);
 }
 
 /** The range of time nearest to this one that is within the run, and not too short. */
@@ -56,7 +59,7 @@ function historyTraces({ strategy, hidden }) {
   return run.lines.flatMap((line) => {
     const width = line === strategy ? 2 : 1.1;
     const shared = {
-      x: boundaries,
+      x: boundaryDates,
       visible: !hidden.has(line),
       line: { color: line.colour, width, dash: dashStyle(line.dashes, 2) },
     };
@@ -73,22 +76,17 @@ function riskTraces({ strategy, range }) {
   const width = Math.min(Math.max(0.6 * pixelsAPeriod, 0.8), 14);
   // One path of stems draws far more quickly than a bar for each period.
   const stems = (periods, color) => ({
-    x: periods.flatMap((period) => [times[period], times[period], times[period]]),
+    x: periods.flatMap((period) => Array(3).fill(run.dates[period])),
     y: periods.flatMap((period) => [0, strategy.loss[period], null]),
     line: { color, width },
   });
-  const level = (y, line) => ({ x: times, y, line: { shape: "hvh", ...line } });
+  const level = (y, line) => ({ x: run.dates, y, line: { shape: "hvh", ...line } });
   return [
     stems([...times.keys()], LOSS_COLOUR),
     stems(strategy.passed, ALARM),
     level(strategy.forecast, { color: INK, width: 1.3, dash: dashStyle(FORECAST_DASHES, 2) }),
     level(strategy.bound, { color: strategy.colour, width: 1.8 }),
   ].map((trace) => ({ ...trace, yaxis: "y3" }));
-}
-
-function chosenMark(period) {
-  const across = { xref: "x", x0: times[period], x1: times[period], yref: "paper", y0: 0, y1: 1 };
-  return { type: "line", ...across, layer: "below", line: { color: CHOSEN_COLOUR, width: 7 } };
 }
 
 function wealthScale(wealths, range, logScale) {
@@ -99,7 +97,7 @@ function wealthScale(wealths, range, logScale) {
   return { type: "log", range: [low, high], minorloglabels: "complete", ...ticks };
 }
 
-function chartLayout({ strategy, period, hidden, range, logScale }) {
+function chartLayout({ strategy, hidden, range, logScale }) {
   const shown = run.lines.filter((line) => !hidden.has(line));
   const axis = {
     fixedrange: true,
@@ -107,7 +105,6 @@ function chartLayout({ strategy, period, hidden, range, logScale }) {
     zerolinecolor: MUTED,
     nticks: 6,
     ticklabelstandoff: 3,
-    automargin: true,
   };
   const wealths = shown.map((line) => line.wealth);
   const drawdowns = shown.map((line) => line.drawdown);
@@ -116,15 +113,15 @@ function chartLayout({ strategy, period, hidden, range, logScale }) {
     margin: MARGIN,
     font: PLOT_FONT,
     showlegend: false,
+    paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     hovermode: "x",
     hoverdistance: -1,
     // A finger that drags must scroll the page.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-    shapes: [chosenMark(period)],
     xaxis: {
       type: "date",
-      range: [...range],
+      range: range.map(dateOf),
       anchor: "y3",
       showgrid: false,
       ticks: "outside",
@@ -149,15 +146,19 @@ function chartLayout({ strategy, period, hidden, range, logScale }) {
 
 function drawCharts(view) {
   // An unseen trace over all three charts takes the pointer, so that any spot picks its period.
-  const catcher = { x: times, y: times.map(() => 0), yaxis: "y4", opacity: 0, hoverinfo: "none" };
+  const catcher = { x: run.dates, y: times.map(() => 0), yaxis: "y4", opacity: 0, hoverinfo: "none" };
   const traces = [...historyTraces(view), ...riskTraces(view), catcher];
   const lines = traces.map((trace) => ({ type: "scatter", mode: "lines", hoverinfo: "skip", ...trace }));
   describeRisk(view.strategy);
-  return Plotly.react(byId("charts"), lines, chartLayout(view), PLOT_CONFIG);
+  markPeriod(view);
+  Plotly.react(byId("charts"), lines, chartLayout(view), PLOT_CONFIG);
 }
 
-function markPeriod(period) {
-  return Plotly.relayout(byId("charts"), { "shapes[0].x0": times[period], "shapes[0].x1": times[period] });
+/** A band behind the charts. Moving a shape of plotly's would take longer than all the rest of a click. */
+function markPeriod({ period, range: [from, to] }) {
+  const share = (times[period] - from) / (to - from);
+  byId("mark").hidden = share < 0 || share > 1;
+  byId("mark").style.left = `calc(${MARGIN.l}px + ${share} * (100% - ${MARGIN.l + MARGIN.r}px))`;
 }
 
 function describeRisk(strategy) {
@@ -173,7 +174,8 @@ function describeRisk(strategy) {
   fill(byId("bound-note"), boundNote(strategy));
 }
 
-function placeTitles() {
+function placeOverlays() {
+  Object.assign(byId("mark").style, { top: `${MARGIN.t}px`, bottom: `${MARGIN.b}px` });
   for (const [name, [, top]] of Object.entries(DOMAINS)) {
     const height = `(100% - ${MARGIN.t + MARGIN.b}px)`;
     byId(`${name}-title`).style.top = `calc(${MARGIN.t - 2}px + ${1 - top} * ${height})`;

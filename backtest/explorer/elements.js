@@ -81,8 +81,8 @@ function rowsAtFirst(count) {
 const unfolded = new Set();
 
 /**
- * Fill `parent` with `draw(isOpen, button)`. The button opens what is at first folded away, and reads `offer`.
- * With no offer there is no button. What was opened stays open from one period to the next.
+ * Fill `parent` with `draw(isOpen, button)`. The button opens what is at first folded away, and reads
+ * `offer`. With no offer there is none. What was opened stays open from one period to the next.
  */
 function fillFolded(parent, offer, draw) {
   const isOpen = unfolded.has(parent);

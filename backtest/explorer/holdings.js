@@ -39,7 +39,8 @@ function holdingsTable(holdings, places) {
   const shortest = Math.min(0, ...holdings.weight);
   const bar = (weight, colour) => {
     const span = (longest - shortest || 1) / 100;
-    const place = `margin-left: ${(Math.min(weight, 0) - shortest) / span}%; width: ${Math.abs(weight) / span}%`;
+    const start = (Math.min(weight, 0) - shortest) / span;
+    const place = `margin-left: ${start}%; width: ${Math.abs(weight) / span}%`;
     return weight !== 0 && element("span", { className: "bar", style: `${place}; background: ${colour}` });
   };
   const rows = places.map((place) => {

@@ -46,7 +46,7 @@ async function refresh() {
   byId("charts").ariaValueText = `${run.dates[view.period]}, ${riskLine(view.strategy, view.period)}`;
   fill(byId("readout"), capitalised(riskLine(view.strategy, view.period)));
   if (chartsAreStale) drawCharts(view);
-  else markPeriod(view.period);
+  else markPeriod(view);
   chartsAreStale = false;
   showPeriod(detail);
   writeAddress(view);
@@ -147,7 +147,7 @@ function onKey(event) {
 }
 
 byId("explorer").hidden = false;
-placeTitles();
+placeOverlays();
 keepChartsBelowToolbar();
 connectSwitches();
 connectControls();

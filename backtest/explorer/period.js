@@ -48,7 +48,7 @@ function tiles({ strategy, period, decision }) {
       "forecast",
       "Risk forecast",
       percent(forecast),
-      forecast === null ? "none made" : "an estimate, unproved",
+      forecast === null ? "none made" : "an estimate",
     ),
   );
 }

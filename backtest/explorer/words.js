@@ -17,7 +17,8 @@ function reasonOf(decision) {
 function boundNote(strategy) {
   if (strategy.periodsUnderBound === 0) return "This strategy states no risk, so there is no bound to draw.";
   const sentences = [
-    `The bound is on a risk measure, a kind of average over bad outcomes, and not on one ${run.period}'s loss.`,
+    `The bound is on a risk measure, a kind of average over outcomes,`,
+    `and not on one ${run.period}'s loss.`,
     `Single losses can pass a bound that holds: ${whole(strategy.passed.length)} of`,
     `${whole(strategy.periodsUnderBound)} did here. The report tests whether it held.`,
   ];
@@ -59,7 +60,7 @@ function eventWords([kind, asset]) {
 function statusWords({ status, gap }) {
   const words = {
     certified:
-      "Proved optimal: under the model, no allowed portfolio does better. It is no proof that the model is right.",
+      "Proved optimal: under the model, no allowed portfolio does better. The model itself may be wrong.",
     bound: "The risk is a valid upper bound under the model, but a better portfolio may exist.",
     ok: "The strategy claims no proof.",
     failed: "The strategy gave no answer, so the portfolio was kept. Before a first answer, that is cash.",
@@ -76,6 +77,6 @@ function whyNoWorstCase({ strategy, decision, afterRuin }) {
     return "The strategy's scenarios cannot be shown: their arrays differ in shape, or are not all finite.";
   }
   if (decision.worstCase) return null;
-  if (strategy.hasWorstCase) return "This decision has no worst case.";
-  return "This strategy has no worst case. Robust strategies, such as factor-dro, find one with each decision.";
+  if (strategy.hasWorstCase || decision.status === "bound") return "This decision has no worst case.";
+  return "This strategy has no worst case. Robust ones, such as factor-dro, find one with each decision.";
 }

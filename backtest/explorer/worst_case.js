@@ -17,7 +17,7 @@ function showWorstCase(detail) {
   const worstCase = decision.worstCase;
   const actual = strategy.loss[period] === null ? null : -strategy.loss[period];
   const meaning = [
-    "Of all the markets that its model allowed, this is the mix of scenarios that the strategy guarded against.",
+    "Of all the markets that its model allowed, the strategy guarded against this mix of scenarios.",
     decision.status === "certified"
       ? "It is a stress test, not a forecast."
       : "It is not proved to be the worst.",

@@ -1,5 +1,6 @@
 """The page in chromium, by mouse, keyboard and touch."""
 
+import re
 import shlex
 import shutil
 from contextlib import contextmanager
@@ -54,10 +55,7 @@ class Explorer:
         return self.page.locator("#charts").evaluate(f"charts => charts.{expression}")
 
     def dates_in_view(self):
-        ends = self.plotted("layout.xaxis.range")
-        return [
-            pd.Timestamp(end, unit="ms") if not isinstance(end, str) else pd.Timestamp(end) for end in ends
-        ]
+        return [pd.Timestamp(end) for end in self.plotted("layout.xaxis.range")]
 
     def spot(self, period, height):
         """Where a period is on the screen, at a share of the charts' height."""
@@ -109,6 +107,8 @@ def test_a_click_on_any_chart_shows_the_runs_numbers(explorer, period, height):
     result, label = explorer.result, NAMES[0]
     explorer.page.mouse.click(*explorer.spot(period, height))
     explorer.shows(period, label)
+    mark = explorer.page.locator("#mark").bounding_box()
+    assert mark["x"] + mark["width"] / 2 == pytest.approx(explorer.spot(period, height)[0], abs=1)
     history = result.risk_history(label).iloc[period]
     assert explorer.text("#return") == percent(result.returns[label].iloc[period], "+.2f")
     shown = [explorer.text(tile) for tile in ("#loss", "#bound", "#forecast")]
@@ -145,6 +145,8 @@ def test_the_lines_are_the_runs(explorer):
     }
     np.testing.assert_allclose(by_axis["y"][0], [1, *wealth], rtol=1e-8)
     np.testing.assert_allclose(by_axis["y2"][0][1:], wealth / wealth.cummax().clip(lower=1) - 1, atol=1e-8)
+    assert explorer.dates_in_view()[0] == explorer.result.boundaries[0]
+    assert explorer.plotted("calcdata[0][1].x") == explorer.result.dates[0].timestamp() * 1000
     losses, _, forecast, bound = by_axis["y3"]
     drawn = np.array([losses[1::3], bound, forecast], dtype=float).T
     np.testing.assert_allclose(drawn, history[["loss", "risk", "forecast"]], rtol=1e-8)
@@ -265,6 +267,18 @@ def test_merged_scenarios_open_one_by_one(explorer):
     explorer.page.locator("#worst-case button").press("Enter")
     assert len(explorer.cells("#scenarios")) == 2 + 30
     expect(explorer.page.locator("#worst-case button")).to_be_focused()
+
+
+def test_the_charts_follow_the_window_even_while_one_is_hidden(explorer):
+    page = explorer.page
+    explorer.go(NAMES[3], 3)
+    page.set_viewport_size({"width": 600, "height": 1000})
+    explorer.go(NAMES[0], 3)
+    for chart in ("#charts", "#scenario-chart"):
+        width = page.locator(chart).bounding_box()["width"]
+        drawn = page.locator(f"{chart} .main-svg").first
+        expect(drawn).to_have_attribute("width", re.compile(rf"^{int(width)}\b"))
+    page.set_viewport_size({"width": 1400, "height": 1000})
 
 
 def test_the_policy_lets_no_other_script_run_and_nothing_be_fetched(browser, tmp_path):
