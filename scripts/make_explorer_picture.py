@@ -13,7 +13,7 @@ import backtest
 import datafeeds
 from backtest.explorer import write_explorer
 
-PICTURE = Path(__file__).parent.parent / "docs" / "explorer.png"
+PICTURE = Path(__file__).parent.parent / "docs" / "images" / "explorer.png"
 COLOURS = 256
 """A palette of this size keeps the file under 150 kB."""
 
@@ -28,4 +28,4 @@ if __name__ == "__main__":
         page.goto(write_explorer(result, folder).as_uri())
         page.locator("#starting").wait_for(state="detached")
         screenshot = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-    screenshot.quantize(COLOURS, Image.Quantize.MAXCOVERAGE).save(PICTURE, optimize=True)
+    screenshot.quantize(COLOURS).save(PICTURE, optimize=True)

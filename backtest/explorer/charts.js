@@ -16,6 +16,10 @@ const boundaryDates = [run.start, ...run.dates];
 const boundaries = boundaryDates.map(Date.parse);
 const periodLength = (times[lastPeriod] - boundaries[0]) / times.length;
 const wholeRun = [boundaries[0], times[lastPeriod] + periodLength / 2];
+const stepEnds = times.flatMap((time, period) => [
+  dateOf((boundaries[period] + time) / 2),
+  dateOf(period < lastPeriod ? (time + times[period + 1]) / 2 : wholeRun[1]),
+]);
 
 function dashStyle(dashes, width) {
   return dashes.length ? dashes.map((length) => `${length * width}px`).join(",") : "solid";
@@ -80,7 +84,8 @@ function riskTraces({ strategy, range }) {
     y: periods.flatMap((period) => [0, strategy.loss[period], null]),
     line: { color, width },
   });
-  const level = (y, line) => ({ x: run.dates, y, line: { shape: "hvh", ...line } });
+  // A step for each period, so that one with no neighbour still shows.
+  const level = (values, line) => ({ x: stepEnds, y: values.flatMap((value) => [value, value]), line });
   return [
     stems([...times.keys()], LOSS_COLOUR),
     stems(strategy.passed, ALARM),

@@ -2,7 +2,7 @@
 
 function showHoldings({ strategy, period, holdings, afterRuin }) {
   if (afterRuin) {
-    fill(byId("holdings"), paragraph("Nothing."));
+    fill(byId("held"), paragraph("Nothing."));
     return;
   }
   const larger = (values, one, other) => Math.abs(values[other]) - Math.abs(values[one]);
@@ -23,7 +23,7 @@ function showHoldings({ strategy, period, holdings, afterRuin }) {
     notes.push(`To keep the page small, ${counted(holdings.rest.count, "other asset")} could not be named.`);
   const count = largestFirst.length;
   const offer = rowsAtFirst(count) < count && `Show all ${counted(count, "asset")}`;
-  fillFolded(byId("holdings"), offer, (isOpen, button) => [
+  fillFolded(byId("held"), offer, (isOpen, button) => [
     paragraph(trading),
     scrolling(holdingsTable(holdings, isOpen ? largestFirst : largestFirst.slice(0, rowsAtFirst(count)))),
     button,

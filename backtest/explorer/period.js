@@ -3,7 +3,7 @@
 function showPeriod(detail) {
   const { strategy, period } = detail;
   fill(byId("period-title"), periodTitle(period), " · ", isolated(strategy.name));
-  fill(byId("summary"), tiles(detail), remarks(detail));
+  fill(byId("outcome"), tiles(detail), remarks(detail));
   showWorstCase(detail);
   showHoldings(detail);
   showCertificate(detail);
@@ -44,12 +44,7 @@ function tiles({ strategy, period, decision }) {
       percent(bound),
       bound === null ? "none in force" : `status: ${decision.status}`,
     ),
-    tile(
-      "forecast",
-      "Risk forecast",
-      percent(forecast),
-      forecast === null ? "none made" : "an estimate",
-    ),
+    tile("forecast", "Risk forecast", percent(forecast), forecast === null ? "none made" : "an estimate"),
   );
 }
 
@@ -69,7 +64,7 @@ function remarks(detail) {
     events.length > 0 && element("ul", { className: "caution", id: "events" }, events.map(listed)),
     strategy.passed.includes(period) &&
       footnote(
-        `One such loss does not break the bound, which is on a risk measure and not on each ${run.period}.`,
+        `That alone does not break the bound, which is on a risk measure and not on each ${run.period}.`,
       ),
     strategy.seed !== null &&
       footnote(`This is seed ${strategy.seed}. The report has the spread over the others.`),

@@ -19,8 +19,9 @@ function boundNote(strategy) {
   const sentences = [
     `The bound is on a risk measure, a kind of average over outcomes,`,
     `and not on one ${run.period}'s loss.`,
-    `Single losses can pass a bound that holds: ${whole(strategy.passed.length)} of`,
-    `${whole(strategy.periodsUnderBound)} did here. The report tests whether it held.`,
+    "Single losses can pass it even where it holds.",
+    `Here ${whole(strategy.passed.length)} of ${whole(strategy.periodsUnderBound)} passed it.`,
+    "The report tests whether it held.",
   ];
   if (strategy.aboveCash)
     sentences.push("It is drawn less the risk of holding cash, which is not 0 in its measure.");
@@ -48,8 +49,8 @@ function standingWords({ period, decided, due, decision }) {
 
 function eventWords([kind, asset]) {
   const words = {
-    "halt": [isolated(asset), " was halted: it could not be traded, and earns 0 until it reopens."],
-    "market closed": ["The market was closed, so nothing could be traded."],
+    "halt": [isolated(asset), " was halted. Until it reopens it earns 0, and cannot be traded."],
+    "market closed": ["The whole market closed. Until it reopens, nothing can be traded."],
     "no return": [isolated(asset), " has no later price, and was booked at the delisting return."],
     "not tradable": [isolated(asset), " had no price, so it could not be bought."],
     "ruin": ["Ruin: all the wealth was lost."],

@@ -148,7 +148,7 @@ def test_the_lines_are_the_runs(explorer):
     assert explorer.dates_in_view()[0] == explorer.result.boundaries[0]
     assert explorer.plotted("calcdata[0][1].x") == explorer.result.dates[0].timestamp() * 1000
     losses, _, forecast, bound = by_axis["y3"]
-    drawn = np.array([losses[1::3], bound, forecast], dtype=float).T
+    drawn = np.array([losses[1::3], bound[::2], forecast[::2]], dtype=float).T
     np.testing.assert_allclose(drawn, history[["loss", "risk", "forecast"]], rtol=1e-8)
 
 
@@ -230,10 +230,8 @@ def test_shortcuts(explorer):
     ):
         page.click(f"#{button}")
         explorer.shows(period, label)
-    assert (
-        f"not on one week's loss. Single losses can pass a bound that holds: {len(passed)} of 119"
-        in explorer.text("#bound-note")
-    )
+    assert "not on one week's loss" in explorer.text("#bound-note")
+    assert f"Here {len(passed)} of 119 passed it" in explorer.text("#bound-note")
     explorer.go(NAMES[3], 5)
     page.click("#next-passed")
     assert explorer.text("#notice") == "This strategy has no loss above a bound."
@@ -247,7 +245,7 @@ def test_names_stay_text_and_come_back_from_the_address(explorer):
         assert parse_qs(urlsplit(page.evaluate("location.href")).fragment)["strategy"] == [label]
         assert explorer.text("#risk-title").startswith(label)
         assert page.locator("main :is(a, b, script, .modebar-btn)").count() == 0
-    assert NAMES[0] in explorer.text("#summary .alarm")
+    assert NAMES[0] in explorer.text("#outcome .alarm")
     page.reload()
     explorer.shows(60, NAMES[-1])
     expect(page.locator("#starting")).to_have_count(0)
@@ -335,7 +333,7 @@ def test_days_and_months_between_rebalances(browser, tmp_path, step, frequency, 
         assert explorer.text("#period-title") == f"{title} · f"
         assert (
             f"No decision was due, so the weights drifted with prices. The decision for {day(result, 0)}"
-            in explorer.text("#summary")
+            in explorer.text("#outcome")
         )
         happened = held_rows(result.data.returns).iloc[2]
         assert explorer.cells("#scenarios")[1][3:] == [percent(value, "+.1f") for value in happened]

@@ -1,5 +1,6 @@
 import pytest
 
+import backtest
 from backtest import InputError
 from backtest.explorer import page, write_explorer
 from tests.backtest.runs import equal, market, run
@@ -23,7 +24,7 @@ def test_bad_input_is_refused_and_loses_nothing(result, tmp_path):
     with pytest.raises(InputError, match=r"Cannot write .*No such file"):
         write_explorer(result, tmp_path / "absent" / "page.html")
     with pytest.raises(InputError, match="one whole run"):
-        write_explorer("runs/first", tmp_path)
+        write_explorer(backtest.compare([result]), tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
