@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from backtest import Decision, Scenarios
 from backtest.explorer import page
 from backtest.explorer.packing import Part, fit
 from tests.backtest.explorer.pages import Contents, Fearful
-from tests.backtest.runs import Dice, market, run
+from tests.backtest.runs import Dice, Scripted, market, run
 
 
 def test_nothing_is_cut_at_1100_weeks_4_strategies_and_30_assets():
@@ -45,6 +46,17 @@ def test_what_is_cut_is_summed_and_said(wide, monkeypatch, room):
     assert len(holdings["assets"]) + rest["count"] == 300
     assert sum(holdings["weight"]) + rest["weight"] == pytest.approx(100_000, abs=len(holdings["assets"]) / 2)
     assert result.weights("dice").iloc[7].argmax() in holdings["assets"]
+
+
+def test_the_mildest_scenarios_go_last_and_keep_their_probability(monkeypatch):
+    returns = np.linspace(0.05, -0.04, 10)
+    case = Scenarios(("S0",), returns[:, None], np.full(10, 0.1), returns)
+    monkeypatch.setattr(page, "MOST_BYTES", 0)
+    cut = Contents(run(market(periods=1), [Scripted([Decision({"S0": 1.0}, scenarios=case)])]))
+    table = cut.record("decisions", 0)["worstCase"]["first"]
+    assert table["portfolio"] == [-40, -30, -20]
+    assert table["rest"] == {"count": 7, "probability": 0.7}
+    assert "at most 3 scenarios" in cut.html
 
 
 def noise(period, count):
