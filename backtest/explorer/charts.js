@@ -150,7 +150,7 @@ function chartLayout({ strategy, hidden, range, logScale }) {
 }
 
 function drawCharts(view) {
-  // An unseen trace over all three charts takes the pointer, so that any spot picks its period.
+  // An unseen trace over all three charts takes the pointer, so that hovering works at any spot.
   const catcher = { x: run.dates, y: times.map(() => 0), yaxis: "y4", opacity: 0, hoverinfo: "none" };
   const traces = [...historyTraces(view), ...riskTraces(view), catcher];
   const lines = traces.map((trace) => ({ type: "scatter", mode: "lines", hoverinfo: "skip", ...trace }));
@@ -164,6 +164,15 @@ function markPeriod({ period, range: [from, to] }) {
   const share = (times[period] - from) / (to - from);
   byId("mark").hidden = share < 0 || share > 1;
   byId("mark").style.left = `calc(${MARGIN.l}px + ${share} * (100% - ${MARGIN.l + MARGIN.r}px))`;
+}
+
+/** The period that ends nearest to a spot, in pixels from the window's left. Null beside the charts. */
+function periodAt({ range: [from, to] }, clientX) {
+  const frame = byId("frame").getBoundingClientRect();
+  const share = (clientX - frame.left - MARGIN.l) / (frame.width - MARGIN.l - MARGIN.r);
+  if (share < 0 || share > 1) return null;
+  const distance = (period) => Math.abs(times[period] - (from + share * (to - from)));
+  return [...times.keys()].reduce((best, period) => (distance(period) < distance(best) ? period : best));
 }
 
 function describeRisk(strategy) {

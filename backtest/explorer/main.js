@@ -112,9 +112,11 @@ function connectControls() {
 
 function connectCharts() {
   const charts = byId("charts");
-  charts.on("plotly_click", ({ points }) => {
+  // Not plotly's own event, which in plotly 6.0 can miss a second tap.
+  charts.addEventListener("click", (event) => {
     charts.focus({ preventScroll: true });
-    choose({ period: points[0].pointIndex });
+    const period = periodAt(view, event.clientX);
+    if (period !== null) choose({ period });
   });
   charts.on("plotly_hover", ({ points, event }) => showTooltip(view, points[0].pointIndex, event));
   charts.on("plotly_unhover", () => (byId("tooltip").hidden = true));
