@@ -26,7 +26,9 @@ _choice, _model, _constraint = _flags("Strategies"), _flags("Model"), _flags("Co
 _engine, _output = _flags("Engine"), _flags("Output and workers")
 _goal, _account = _flags("Risk limit and objective"), _flags("Holdings and trades")
 
-StudyPath = Annotated[str | None, typer.Argument(metavar="[STUDY.toml]", help="A study file. Flags beat it.")]
+StudyPath = Annotated[
+    str | None, typer.Argument(metavar="[STUDY.toml]", help="A file of options. A flag overrides it.")
+]
 
 
 @dataclass(frozen=True)
@@ -52,12 +54,21 @@ class ModelOptions:
         _model("LOSS", "expectile:0.9 (default), paper, cvar:0.95, or piecewise:SLOPES/INTERCEPTS/LEVEL."),
     ] = None
     estimation: Annotated[
-        str | None, _model("window|adaptive", "Default window. It sets the defaults of the next four.")
+        str | None,
+        _model(
+            "window|adaptive",
+            "How a window becomes a model. Default window; adaptive favours recent periods.",
+        ),
     ] = None
     half_life: Annotated[
-        float | None, _model("YEARS", "Of the regression's weights. Default inf; adaptive 1.5.")
+        float | None,
+        _model(
+            "YEARS", "Years in which a period's weight in the regression halves. Default inf; adaptive 1.5."
+        ),
     ] = None
-    ridge: Annotated[float | None, _model("R", "On terms above degree 1. Default 0; adaptive 10.")] = None
+    ridge: Annotated[
+        float | None, _model("R", "Shrinks the regression's squares and products. Default 0; adaptive 10.")
+    ] = None
     volatility_filter: Annotated[
         bool | None,
         _model(
@@ -65,24 +76,45 @@ class ModelOptions:
         ),
     ] = None
     mean_shrinkage: Annotated[
-        float | None, _model("0..1", "Of the assets' means, to their average. Default 0; adaptive 1.")
+        float | None,
+        _model("0..1", "Moves each asset's mean this far to the average of all. Default 0; adaptive 1."),
     ] = None
     degree: Annotated[
-        int | None, _model("1..4", "Of the returns as polynomials in the factors. Default 2.")
+        int | None, _model("1..4", "The degree of the regression on the factors; 1 is linear. Default 2.")
     ] = None
     moment_degree: Annotated[
-        int | None, _model("1..4", "Of factor DRO's moment bounds. Default: --degree.")
+        int | None, _model("1..4", "The highest moments of the factors that are bounded. Default: --degree.")
     ] = None
-    support: Annotated[str | None, _model("ellipsoid|box", "Default ellipsoid.")] = None
-    radius: Annotated[str | None, _model("R|cover", "In standard deviations. Default: cover the window.")] = (
-        None
-    )
-    splits: Annotated[int | None, _model("N", "Random halves behind the moment bounds. Default 3.")] = None
-    resample: Annotated[str | None, _model("stable|fresh", "Keep the halves (default), or draw anew.")] = None
-    residuals: Annotated[str | None, _model("none|diagonal|full", "Residual risk. Default diagonal.")] = None
-    fit: Annotated[str | None, _model("rolling|whole-sample", "whole-sample is look-ahead.")] = None
+    support: Annotated[
+        str | None,
+        _model("ellipsoid|box", "The shape of the region in which outcomes must lie. Default ellipsoid."),
+    ] = None
+    radius: Annotated[
+        str | None,
+        _model("R|cover", "The size of that region, in standard deviations. Default: cover the window."),
+    ] = None
+    splits: Annotated[
+        int | None, _model("N", "How often the window is halved at random to bound the moments. Default 3.")
+    ] = None
+    resample: Annotated[
+        str | None,
+        _model("stable|fresh", "Keep the random halves from window to window (default), or draw anew."),
+    ] = None
+    residuals: Annotated[
+        str | None,
+        _model("none|diagonal|full", "The risk that the factors leave unexplained. Default diagonal."),
+    ] = None
+    fit: Annotated[
+        str | None,
+        _model(
+            "rolling|whole-sample",
+            "Fit the regression to each window (default), or to all the data: look-ahead.",
+        ),
+    ] = None
     max_order: Annotated[int | None, _model("K", "The highest order of relaxation to try.")] = None
-    time_limit: Annotated[float | None, _model("SECONDS", "For one decision. Default 120.")] = None
+    time_limit: Annotated[
+        float | None, _model("SECONDS", "The time allowed for one decision. Default 120.")
+    ] = None
     retries: Annotated[int | None, _model("0..4", "Repeats of an inexact solve. Default 4.")] = None
     min_weight: Annotated[
         list[str] | None, _constraint("W|A=W,*=W", "Lower bounds, for all assets or by name. Repeatable.")
@@ -97,7 +129,7 @@ class ModelOptions:
     min_annual_return: Annotated[
         float | None, _constraint("R", "A floor on the expected return, a year.")
     ] = None
-    max_turnover: Annotated[float | None, _constraint("T", "For each rebalance.")] = None
+    max_turnover: Annotated[float | None, _constraint("T", "The most turnover at each rebalance.")] = None
     turnover_penalty: Annotated[float | None, _constraint("P", "Added to the risk per unit of turnover.")] = (
         None
     )
@@ -111,7 +143,10 @@ class ModelOptions:
     objective: Annotated[
         str | None, _goal("min-risk|max-return", "Default min-risk. max-return needs a limit.")
     ] = None
-    expected_returns: Annotated[str | None, _goal("SIGNAL", "Per period. Default: the window's mean.")] = None
+    expected_returns: Annotated[
+        str | None,
+        _goal("SIGNAL", "The signal that holds expected returns per period. Default: the window's mean."),
+    ] = None
     relative: Annotated[
         bool | None, _goal(None, "Risk of the return less the benchmark's.", "--relative/--absolute")
     ] = None
@@ -123,7 +158,7 @@ class WindowOptions:
 
     window: Annotated[int | None, _engine("N", "Periods that a decision sees. Default 250.")] = None
     expanding: Annotated[bool | None, _engine(None, "Let the window grow.", "--expanding/--rolling")] = None
-    seed: Annotated[int | None, _engine("N", "Default 0.")] = None
+    seed: Annotated[int | None, _engine("N", "Fixes every random draw. Default 0.")] = None
 
 
 @dataclass(frozen=True)
@@ -136,7 +171,8 @@ class EngineOptions:
     ] = None
     delay: Annotated[int | None, _engine("K", "Periods between data and trade. Default 0.")] = None
     cost_bps: Annotated[
-        list[str] | None, _engine("BP|A=BP,*=BP", "Per unit of turnover. Default 0. Repeatable.")
+        list[str] | None,
+        _engine("BP|A=BP,*=BP", "The cost, in basis points of the amount traded. Default 0. Repeatable."),
     ] = None
     cash_return: Annotated[
         str | None, _engine("R|risk-free", "What cash earns, a year. Default: the data's risk-free return.")
@@ -158,7 +194,7 @@ class OutputOptions:
     """Where the work is done and kept."""
 
     out: Annotated[
-        str | None, _output("DIR", "The folder to write. Default: runs/ and a digest of the work.")
+        str | None, _output("DIR", "The folder to write. Default: one in runs/, named for the work.")
     ] = None
     force: Annotated[bool | None, _output(None, "Replace whatever run the folder holds.", "--force")] = None
     jobs: Annotated[

@@ -67,7 +67,7 @@ def weights(
     window : int, default=250
         How many of the last periods the decision sees.
     expanding : bool, default=False
-        Also show earlier periods, as far back as every eligible asset's history goes.
+        Let the window grow past that length, back to the earliest date that all eligible assets share.
     seed : int, default=0
         The seed, for a strategy that draws random numbers.
     cost_bps : float or mapping of str to float, default=0.0

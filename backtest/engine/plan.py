@@ -144,7 +144,11 @@ class Planner:
                     files=entry.files,
                 )
                 tasks[label].append(task)
-                self._count_storage(key, len(rows) * (data.returns.shape[1] + _WEIGHTS_PER_OUTCOME))
+                numbers = data.returns.shape[1] + _WEIGHTS_PER_OUTCOME
+                # A built-in says so if its worst cases grow with the assets, and may then outweigh the rest.
+                if keeps_details and hasattr(strategy, "_worst_case_size"):
+                    numbers += strategy._worst_case_size(universe.most_eligible(settings.window))
+                self._count_storage(key, len(rows) * numbers)
         running = [loaded for loaded in loaded_strategies if loaded.info.label in tasks]
         states += [
             (loaded.info.label, digest(loaded.info.tuning.rule)) for loaded in running if loaded.info.tuning

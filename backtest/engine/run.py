@@ -61,10 +61,11 @@ def run(
         The periods that a decision sees, 2 or more. An asset is eligible if it has a price in the last, is a
         member then, and has been listed through all of them with no gap of five weeks.
     expanding : bool, default=False
-        Also show earlier periods, as far back as every eligible asset's history goes.
+        Let the window grow past that length, back to the earliest date that all eligible assets share.
     rebalance_every : int or {"week", "month", "quarter", "year"}, default=1
-        The periods from one decision to the next. A word buys at the start, and then trades before the first
-        row dated in each new week, month, quarter or year. The weights drift in between.
+        The periods from one decision to the next. With the name of a calendar period, the portfolio is bought
+        at the start, and then traded before the first row dated in each new week, month, quarter or year. The
+        weights drift in between.
     delay : int, default=0
         The periods between the last row seen and the trade.
     cost_bps : float or mapping of str to float, default=0.0

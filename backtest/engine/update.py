@@ -22,7 +22,7 @@ from datafeeds.text import listing
 
 _KEEPS_STATE = "it changes its own state as it decides, so it must see every window"
 _MOST_CAUSES = 12
-"""Lines of the summary. A large grid to tune has one for each candidate."""
+"""The summary has a line for each strategy and reason, up to this many."""
 
 
 class Update:
@@ -58,8 +58,7 @@ class Update:
                 for text in self._losses(self._stored):
                     _warn(text)
             self._check(checkpoint)
-            for title, cause in self._titles_afresh():
-                _warn(f"{title} is decided afresh: {cause}.")
+            self._announce_afresh()
             kept = sum(len(inherited.kept) for inherited in self._inherited.values())
             decisions_by_key = decide_rest(self._plan.data, self._tasks, checkpoint, resources, kept=kept)
         for task in self._tasks:
@@ -78,8 +77,8 @@ class Update:
         if checked:
             lines[0] += f" As a check, {checked:,} stored ones were made again."
         causes = [
-            f"  {printable(title)}: {count:,} revised, as {cause}."
-            for (title, cause), count in self._causes.items()
+            f"  {printable(label)}: {count:,} revised, as {cause}."
+            for (label, cause), count in self._causes.items()
         ]
         lines += causes[:_MOST_CAUSES]
         if len(causes) > _MOST_CAUSES:
@@ -121,10 +120,13 @@ class Update:
         elif not all(task.built_in for task in self._tasks):
             checkpoint.write_inputs()
 
-    def _titles_afresh(self) -> list[tuple[str, str]]:
-        """Each strategy that is decided afresh, with the reason. Its seeds and candidates are said as one."""
-        pairs = ((self._plan.makers[key].label, cause) for key, cause in self._afresh.items())
-        return list(dict.fromkeys(pairs))
+    def _announce_afresh(self) -> None:
+        """One warning for each reason that none of a strategy's decisions stands."""
+        labels_by_cause: dict[str, dict[str, None]] = {}
+        for key, cause in self._afresh.items():
+            labels_by_cause.setdefault(cause, {})[self._plan.makers[key].label] = None
+        for cause, labels in labels_by_cause.items():
+            _warn(f"{listing(labels)} {'is' if len(labels) == 1 else 'are'} decided afresh: {cause}.")
 
     def _count(self, task: Task, decisions: TaskDecisions) -> None:
         inherited, earlier = self._inherited[task.key], self._earlier.get(task.key)
@@ -135,17 +137,20 @@ class Update:
         if self._stored is not None and earlier is not None:
             revised = sum(self._stored.stored_rows[row] in earlier.track.outcomes for row in made)
         self._counts.update(kept=len(kept), new=len(made) - revised, revised=revised)
-        causes: Mapping[str, int] = inherited.causes
-        if task.key in self._afresh or decisions.keeps_state:
-            causes = {self._afresh.get(task.key, _KEEPS_STATE): revised} if revised else {}
+        if task.key in self._afresh:  # a warning has said why
+            return
+        causes = {_KEEPS_STATE: revised} if decisions.keeps_state else inherited.causes
         label = self._plan.makers[task.key].label
-        self._causes.update({(label, cause): count for cause, count in causes.items()})
+        self._causes += Counter({(label, cause): count for cause, count in causes.items()})
 
     def _losses(self, stored_run: StoredRun) -> Iterator[str]:
         """What the stored run has and the new one will not. It is said while Ctrl-C can still save it."""
         record, plan = stored_run.record, self._plan
         succeeded = {(stored.label, stored.setting) for stored in self._earlier.values()}
-        succeeded |= {(maker.label, maker.setting) for maker in plan.makers.values()}
+        # One that has only other seeds now is named among the settings.
+        succeeded |= {
+            (maker.label, maker.setting) for key, maker in plan.makers.items() if key not in self._earlier
+        }
         left_out = {
             f"{stored.label} ({stored.setting})"
             if stored.label in plan.tasks_by_label and stored.setting
@@ -155,8 +160,8 @@ class Update:
         }
         if left_out:
             yield (
-                f"The update drops {listing(left_out)}, which it was not asked to run. "
-                "To keep a stored strategy, name it again."
+                f"The update drops the stored {listing(left_out)}, which it was not asked to run. "
+                "To keep a strategy, name it again."
             )
         assets = record.data.returns.columns.difference(plan.data.returns.columns, sort=False)
         if len(assets):

@@ -60,6 +60,8 @@ def find_table(path: str, assets: Assets, options: ReadOptions, column: str | No
     if len(candidates) > 1:
         places = listing(table.origin for table in candidates)
         raise DataError(f"There are several tables of holdings: {places}. Save the one to use by itself.")
+    if not candidates[0].body:
+        raise DataError(f"{path}: the table has no rows. To start from cash, give --capital alone.")
     return candidates[0]
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 import backtest
@@ -171,8 +171,12 @@ def edited(edits, stop):
     return data, options
 
 
-@settings(max_examples=30, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=15, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(*[st.lists(EDITS, max_size=size) for size in (3, 1, 2)])
+@example([("gap", 22)], [("ending", 22)], [("start", 0)])
+@example([("listing", 8), ("expanding", True)], [("assets", "ABC")], [("assets", "DABC")])
+@example([("gap", 12)], [], [("financing_bps", 0.05), ("cash_return", 0.05), ("delay", 1)])
+@example([], [("signal", 5), ("risk_free", 11), ("benchmark", 17)], [("factors", 23)])
 def test_after_any_edits_it_is_the_fresh_run_and_makes_what_it_says(
     tmp_path_factory, made, common, before, after
 ):
@@ -242,8 +246,11 @@ def test_strategies_are_added_dropped_reordered_and_relabelled(tmp_path):
     ]
     result, said = update(tmp_path / "run", DATA, strategies)
     assert counts(result) == (40, 20, 20)
-    assert "drops inverse-volatility, which" in said
+    assert "drops the stored inverse-volatility, which" in said
     assert "tail is decided afresh: the stored run has another strategy or other parameters" in said
+    result, said = update(tmp_path / "run", DATA, {"tail": "saa", "naive": "equal-weight"})
+    assert counts(result) == (40, 0, 0)
+    assert "drops the stored tail, min-variance, which" in said
 
 
 def test_other_costs_seeds_and_dates_keep_what_they_can_and_say_so(tmp_path):
@@ -266,7 +273,7 @@ def test_a_tuned_strategy_keeps_its_candidates_and_chooses_again(tmp_path):
     run(tmp_path / "run", until(45), [tuned(0.5, 0.7), "saa:loss=cvar:0.9"])
     result, said = update(tmp_path / "run", DATA, [tuned(0.9, 0.5, 0.6)], cost_bps=20)
     assert counts(result) == (30, 30, 0)
-    assert "drops saa-tuned (loss=cvar:0.7), which" in said
+    assert "drops the stored saa-tuned (loss=cvar:0.7), which" in said
 
 
 def test_a_result_that_was_saved_later_can_be_updated(tmp_path):
@@ -300,8 +307,9 @@ class Counting:
 def test_a_strategy_with_state_sees_every_window_again(tmp_path, capsys, quiet_rows):
     strategy = Counting(DATA.returns.index[quiet_rows])
     run(tmp_path / "run", until(45), strategy)
-    assert counts(update(tmp_path / "run", DATA, strategy)[0]) == (0, 5, 15)
-    assert "15 revised, as it changes its own state" in capsys.readouterr().err
+    result, said = update(tmp_path / "run", DATA, strategy)
+    assert counts(result) == (0, 5, 15)
+    assert "so it must see every window" in said + capsys.readouterr().err
 
 
 PICKER = """

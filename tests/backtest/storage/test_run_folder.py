@@ -203,3 +203,11 @@ def test_too_many_decisions_are_refused_before_any_is_made(monkeypatch, made):
     with pytest.raises(backtest.LimitError, match="fewer seeds"):
         run(None, seeds=10)
     assert not made
+
+
+def test_large_worst_cases_count_towards_that_limit(monkeypatch):
+    monkeypatch.setattr(plan, "MOST_STORED_WEIGHTS", 10_000)
+    run(None, strategies="equal-weight")
+    monkeypatch.setattr(EqualWeight, "_worst_case_size", lambda _, assets: 100 * assets, raising=False)
+    with pytest.raises(backtest.LimitError, match="GB of decisions"):
+        run(None, strategies="equal-weight")

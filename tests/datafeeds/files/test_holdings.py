@@ -113,7 +113,7 @@ def test_a_workbook_and_parquet(tmp_path):
         assert read_holdings(str(tmp_path / name), ASSETS, ReadOptions()).amounts == {"7203": 0.6, "KO": 0.3}
 
 
-@pytest.mark.parametrize("content", ["asset,weight\n", "asset,weight\ncash,1\n", "asset,value\ncash,5000\n"])
+@pytest.mark.parametrize("content", ["asset,weight\ncash,1\n", "asset,value\ncash,5000\n"])
 def test_nothing_but_cash(read, content):
     assert read(content).amounts == {}
 
@@ -144,7 +144,8 @@ def test_nothing_but_cash(read, content):
             "asset,value\nAPPL,500\nKO,5\nTotal Bond Fund,9\n",
             "lacks: APPL, Total Bond Fund.*Did you mean 'AAPL'",
         ),
-        ("Just a sentence.\n", "no column holds numbers"),
+        ("Just a sentence.\n", "no rows"),
+        ("asset,weight\n", "no rows"),
         ("", "empty"),
     ],
 )
