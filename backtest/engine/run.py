@@ -16,11 +16,14 @@ from backtest.engine.update import Update
 from backtest.errors import InputError, NoDecisionError, RunWarning
 from backtest.execution.resources import Resources
 from backtest.loading.plugins import Strategies, load_strategies
+from backtest.report import Map
 from backtest.settings import Settings
 from backtest.storage import ownership, run_folder
 from backtest.storage.sources import versions
 from datafeeds import MarketData
 from datafeeds.text import listing
+
+_MOST_WEIGHTS_TO_COPY = 200_000
 
 
 def run(
@@ -191,7 +194,7 @@ def run_plan(
             target = folder if step is None else folder.open_draft(plan.identity)
             result, undecided = _without_undecided(_decide(plan, resources, target, step, origin))
             result = replace(result, folder=out)
-            run_folder.write(result, target.path)
+            run_folder.write(result, target.path, _map_for_figures(plan, resources))
             if step is not None:
                 _finish_update(step, folder, shown=resources.progress)
     if undecided:
@@ -202,6 +205,12 @@ def run_plan(
         error.result = result
         raise error
     return result
+
+
+def _map_for_figures(plan: Plan, resources: Resources) -> Map:
+    """The spare worker draws some of the figures, unless its copy of the run would be large."""
+    weights = len(plan.tasks) * plan.data.returns.size
+    return map if resources.spare is None or weights > _MOST_WEIGHTS_TO_COPY else resources.spare.map
 
 
 def _finish_update(step: Update, folder: ownership.Folder, *, shown: bool) -> None:

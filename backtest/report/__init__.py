@@ -1,6 +1,9 @@
 """The picture, the statistics and the page that every run writes."""
 
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from backtest.files import atomic_file, write_csv, write_text
 from backtest.record.record import Record
@@ -21,8 +24,11 @@ FILES = (
 )
 """Every name that `write_report` may write."""
 
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+"""The built-in `map`, or one that shares the work with another process."""
 
-def write_report(result: Record, folder: Path) -> None:
+
+def write_report(result: Record, folder: Path, *, _map: Map = map) -> None:
     """Write the files named in `FILES` into `folder`, each whole or not at all.
 
     A table with no rows, such as the seed spread of a run with one seed, gets no file, and an earlier file of
@@ -40,19 +46,20 @@ def write_report(result: Record, folder: Path) -> None:
     OSError
         If the folder or a file cannot be written.
     """
-    from backtest.report.figures import PICTURE, draw_all, figure_jobs
+    from backtest.report.figures import PICTURE, draw, figure_jobs
     from backtest.report.findings import Findings
     from backtest.report.page import page
 
     findings = Findings.of(result)
+    jobs = figure_jobs(findings)
+    under_way = _map(partial(draw, result), jobs)
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in findings.tables().items():
         if table.empty:
             (folder / name).unlink(missing_ok=True)
         else:
             write_csv(folder / name, table)
-    jobs = figure_jobs(findings)
-    drawings = draw_all(result, jobs)
+    drawings = list(under_way)
     with atomic_file(folder / PICTURE) as stream:
         stream.write(next(drawing.png for drawing in drawings if drawing.png))
     write_text(folder / "report.html", page(findings, jobs, drawings))

@@ -77,14 +77,6 @@ def figure_jobs(findings: Findings) -> list[Job]:
     ]
 
 
-def draw_all(result: Record, jobs: Sequence[Job]) -> list[Drawing]:
-    """The drawing of each job, in order."""
-    from backtest.plots.canvas import our_style
-
-    with our_style():
-        return [draw(result, job) for job in jobs]
-
-
 def draw(result: Record, job: Job) -> Drawing:
     """Draw one figure."""
     from backtest.plots.canvas import freeze, missing_glyphs, our_style, render

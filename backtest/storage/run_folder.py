@@ -68,7 +68,7 @@ def redraw(run: RunRecord, out: Path) -> None:
         _write_outputs(run, out)
 
 
-def write(run: RunRecord, out: Path) -> None:
+def write(run: RunRecord, out: Path, map_figures: report.Map = map) -> None:
     """Write everything to a claimed folder."""
     ownership.finish_checkpoint(
         out,
@@ -90,7 +90,7 @@ def write(run: RunRecord, out: Path) -> None:
     with atomic_file(out / ownership.DATA) as stream:
         np.savez(stream, days=day_numbers(data), **arrays)
     write_text(out / ownership.MANIFEST, json.dumps(_manifest(run), indent=2, ensure_ascii=False) + "\n")
-    _write_outputs(run, out)
+    _write_outputs(run, out, map_figures)
 
 
 def read(out: Path) -> RunRecord:
@@ -268,7 +268,7 @@ def _damaged(out: Path, cause: str) -> DamagedError:
     return error
 
 
-def _write_outputs(run: RunRecord, out: Path) -> None:
+def _write_outputs(run: RunRecord, out: Path, map_figures: report.Map = map) -> None:
     write_csv(out / "returns.csv", run.returns.reset_index())
     _write_weights(run, out / "weights.csv")
     write_csv(out / "decisions.csv", run.decisions)
@@ -280,7 +280,7 @@ def _write_outputs(run: RunRecord, out: Path) -> None:
         )
         table = by_seed.reset_index().rename(columns={0: "return"})
         write_csv(out / "seed_returns.csv", table[["date", "strategy", "seed", "return"]])
-    report.write_report(run, out)
+    report.write_report(run, out, _map=map_figures)
 
 
 def _write_weights(run: RunRecord, path: Path) -> None:

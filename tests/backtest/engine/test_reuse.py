@@ -41,7 +41,7 @@ def choose(window, table):
 
 @pytest.fixture(autouse=True)
 def _without_the_page(monkeypatch):
-    monkeypatch.setattr(report, "write_report", lambda *_: None)
+    monkeypatch.setattr(report, "write_report", lambda *_, **__: None)
 
 
 @pytest.fixture

@@ -15,6 +15,7 @@ from backtest.execution.resources import Resources
 from backtest.execution.spare import Spare, spare_worker
 from backtest.execution.workers import first_answer, started_workers
 from backtest.loading.plugins import load_strategies
+from backtest.report.figures import Job
 from backtest.settings import Settings
 from tests.helpers import market
 
@@ -113,3 +114,4 @@ def test_a_run_is_the_same_whatever_the_spare_does(tmp_path):
         assert run(spare, "shared") == run(None, "alone") != {}
     shared = {item[0].label for item in spare.offered if isinstance(item, tuple)}
     assert shared == {"factor-dro", "classic-dro"}
+    assert any(isinstance(item, Job) and item.is_picture for item in spare.offered)

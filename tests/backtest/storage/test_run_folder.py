@@ -22,7 +22,7 @@ STRATEGIES = [FactorDRO(), FactorDRO(max_turnover=0.05, label="slow"), EqualWeig
 @pytest.fixture(autouse=True)
 def _without_the_page(monkeypatch):
     """The report has its own tests, and takes most of a small run's time."""
-    monkeypatch.setattr(report, "write_report", lambda *_: None)
+    monkeypatch.setattr(report, "write_report", lambda *_, **__: None)
 
 
 @pytest.fixture
