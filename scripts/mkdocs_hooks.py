@@ -33,11 +33,6 @@ def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
     return _LINK.sub(lambda link: _link_on_the_site(link, page), markdown)
 
 
-def on_page_content(html: str, **_: Any) -> str:
-    # The API reference reads a docstring's type as Python, and would print `path-like` as a subtraction.
-    return html.replace("</span> - <span title=", "</span>-<span title=")
-
-
 def _link_on_the_site(link: re.Match[str], page: Page) -> str:
     """The site holds only docs/ and the README, so a link to another file of the project becomes its text."""
     text, path, rest = link.groups()

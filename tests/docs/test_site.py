@@ -46,6 +46,13 @@ def test_a_strategy_describes_the_parameters_that_it_inherits(site):
     assert [name for name in parameter_names(FactorDRO) if f"<b><code>{name}</code></b>" not in entry] == []
 
 
+def test_a_choice_keeps_its_own_default(site):
+    text = (site / "api/datafeeds.html").read_text(encoding="utf-8")
+    entry = text.partition("<b><code>date_order</code></b>")[2].partition("<p>")[0]
+    assert "dmy" in entry
+    assert re.search(r"default:\s*<code>None</code>", entry)
+
+
 def test_every_command_and_flag_has_an_entry(site):
     text = (site / "commands.html").read_text(encoding="utf-8")
     by_hand = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
