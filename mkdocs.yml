@@ -63,6 +63,7 @@ nav:
       - recipes/signal.md
       - recipes/monthly.md
       - recipes/tune.md
+      - recipes/weekly.md
   - Data:
       - data.md
       - downloads.md
@@ -82,6 +83,10 @@ nav:
       - tear-sheet.md
       - metrics.md
       - forecasts.md
+  - Saved runs:
+      - explorer.md
+      - comparing.md
+      - updating.md
       - run-folder.md
   - The mathematics:
       - method.md
