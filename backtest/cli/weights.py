@@ -27,6 +27,7 @@ from backtest.record.wording import aligned, measure_name, number, printable
 from backtest.settings import Settings
 from backtest.strategy import Decision
 from datafeeds import MarketData
+from datafeeds.text import listing
 
 
 def print_weights(request: Request, *, as_json: bool, forecast: bool) -> None:
@@ -120,14 +121,33 @@ def _record(
     if answer.decider.setting:
         record |= {name: decision.diagnostics[name] for name in (SETTING_COLUMN, SCORE_COLUMN)}
     if holdings is not None and decision.status != "failed" and hasattr(strategy, "assess"):
-        cutter = WindowCutter(data, settings, in_order=True, looks_ahead=True)
-        window, _ = cutter.window(len(data.returns), {})
-        if abs(sum(holdings.values()) - 1) <= HOLDINGS_ROUNDING and holdings.keys() <= set(window.assets):
-            held = fresh_copy(strategy).value.assess(window, holdings)
-            record["holdings"] = {"risk": held.risk, "status": held.status}
-        else:
-            warn([f"{info.label}: to assess holdings, they must sum to 1 and have a full window."])
+        record |= _assessed(answer.decider, data, settings, holdings)
     return record
+
+
+def _assessed(
+    decider: LoadedStrategy, data: MarketData, settings: Settings, holdings: dict[str, float]
+) -> dict[str, Any]:
+    """The worst-case risk of the holdings, or of their invested part, since a model takes no cash."""
+    cutter = WindowCutter(data, settings, in_order=True, looks_ahead=True)
+    window, _ = cutter.window(len(data.returns), {})
+    invested = sum(holdings.values())
+    has_cash = abs(invested - 1) > HOLDINGS_ROUNDING
+    if not any(holdings.values()):
+        return {}
+    if unseen := [name for name in holdings if name not in window.assets]:
+        obstacle = f"these have too little history, no last price or no membership: {listing(unseen)}"
+    elif has_cash and min(holdings.values()) < 0:
+        obstacle = "they have both cash and short positions"
+    else:
+        assess = fresh_copy(decider.strategy).value.assess
+        if not has_cash:
+            held = assess(window, holdings)
+            return {"holdings": {"risk": held.risk, "status": held.status}}
+        held = assess(window, {name: weight / invested for name, weight in holdings.items()})
+        return {"invested_holdings": {"risk": held.risk, "status": held.status, "weight": invested}}
+    warn([f"{decider.info.label}: the risk of your holdings is not shown, because {obstacle}."])
+    return {}
 
 
 def _trades(decision: Decision, capital: float, holdings: dict[str, float] | None) -> dict[str, Any] | None:
@@ -176,6 +196,11 @@ def _text(record: dict[str, Any]) -> str:
         lines.append(f"No forecast: {record['forecast_note']}.")
     if held := record.get("holdings"):
         lines.append(f"Your holdings: {held['status']}, risk {held['risk']:.6g}")
+    if held := record.get("invested_holdings"):
+        lines.append(
+            f"Your holdings without their {1 - held['weight']:.1%} of cash: {held['status']}, "
+            f"risk {held['risk']:.6g}"
+        )
     if record["weights"] is None:
         return "\n".join([*lines, "Keep the portfolio as it is."])
     if record.get("trades"):

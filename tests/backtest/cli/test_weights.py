@@ -119,3 +119,14 @@ def test_a_tuned_strategy_of_mixed_measures_says_why_it_has_no_forecast():
             datafeeds.sample().select(start="2022-01-01"), tuned, window=45, forecast=True, jobs=1
         )
     assert "its settings measure risk in different terms" in str(caught[0].message)
+
+
+def test_holdings_with_cash_are_assessed_without_it(call):
+    def assessed(holdings):
+        return call("weights", "--no-forecast", "--json", "--holdings", holdings)
+
+    (whole,), (part,) = (json.loads(assessed(held).stdout)["strategies"] for held in ("KO=1", "KO=0.5"))
+    assert part["invested_holdings"] == whole["holdings"] | {"weight": 0.5}
+    assert "holdings" not in part
+    assert "without their 50.0% of cash" in call("weights", "--no-forecast", "--holdings", "KO=0.5").stdout
+    assert "both cash and short positions" in assessed("KO=0.5,JPM=-0.5").stderr

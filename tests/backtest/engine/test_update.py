@@ -224,6 +224,18 @@ def test_a_revised_return_remakes_the_windows_that_hold_it(tmp_path, capsys):
     assert "saa: 4 revised, as the window's returns have changed." in capsys.readouterr().err
 
 
+def test_a_strategy_that_looks_ahead_sees_a_revision_outside_its_windows(tmp_path):
+    def peek(window):
+        in_one_week = window.dates[-1] == DATA.returns.index[32]
+        return {window.whole_sample.returns.iloc[-1].idxmax() if in_one_week else "A": 1.0}
+
+    peek.looks_ahead = True
+    returns = DATA.returns.copy()
+    returns.loc[returns.index[-1], returns.iloc[-1].idxmin()] = 0.2
+    run(tmp_path / "run", DATA, peek)
+    assert counts(update(tmp_path / "run", replace(DATA, returns=returns), peek)[0]) == (0, 0, 20)
+
+
 def test_an_end_that_proves_a_halt_keeps_its_decisions_and_changes_its_figures(tmp_path):
     returns = DATA.returns.copy()
     returns.iloc[43:46, 0] = np.nan
