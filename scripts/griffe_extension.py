@@ -8,7 +8,7 @@ import griffe
 # Griffe reads a docstring's type as Python where it can. It would print `path-like` as a subtraction, and
 # give the first of `{"a", "b"}` as the default. A type that starts with this mark is left as it is written.
 _NOT_PYTHON = "\N{ZERO WIDTH SPACE}"
-_MISREAD_TYPE = re.compile(r"^([\w*, ]+ : )(?=.*[-{])", re.MULTILINE)
+_MISREAD_TYPE = re.compile(r'^([\w*, ]+ : )(?=.*[-{"])', re.MULTILINE)
 
 
 class AsImported(griffe.Extension):

@@ -17,6 +17,8 @@ from backtest.cli import build_app
 ROOT = Path(__file__).resolve().parent.parent
 HOME = "index.md"
 FLAGS_MARK = "<!-- The site lists every flag here. -->"
+API_SEARCH_WEIGHT = 0.02
+"""A search for a word should find the page that explains it before the methods that are named after it."""
 _LINK = re.compile(r"\[([^]]*)\]\((?!https?:|#)([^) #]+)([^)]*)\)")
 # Under `mkdocs build --strict`, a warning here fails the build.
 log = logging.getLogger("mkdocs.hooks.drofolio")
@@ -28,6 +30,8 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 
 def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
+    if page.file.src_uri.startswith("api/"):
+        page.meta["search"] = {"boost": API_SEARCH_WEIGHT}
     if FLAGS_MARK in markdown:
         markdown = markdown.replace(FLAGS_MARK, command_reference())
     return _LINK.sub(lambda link: _link_on_the_site(link, page), markdown)
