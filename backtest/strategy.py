@@ -27,7 +27,8 @@ class Scenarios:
     probabilities : ndarray of shape (scenarios,)
         The probability of each scenario.
     portfolio_returns : ndarray of shape (scenarios,)
-        The chosen portfolio's decimal return in each scenario, residual included.
+        The chosen portfolio's decimal return in each scenario, residual included. For relative risk it is
+        that return less the benchmark's.
     residuals : ndarray of shape (scenarios,) or None, default=None
         The shock that the factors leave unexplained, in standard deviations. None if the model has none.
     """

@@ -24,9 +24,11 @@ _UNTRACKED = "benchmark (untracked part)"
 @inherit_docs()
 @dataclass(frozen=True, kw_only=True)
 class ClassicDRO(RobustModel):
-    """The least worst-case risk, with the first two moments of the returns bounded. It uses no factors.
+    """Distributionally robust optimisation (DRO) on the returns themselves, with no factors.
 
-    This is the paper's problem (5.6), which (5.7) writes out for its example. Every parameter is a keyword.
+    It finds the least worst-case risk over every distribution of the returns whose first two moments lie
+    within bounds. This is the paper's problem (5.6), which (5.7) writes out for its example. Every parameter
+    is a keyword.
     """
 
     def check_setup(self, data: MarketData, window_length: int) -> None:

@@ -14,9 +14,11 @@ from strategies.shortfall import Problem, Residual
 @inherit_docs()
 @dataclass(frozen=True, kw_only=True)
 class FactorDRO(RobustModel, FactorModel):
-    """The least worst-case risk, with returns polynomial in the factors and the factors' moments bounded.
+    """Distributionally robust optimisation (DRO) on factors: the portfolio with the least worst-case risk.
 
-    This is the paper's problem (1.4), estimated anew from each window. Every parameter is a keyword.
+    Each asset's return is a polynomial in the factors. The worst case is over every distribution of the
+    factors whose moments lie within bounds. This is the paper's problem (1.4), estimated anew from each
+    window. Every parameter is a keyword.
 
     Parameters
     ----------

@@ -16,7 +16,7 @@ from strategies.shortfall.sample_average import require_sample_size, solve_sampl
 @inherit_docs()
 @dataclass(frozen=True, kw_only=True)
 class SAA(FactorModel):
-    """The least risk over the window's own outcomes.
+    """Sample average approximation (SAA): the least risk over the window's own outcomes.
 
     These are the observed returns, or with `residuals="none"` the returns that the factors explain, as in the
     paper's problem (5.8). Only then do `degree`, `fit`, `half_life` and `ridge` matter. Every parameter is a

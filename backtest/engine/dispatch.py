@@ -26,6 +26,8 @@ _BATCH_SECONDS = 0.25
 """About what a crash loses on each worker."""
 _WORTH_WORKERS_SECONDS = 4.0
 """Starting workers takes about a second."""
+_MOST_SPARE_SECONDS = 15.0
+"""On two cores workers are no quicker than the spare, but their batches are stored as they are made."""
 _SHARED_BATCH_SECONDS = 0.08
 """The longest wait for the spare worker, when it has the last batch."""
 _BATCH_GROWTH = 8
@@ -99,6 +101,11 @@ class _TaskQueue:
         self.keeps_state = known is not None and known.keeps_state
         self.warnings: dict[str, None] = {}
 
+    @property
+    def shareable(self) -> bool:
+        """Whether the spare worker may help: only with our own code, and with independent decisions."""
+        return self.task.built_in and not self.task.in_order
+
     def take(self) -> tuple[list[int], Targets]:
         """The next rows to decide, and the earlier targets that they depend on."""
         rows = [self.pending.popleft() for _ in range(min(self.batch_size, len(self.pending)))]
@@ -151,7 +158,7 @@ class _Dispatcher:
     def run(self, resources: Resources) -> None:
         automatic = resources.jobs is None and resources.scheduler is None
         jobs = resources.jobs or 1
-        if jobs == EVERY_CORE or (automatic and self._seconds_left() > _WORTH_WORKERS_SECONDS):
+        if jobs == EVERY_CORE or (automatic and self._is_worth_workers(resources.spare)):
             from joblib import cpu_count
 
             jobs = cpu_count()
@@ -159,13 +166,13 @@ class _Dispatcher:
             self._decide_on_workers(jobs, resources.scheduler, automatic)
         elif automatic and resources.spare is not None:
             self._decide_with_spare(resources.spare)
-        for queue in self.queues:
-            while queue.pending:
-                self._decide_here(queue)
+        self._decide_rest_here()
 
-    def _seconds_left(self) -> float:
+    def _is_worth_workers(self, spare: Spare | None) -> bool:
         """Time a few decisions of each task, until the rest is plainly worth workers."""
-        left = 0.0
+        left, worth = 0.0, _WORTH_WORKERS_SECONDS
+        if spare is not None and spare.takes_last_core and all(queue.shareable for queue in self.queues):
+            worth = _MOST_SPARE_SECONDS
         for queue in self.queues:
             for _ in range(2):  # the first decision also pays for imports and caches
                 if queue.pending and queue.seconds_per_decision < _SLOW_DECISION_SECONDS:
@@ -174,9 +181,14 @@ class _Dispatcher:
                 left += queue.seconds_per_decision * len(queue.pending)
             if not queue.keeps_state and len(self.queues) > _MOST_WAITING_COPIES:
                 queue.decider, queue.decided_here = None, 0
-            if left > _WORTH_WORKERS_SECONDS:
-                break
-        return left
+            if left > worth:
+                return True
+        return False
+
+    def _decide_rest_here(self) -> None:
+        for queue in self.queues:
+            while queue.pending:
+                self._decide_here(queue)
 
     def _decide_here(self, queue: _TaskQueue) -> None:
         if queue.decider is None:
@@ -190,10 +202,10 @@ class _Dispatcher:
         self.show_progress(self.done)
 
     def _decide_with_spare(self, spare: Spare) -> None:
-        """Share out the built-in strategies' independent decisions."""
-        queues = [queue for queue in self.queues if queue.task.built_in and not queue.task.in_order]
+        queues = [queue for queue in self.queues if queue.shareable]
         shares = [(queue, rows) for queue in queues for rows in queue.take_all(_SHARED_BATCH_SECONDS)]
         batches = spare.map(Deciders(self.data), [(queue.task, rows) for queue, rows in shares])
+        self._decide_rest_here()  # what cannot be shared, while the spare gets on
         for (queue, _), batch in zip(shares, batches, strict=True):
             self._accept(queue, batch, made_here=False)
 

@@ -24,6 +24,11 @@ class Spare:
     def __init__(self, workers: Workers) -> None:
         self._workers = workers
 
+    @property
+    def takes_last_core(self) -> bool:
+        """Whether it and this process are all that the machine can run at once."""
+        return _cores() == 2
+
     def prepare(self, *modules: str) -> None:
         """Have it import modules that its next work will need."""
         self._workers.submit(cloudpickle.dumps(_import_all), modules)
@@ -38,14 +43,18 @@ class Spare:
 @contextmanager
 def spare_worker(*modules: str) -> Iterator[Spare | None]:
     """A `Spare` that is importing `modules`, or None if there is no core for it."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if cores < 2:
+    if _cores() < 2:
         yield None
         return
     with started_workers(1) as workers:
         spare = Spare(workers)
         spare.prepare(*modules)
         yield spare
+
+
+def _cores() -> int:
+    """Not joblib's count, which also reads a container's quota, since importing joblib loads NumPy."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _answer(function: Callable[[_Item], _Answer], item: _Item, reply: Reply) -> _Answer:

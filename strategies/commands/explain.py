@@ -95,8 +95,9 @@ def _as_text(explanation: "Explanation") -> str:
         lines.append(f"Setting chosen: {printable(decision[SETTING_COLUMN])}")
     if decision["reason"]:
         lines.append(decision["reason"])
+    against = " (the portfolio's is less the benchmark's)" if explanation.info.risk_is_relative else ""
     lines += [
-        "\nWorst-case scenarios, as returns over one period:",
+        f"\nWorst-case scenarios, as returns over one period{against}:",
         aligned([list(scenarios.columns), *rows], text_columns=0),
     ]
     try:

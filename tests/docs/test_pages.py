@@ -12,7 +12,6 @@ from tests.helpers import ROOT, call, offline, succeed
 
 SCRIPT = run_pages.__file__
 EXTRAS = {"hosts": ["skfolio", "bt"]}
-NEEDS_A_CLUSTER = ROOT / "docs" / "performance.md"
 
 
 def blocks(page, *languages):
@@ -22,7 +21,7 @@ def blocks(page, *languages):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in run_pages.pages() if blocks(page, "sh", "python") and page != NEEDS_A_CLUSTER],
+    [page for page in run_pages.pages() if blocks(page, "sh", "python")],
     ids=lambda page: page.stem,
 )
 def test_the_examples_print_what_is_shown(page, tmp_path):
