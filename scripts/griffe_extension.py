@@ -20,9 +20,3 @@ class AsImported(griffe.Extension):
             # It completes the docstring on import, so the source holds only a part.
             obj.docstring.value = griffe.dynamic_import(obj.path).__doc__
         obj.docstring.value = _MISREAD_TYPE.sub(rf"\1{_NOT_PYTHON}", obj.docstring.value)
-
-    def on_module(self, *, mod: griffe.Module, **_: Any) -> None:
-        """Where a package imports a function from a module of the same name, the name means the function."""
-        for name, path in mod.imports.items():
-            if path == f"{mod.path}.{name}.{name}":
-                mod.set_member(name, mod[name][name])

@@ -2,7 +2,7 @@
 
 Run it once, with the Python of an environment that has the release installed with every extra:
 
-    python scripts/record_release.py CHECKOUT_OF_THE_RELEASE tests/compatibility/release_2
+    python scripts/record_release.py CHECKOUT_OF_THE_RELEASE tests/compatibility/release_3
 
 It downloads nothing. The stored examples hold invented data.
 """
@@ -23,6 +23,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+import run_pages
 
 import backtest
 import datafeeds
@@ -34,14 +35,14 @@ import interface
 
 OURS = "|".join(interface.PACKAGES)
 FILE_SUFFIXES = (".py", ".md")
-BLOCK_FILES = {
-    "python": "page.py",
-    "sh": "commands.sh",
-    "console": "commands.sh",
-    "toml": "study.toml",
-    "json": "problem.json",
-}
-SHOWN_ONLY = ("csv", "text")
+PAGE_PREAMBLE = """\
+import subprocess as _subprocess
+import sys as _sys
+
+
+def _command(*words):
+    _subprocess.run([_sys.executable, "-m", *words], check=True)
+"""
 STUDY = """\
 format = 1
 window = 30
@@ -116,7 +117,7 @@ def write_sections(path: Path, sections: dict[str, dict[str, Any]]) -> None:
 
 
 def pages(source: Path) -> list[Path]:
-    return [source / "README.md", *sorted((source / "docs").glob("*.md"))]
+    return [source / "README.md", *sorted((source / "docs").rglob("*.md"))]
 
 
 def cells(notebook: Path, *kinds: str) -> list[str]:
@@ -186,21 +187,24 @@ def freeze_programs(source: Path, target: Path) -> None:
         script = "\n".join(f"# %%\n{code}\n" for code in cells(notebook, "code"))
         write(target / "notebooks" / f"{notebook.stem}.py", script)
     for page in pages(source):
-        files: dict[str, list[str]] = {}
-        text = page.read_text(encoding="utf-8")
-        for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
-            if language in SHOWN_ONLY:
-                continue
-            own_name = re.match(r"# (\w+\.py)\n", code)
-            if own_name:
-                name = own_name[1]
-            elif code.startswith("[project"):
-                name = "pyproject.toml"
-            else:
-                name = BLOCK_FILES[language]
-            files.setdefault(name, []).append(code)
-        for name, blocks in files.items():
-            write(target / "pages" / page.stem / name, "\n".join(blocks))
+        freeze_page(page, target / "pages" / page.stem)
+
+
+def freeze_page(page: Path, folder: Path) -> None:
+    """One program that runs a page's commands and Python in order, beside the files that the page shows."""
+    steps, files = [], {}
+    for block in run_pages.blocks(page.read_text(encoding="utf-8")):
+        if name := run_pages.file_name_of(block):
+            files[name] = block.content
+        elif block.language == "python":
+            steps.append(block.content)
+        elif block.language == "sh":
+            steps += [f"_command(*{words!r})\n" for words in run_pages.commands(block.content)]
+    if steps:
+        write(folder / "page.py", "\n".join([PAGE_PREAMBLE, *steps]))
+        for name, content in files.items():
+            if not name.startswith("examples/"):
+                write(folder / name, content)
 
 
 def store_study(folder: Path, run: Path) -> None:

@@ -82,13 +82,24 @@ def as_shown(printed: str, shown: str) -> str:
     return "".join(f"{line}\n" for line in lines)
 
 
+def file_name_of(block: Block) -> str:
+    """The name under which a reader would save a block; empty if it is not a file."""
+    if named := _FILE_NAME.match(block.content):
+        return named[1]
+    return "problem.json" if block.language == "json" else ""
+
+
+def commands(text: str) -> list[list[str]]:
+    """The words of each command in an `sh` block."""
+    lines = [shlex.split(line, comments=True) for line in text.replace("\\\n", " ").splitlines()]
+    return [words for words in lines if words]
+
+
 def run_commands(text: str) -> str:
     """Run each `drofolio` command, and return what a terminal would show."""
     printed = ""
-    for line in text.replace("\\\n", " ").splitlines():
-        words = shlex.split(line, comments=True)
-        if not words:
-            continue
+    for words in commands(text):
+        line = shlex.join(words)
         if words[0] != "drofolio":
             raise SystemExit(f"An sh block holds only drofolio commands. Put this in a console block: {line}")
         done = subprocess.run(
@@ -107,10 +118,8 @@ def run_commands(text: str) -> str:
 
 def run_block(block: Block, names: dict[str, Any]) -> str:
     """Do what a reader would do with a block, in the current folder. Return what it prints."""
-    if file_name := _FILE_NAME.match(block.content):
-        Path(file_name[1]).write_text(block.content, encoding="utf-8")
-    elif block.language == "json":
-        Path("problem.json").write_text(block.content, encoding="utf-8")
+    if file_name := file_name_of(block):
+        Path(file_name).write_text(block.content, encoding="utf-8")
     elif block.language == "sh":
         return run_commands(block.content)
     elif block.language == "python":
@@ -126,13 +135,13 @@ def run_page(text: str, allow_rounding: bool) -> str:
     printed, fresh, copied_to = "", "", 0
     for block in blocks(text):
         content = block.content
-        file_name = _FILE_NAME.match(content)
+        file_name = file_name_of(block)
         if is_output(block):
             output = as_shown(printed, content)
             if not (allow_rounding and agrees(content, output)):
                 content = output
-        elif file_name and file_name[1].startswith("examples/"):
-            content = Path(file_name[1]).read_text(encoding="utf-8")
+        elif file_name.startswith("examples/"):
+            content = Path(file_name).read_text(encoding="utf-8")
         else:
             printed = run_block(block, names)
         fresh += text[copied_to : block.start] + content

@@ -94,6 +94,11 @@ class ClassicDRO(RobustModel):
             risk_limit=self._limit_for(window),
         )
 
+    def _worst_case_size(self, assets: int) -> int:
+        """About how many numbers a stored worst case has, for the limit on a run's size."""
+        scenarios, columns = assets + 3, assets + 2
+        return scenarios * columns
+
     def _require_assets(self, assets: int, rows: int) -> None:
         if self.relative:
             assets += 1  # the benchmark is one more variable

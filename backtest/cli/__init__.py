@@ -82,21 +82,26 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def guarded(**arguments: Any) -> None:
-        from datafeeds.errors import DataError
-
         try:
             return command(**arguments)
-        except (InputError, DataError) as error:
-            message, code = f"Error: {error}", EXIT_BAD_INPUT
-        except RunError as error:
-            message, code = f"Error: {error}", EXIT_FAILED
-        except MemoryError:
-            message, code = "Error: Out of memory. Use fewer assets, seeds or --jobs.", EXIT_FAILED
         except KeyboardInterrupt:
             message, code = "Stopped.", EXIT_INTERRUPTED
             if "out" in arguments:
                 message += " Run the same command to resume."
+        except MemoryError:
+            message, code = "Error: Out of memory. Use fewer assets, seeds or --jobs.", EXIT_FAILED
+        except _bad_input() as error:
+            message, code = f"Error: {error}", EXIT_BAD_INPUT
+        except RunError as error:
+            message, code = f"Error: {error}", EXIT_FAILED
         print(message, file=sys.stderr)
         raise typer.Exit(code)
 
     return guarded
+
+
+def _bad_input() -> tuple[type[Exception], ...]:
+    """Imported only after a failure: datafeeds loads pandas, which `run` must not wait for as it starts."""
+    from datafeeds.errors import DataError
+
+    return InputError, DataError

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs only when it runs."""
 
+import gc
 import sys
 from contextlib import nullcontext
 from dataclasses import replace
@@ -81,6 +82,9 @@ def _run(study: str | None, flags: dict[str, Any], spare: "Spare | None") -> Non
     warn(text for text in result.warnings if text not in (*plan.notices, *slipped))
     print(repr(result))
     print(f"Wrote {out}. Open {out / 'report.html'}.", file=sys.stderr)
+    if all(task.built_in for task in plan.tasks):
+        # Collecting garbage at exit takes a twentieth of a short run, and only a user's objects may need it.
+        gc.freeze()
 
 
 @with_options(DataOptions)

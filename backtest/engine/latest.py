@@ -23,7 +23,7 @@ from backtest.errors import InputError, NoDecisionError, RunWarning
 from backtest.execution.resources import Resources
 from backtest.loading.plugins import LoadedStrategy, StrategyLike, load_strategy
 from backtest.record.calibration import fewest_ratios
-from backtest.record.forecast import next_forecast, too_little_history, why_no_forecast
+from backtest.record.forecast import next_forecast, too_little_history, why_no_forecast, why_no_measure
 from backtest.record.market import around_frozen
 from backtest.settings import Settings
 from backtest.slips import UNHEARD_OF_LEVERAGE
@@ -218,8 +218,8 @@ def forecast_next(
 ) -> tuple[float | None, str]:
     """The forecast of a decision that states `risk` after the data's end, or None and the reason."""
     measure = loaded.info.risk_measure
-    if measure is None and any(candidate.info.risk_measure for candidate in loaded.candidates):
-        return None, "its settings measure risk in different terms, which make no one series"
+    if measure is None and loaded.info.tuning and risk is not None:
+        return None, why_no_measure(loaded.info)
     obstacle = why_no_forecast(measure, risk)
     if obstacle or measure is None or risk is None:
         return None, obstacle

@@ -5,6 +5,7 @@ needed. This one starts with the command, and makes its imports while the comman
 """
 
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -13,6 +14,9 @@ from typing import TypeVar
 import cloudpickle
 
 from backtest.execution.workers import Reply, Workers, first_answer, started_workers
+
+_SWITCH_SECONDS = 0.0002
+"""At Python's own 5 ms, the worker would wait for its next call much of the time."""
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
@@ -46,10 +50,21 @@ def spare_worker(*modules: str) -> Iterator[Spare | None]:
     if _cores() < 2:
         yield None
         return
-    with started_workers(1) as workers:
+    with _quick_switching(), started_workers(1) as workers:
         spare = Spare(workers)
         spare.prepare(*modules)
         yield spare
+
+
+@contextmanager
+def _quick_switching() -> Iterator[None]:
+    """The thread that feeds the worker needs several turns for each call, while the main thread computes."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
 
 
 def _cores() -> int:

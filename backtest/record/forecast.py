@@ -72,6 +72,13 @@ def why_no_forecast(measure: RiskMeasure | None, risk: float | None = 1.0) -> st
     return ""
 
 
+def why_no_measure(info: StrategyInfo) -> str:
+    """Why a strategy has no `risk_measure`."""
+    if info.tuning and any(candidate.risk_measure for candidate in info.tuning.candidates.values()):
+        return "its settings measure risk in different terms, which make no one series"
+    return "it forecasts a risk but names no risk_measure"
+
+
 def too_little_history(measure: RiskMeasure) -> str:
     """The other reason for having no forecast."""
     return f"it needs {fewest_ratios(measure)} earlier periods under a stated risk above 0"

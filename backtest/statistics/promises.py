@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from backtest import checks
 from backtest.arrays import Floats, Ints
 from backtest.record.benchmarks import benchmarks
+from backtest.record.forecast import why_no_measure
 from backtest.record.record import Record
 from backtest.risk import DEFAULT_MEASURE, CVaR, RiskMeasure, Shortfall, risk_measure
 from backtest.statistics import bootstrap
@@ -225,7 +226,7 @@ def _judge(result: Record, label: str, measure: RiskMeasure, level: float, seed:
             row |= dict(zip(_REALISED_COLUMNS, realised, strict=True))
         names_no_measure = label in result.strategies and result.strategies[label].risk_measure is None
         if names_no_measure and result.risk_history(label)["risk"].notna().any():
-            return row | {"verdict": "untested", "note": "it forecasts a risk but names no risk_measure"}
+            return row | {"verdict": "untested", "note": why_no_measure(result.strategies[label])}
         return row | {"verdict": "no promise"}
     # Realised less mean promised would fault a bound that is right but changes through time.
     realised, excess = np.transpose(

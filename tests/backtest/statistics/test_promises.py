@@ -10,6 +10,7 @@ from backtest import InputError
 from backtest.statistics import promised_risk, rolling_promise
 from tests.backtest.runs import Forecaster, cash, equal, holding, run
 from tests.backtest.statistics import simulations
+from tests.helpers import market
 
 RETURNS = np.random.default_rng(0).normal(0, 0.02, 400)
 DATA = holding({"a": RETURNS})
@@ -112,3 +113,10 @@ def test_on_real_stocks_factor_dro_keeps_its_promise_with_less_risk_than_equal_w
     assert table.at["factor-dro", "realised"] < table.at["factor-dro", "promised"]
     assert table.at["factor-dro", "realised"] < table.at["equal-weight", "realised"]
     assert result.summary().at["factor-dro", "turnover"] < 0.10
+
+
+@pytest.mark.filterwarnings("ignore::backtest.RunWarning")
+def test_a_tuned_strategy_of_mixed_measures_says_why_it_is_untested():
+    tuned = backtest.Tuned("saa", {"loss": ["cvar:0.8", "expectile:0.9"]})
+    table = promised_risk(backtest.run(market(), tuned, window=80))
+    assert "different terms" in table["note"].iloc[0]

@@ -206,8 +206,8 @@ def test_too_many_decisions_are_refused_before_any_is_made(monkeypatch, made):
 
 
 def test_large_worst_cases_count_towards_that_limit(monkeypatch):
-    monkeypatch.setattr(plan, "MOST_STORED_WEIGHTS", 10_000)
-    run(None, strategies="equal-weight")
-    monkeypatch.setattr(EqualWeight, "_worst_case_size", lambda _, assets: 100 * assets, raising=False)
+    monkeypatch.setattr(plan, "MOST_STORED_WEIGHTS", 5_000)
+    data = market(periods=90, assets=30)
+    backtest.run(data, "factor-dro", window=80)
     with pytest.raises(backtest.LimitError, match="GB of decisions"):
-        run(None, strategies="equal-weight")
+        backtest.run(data, "classic-dro", window=80)
