@@ -66,14 +66,16 @@ ROWS = [
         "whole_run factor-dro 20 5000",
     ),
     Row("drofolio run", "run", "release one", "release-one"),
+    Row("drofolio run --jobs 1", "run --jobs 1", "release one", "release-one"),
     Row("drofolio --help", "help", "import pandas", "pandas"),
 ]
 
 
 def measure(workload: str) -> dict[str, float]:
     """Seconds and peak memory of one workload, in a process of its own."""
-    if workload == "run":
-        return _timed([OURS, *RUN, f"{SCRATCH.name}/ours"])
+    name, *flags = workload.split()
+    if name == "run":
+        return _timed([OURS, *RUN, f"{SCRATCH.name}/ours", *flags])
     if workload == "release-one":
         folder = _release_one()
         return _timed([f"{folder}/bin/drofolio", *RUN, f"{SCRATCH.name}/first"], PYTHONPATH=folder)
