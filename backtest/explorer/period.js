@@ -64,7 +64,7 @@ function remarks(detail) {
     events.length > 0 && element("ul", { className: "caution", id: "events" }, events.map(listed)),
     strategy.passed.includes(period) &&
       footnote(
-        `That alone does not break the bound, which is on a risk measure and not on each ${run.period}.`,
+        `One loss above it does not break the bound, which is on a risk measure and not on each ${run.period}.`,
       ),
     strategy.seed !== null &&
       footnote(`This is seed ${strategy.seed}. The report has the spread over the others.`),

@@ -19,8 +19,8 @@ function boundNote(strategy) {
   const sentences = [
     `The bound is on a risk measure, a kind of average over outcomes,`,
     `and not on one ${run.period}'s loss.`,
-    "Single losses can pass it even where it holds.",
-    `Here ${whole(strategy.passed.length)} of ${whole(strategy.periodsUnderBound)} passed it.`,
+    "Single losses can exceed it even where it holds.",
+    `Here ${whole(strategy.passed.length)} of ${whole(strategy.periodsUnderBound)} exceeded it.`,
     "The report tests whether it held.",
   ];
   if (strategy.aboveCash)

@@ -231,7 +231,7 @@ def test_shortcuts(explorer):
         page.click(f"#{button}")
         explorer.shows(period, label)
     assert "not on one week's loss" in explorer.text("#bound-note")
-    assert f"Here {len(passed)} of 119 passed it" in explorer.text("#bound-note")
+    assert f"Here {len(passed)} of 119 exceeded it" in explorer.text("#bound-note")
     explorer.go(NAMES[3], 5)
     page.click("#next-passed")
     assert explorer.text("#notice") == "This strategy has no loss above a bound."
