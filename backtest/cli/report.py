@@ -34,7 +34,7 @@ def report(
 ) -> None:
     """Redraw a saved run's report, compare several runs, or report on a part of one."""
     from backtest.engine.compare import compare
-    from backtest.engine.compare_folder import refuse_inside_runs
+    from backtest.storage.excerpt_folder import refuse_inside_runs
     from datafeeds.arguments import span
 
     workbook, tables = _export_path("--excel", excel, ".xlsx"), _export_path("--latex", latex, ".tex")

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from backtest.engine import compare_folder
 from backtest.engine.result import Result, load
 from backtest.errors import InputError
 from backtest.files import user_path
@@ -19,6 +18,7 @@ from backtest.record.wording import is_visible_line, printable
 from backtest.report.summary import summary_html, summary_text
 from backtest.report.tear_sheet import TearSheet, tear_sheet
 from backtest.statistics.metrics import summarize
+from backtest.storage import excerpt_folder
 from datafeeds.arguments import DateLike, span
 from datafeeds.errors import DataError
 
@@ -94,7 +94,7 @@ class Excerpt(ExcerptRecord):
             If the folder holds a run, lies in one of `runs`, has other files of the same names, or cannot be
             written.
         """
-        return compare_folder.save(self, user_path(os.fspath(folder)))
+        return excerpt_folder.save(self, user_path(os.fspath(folder)))
 
     def __repr__(self) -> str:
         return summary_text(self)
