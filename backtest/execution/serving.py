@@ -10,7 +10,7 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from multiprocessing import connection
+from multiprocessing import connection, process
 from typing import Any
 
 import cloudpickle
@@ -24,12 +24,20 @@ def serve(handle: int, parent: int) -> None:
     A call is two messages: a pickled function, or nothing for the same one again, and its pickled arguments.
     """
     _leave_signals_to(parent)
+    _appear_as_child_of(parent)
     with suppress(RuntimeError):  # there may be no stderr
         faulthandler.enable()
     with suppress(EOFError, ConnectionError), _pipe(handle) as pipe:
         held: dict[str, Callable[..., Any]] = {}
         while True:
             pipe.send_bytes(_reply(held, pipe.recv_bytes(), pipe.recv_bytes()))
+
+
+def _appear_as_child_of(parent: int) -> None:
+    """Strategies and their libraries ask multiprocessing whether they run in a worker."""
+    process.current_process().name = f"Worker-{os.getpid()}"
+    with suppress(AttributeError, TypeError):  # there is no public way to set `parent_process()`
+        process._parent_process = process._ParentProcess("MainProcess", parent, None)  # type: ignore[attr-defined]
 
 
 def _pipe(handle: int) -> Any:

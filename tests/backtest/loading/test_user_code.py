@@ -25,6 +25,7 @@ class Mine:
 
     def decide(self, window):
         in_worker = multiprocessing.parent_process() is not None
+        assert in_worker == (multiprocessing.current_process().name != "MainProcess")
         return Decision({best(window.returns.tail(self.lookback)): 1}, diagnostics={"worker": in_worker})
 
 
