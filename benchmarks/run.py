@@ -118,7 +118,7 @@ def duration(seconds: float) -> str:
 
 def main(words: list[str]) -> None:
     """Print the table, in Markdown."""
-    print("| Work | Time | Beside | Time | Ratio | Peak MiB, each side |\n" + "|---" * 6 + "|")
+    print("| Work | Time | Compared with | Its time | Ratio | Peak MiB, each side |\n" + "|---" * 6 + "|")
     for work, workload, peer, peer_workload in ROWS:
         if words and not any(word in f"{work} {workload} {peer}" for word in words):
             continue
