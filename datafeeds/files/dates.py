@@ -201,7 +201,7 @@ def parse_dates(
         messages.note("Dates were read as Unix times", origin)
     else:
         days = _written_dates(cells.drop_duplicates(), origin, options.date_order, messages)
-    days = stamps.exchange_days(days, *stamps.clocks(pd.Index(distinct)), origin, options, messages)
+    days = stamps.exchange_days(days, *stamps.clocks(list(distinct)), origin, options, messages)
     return local_dates(days[codes], origin)
 
 

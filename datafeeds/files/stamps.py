@@ -2,7 +2,6 @@
 
 import re
 import zoneinfo
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +43,7 @@ def unix_times(texts: list[str]) -> pd.DatetimeIndex:
     return pd.to_datetime(counts, unit="ms" if in_milliseconds else "s", utc=True)
 
 
-def clocks(cells: "pd.Index[Any]") -> tuple[pd.TimedeltaIndex, pd.TimedeltaIndex]:
+def clocks(cells: list[object]) -> tuple[pd.TimedeltaIndex, pd.TimedeltaIndex]:
     """Each cell's time of day, and its zone's offset from UTC. Both are NaT for a cell with no zone."""
     minutes = np.full((len(cells), 2), np.nan)
     for position, cell in enumerate(cells):
